@@ -1,0 +1,68 @@
+"""Facts about a model that hold whatever an LP solver says."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from domains.milp._model import MILP
+
+_ROW_TOLERANCE = 1e-6
+
+
+class RowChecker:
+    """Checks solutions against the original rows."""
+
+    def __init__(self, model: MILP) -> None:
+        self._model = model
+        self._sizes = abs(model.matrix)
+        # Rounded integers are exact, so only continuous terms earn a real relative tolerance.
+        self._noise = np.where(model.integer, 1e-15, 1e-9)
+        largest = np.zeros(model.matrix.shape[0])
+        np.maximum.at(largest, self._sizes.tocoo().row, self._sizes.data)
+        self._slack = _ROW_TOLERANCE * np.minimum(largest, 1.0)
+
+    def accepts(self, x: np.ndarray) -> bool:
+        model = self._model
+        activity = model.matrix @ x
+        slack = self._slack + self._sizes @ (self._noise * np.abs(x))
+        return bool(np.all(np.maximum(model.row_lower - activity, activity - model.row_upper) <= slack))
+
+
+def is_plainly_infeasible(model: MILP, lower: np.ndarray, upper: np.ndarray) -> bool:
+    """Crossed bounds, an empty row that asks for something, or an equation with no whole solution."""
+    for low, high in ((lower, upper), (model.row_lower, model.row_upper)):
+        if np.any((low > high) | (low == np.inf) | (high == -np.inf)):
+            return True
+    empty = np.diff(model.matrix.indptr) == 0
+    if np.any(empty & ((model.row_lower > 0) | (model.row_upper < 0))):
+        return True
+    # Branching settles bounded rows by itself, but would never end on 2x - 2y = 1.
+    unbounded = model.integer & ~np.isfinite(upper - lower)
+    if not unbounded.any():
+        return False
+    two_sided = np.isfinite(model.row_upper - model.row_lower)
+    return any(
+        _misses_every_multiple(model, row)
+        for row in np.flatnonzero(two_sided & (abs(model.matrix) @ unbounded > 0))
+    )
+
+
+def _misses_every_multiple(model: MILP, row: int) -> bool:
+    entries = slice(*model.matrix.indptr[row : row + 2])
+    if not model.integer[model.matrix.indices[entries]].all():
+        return False
+    step = common_step(model.matrix.data[entries])
+    if step is None:
+        return False
+    return math.ceil(model.row_lower[row] / step - 1e-6) > math.floor(model.row_upper[row] / step + 1e-6)
+
+
+def common_step(values: np.ndarray) -> float | None:
+    """The largest number that all `values` are whole multiples of, if they have three decimals at most."""
+    for factor in (1, 10, 100, 1000):
+        whole = np.rint(values * factor)
+        if np.all(whole / factor == values) and 0 < np.abs(whole).max(initial=0) < 2**52:
+            return int(np.gcd.reduce(whole.astype(np.int64))) / factor
+    return None

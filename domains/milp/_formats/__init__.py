@@ -1,0 +1,32 @@
+"""MILP files: MPS, LP and CATS."""
+
+from __future__ import annotations
+
+import os
+
+from domains.milp._formats.cats import read_cats
+from domains.milp._formats.highs import read_restated
+from domains.milp._formats.lp import restate_lp
+from domains.milp._formats.mps import restate_mps
+from domains.milp._formats.writer import format_lp, format_mps
+from domains.milp._model import MILP
+from treesearch import InputError
+from treesearch.plugins import format_suffix, read_text, write_text
+
+
+def read(path: str | os.PathLike[str]) -> MILP:
+    """Read an `.mps` or `.lp` file, or a CATS auction (`.txt`, `.cats`); each may be compressed."""
+    suffix = format_suffix(path)
+    if suffix in (".txt", ".cats"):
+        return read_cats(read_text(path), path)
+    if suffix not in (".mps", ".lp"):
+        raise InputError("the extension is not one of .mps, .lp, .txt, .cats", path)
+    return read_restated((restate_mps if suffix == ".mps" else restate_lp)(read_text(path), path), path)
+
+
+def write(model: MILP, path: str | os.PathLike[str]) -> None:
+    """Write an `.mps` or `.lp` file; add `.gz`, `.bz2` or `.xz` to compress it."""
+    suffix = format_suffix(path)
+    if suffix not in (".mps", ".lp"):
+        raise InputError("the extension must be .mps or .lp", path)
+    write_text(path, (format_mps if suffix == ".mps" else format_lp)(model))

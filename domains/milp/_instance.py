@@ -1,0 +1,73 @@
+"""What a MILP offers the learner, whichever engine searches it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from domains.milp._model import MILP
+from domains.milp._rules import BASELINES, DEFAULT_RULES, DEFAULT_WEIGHTS, RULES
+from treesearch import InputError, Instance, Result
+
+# Raise this with any change that alters trees, so that checkpoints are not reused across it.
+_TREE_REVISION = 1
+
+
+class MILPInstance(Instance):
+    kind = "milp"
+    model: MILP
+    #: Takes a result back to the modelling library that the model came from.
+    _write_back: Callable[[Result], None] | None = None
+
+    def rules(self) -> Mapping[str, Any]:
+        return RULES
+
+    def default_rules(self) -> Sequence[str]:
+        return DEFAULT_RULES
+
+    def default_weights(self) -> Mapping[str, float]:
+        return DEFAULT_WEIGHTS
+
+    def baselines(self) -> Mapping[str, Mapping[str, float]]:
+        return BASELINES
+
+    def configure(self, **settings: Any) -> MILPInstance:
+        current = dict(self.settings())
+        if settings.get("engine", current["engine"]) != current["engine"]:
+            current = {"probe_iterations": current["probe_iterations"]}
+        twin = instance_for(self.model, current | settings)
+        twin._write_back = self._write_back
+        return twin
+
+    def identity(self) -> object:
+        model, matrix = self.model, self.model.matrix
+        return [
+            (_TREE_REVISION, model.maximize, model.constant, model.names),
+            (model.objective, model.lower, model.upper, model.integer, model.row_lower, model.row_upper),
+            (matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data),
+        ]
+
+    def publish(self, result: Result) -> None:
+        if self._write_back is not None:
+            self._write_back(result)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"model": self.model, "settings": self.settings()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__init__(state["model"], **state["settings"])  # type: ignore[misc]
+
+
+def instance_for(model: MILP, settings: Mapping[str, Any]) -> MILPInstance:
+    engine = settings.get("engine", "native")
+    if engine == "native":
+        from domains.milp._domain import MILPDomain
+
+        return MILPDomain(model, **settings)
+    if engine == "scip":
+        from domains.milp.scip._search import SCIPSearch
+
+        return SCIPSearch(model, **settings)
+    raise InputError(f"there is no engine {engine!r}. Use native or scip.")

@@ -1,0 +1,166 @@
+"""The kernel's data and work space. All of it is allocated here, once per model."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+#: Stands in for an infinite bound, so that no arithmetic makes a NaN.
+FAR = 1e30
+FINITE = 1e20
+
+# The status of a variable in a basis, numbered as HiGHS does.
+AT_LOWER, BASIC, AT_UPPER, AT_ZERO = 0, 1, 2, 3
+# How a run of pivots ends.
+OPTIMAL, INFEASIBLE, UNFINISHED, DOUBT, CUT_OFF = 0, 1, 2, 3, 4
+
+#: Pivots between factorisations. A pivot costs more the more came before it.
+MAX_PIVOTS = 48
+#: The most columns in a basis: beyond it a dense inverse no longer pays.
+MAX_BLOCK = 1200
+_CACHE_ENTRIES = 2**21
+
+# Places in `Vertex.counts`.
+BLOCK, HEIGHT, WIDTH, FREE, ROWS_KEPT, COLUMNS_KEPT = range(6)
+# Places in `Walk.counts` and `Walk.totals`.
+PIVOTS, BLOCKED_ROW = range(2)
+GAIN, BOUND, WORK = range(3)
+
+
+class Sparse(NamedTuple):
+    """Compressed rows or columns. Unsigned indices spare numba its check for negative ones."""
+
+    start: np.ndarray
+    at: np.ndarray
+    value: np.ndarray
+
+
+class Program(NamedTuple):
+    """Minimise cost . x with row_lower <= A x <= row_upper. The model's x is `scale` times this one."""
+
+    cost: np.ndarray
+    columns: Sparse
+    rows: Sparse
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    scale: np.ndarray
+    integer: np.ndarray
+
+
+class Point(NamedTuple):
+    """A dual feasible basic solution, by tableau row and by tableau column."""
+
+    basic: np.ndarray
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    nonbasic: np.ndarray
+    level: np.ndarray
+    reduced: np.ndarray
+    #: 1 if the nonbasic variable can rise, -1 if it can fall, 0 if it is fixed.
+    direction: np.ndarray
+
+
+class Vertex(NamedTuple):
+    """A factorised basis.
+
+    Only the square block of basic columns and tight rows needs inverting. Tableau rows list those
+    columns and then the other slacks; tableau columns list those rows' slacks and then the other
+    columns. Fixed nonbasic columns are left out, and so are rows that they alone make up.
+    """
+
+    counts: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    #: Each variable's tableau row if basic, else its tableau column; -1 if left out.
+    place: np.ndarray
+    point: Point
+    inverse: np.ndarray
+    inverse_transposed: np.ndarray
+    #: By row of A: its entries in the tableau's columns.
+    nonbasic_part: Sparse
+    #: By basic column: its entries in the rows whose slack is basic.
+    slack_part: Sparse
+    #: Where a tableau row or column starts in its cache; -1 if it is not there.
+    row_slot: np.ndarray
+    column_slot: np.ndarray
+    row_cache: np.ndarray
+    column_cache: np.ndarray
+    scratch: np.ndarray
+    order: np.ndarray
+
+
+class Walk(NamedTuple):
+    """A run of pivots from a vertex. Its tableau is T minus the sum of the outer products u v'."""
+
+    counts: np.ndarray
+    totals: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    point: Point
+    #: Devex weights.
+    weight: np.ndarray
+    u: np.ndarray
+    v: np.ndarray
+
+
+class Answer(NamedTuple):
+    """A solved LP. `x` and `reduced` are per unit of the model's own variables."""
+
+    x: np.ndarray
+    reduced: np.ndarray
+    basis: np.ndarray
+    duals: np.ndarray
+    activity: np.ndarray
+
+
+def _point(rows: int, columns: int) -> Point:
+    return Point(
+        np.zeros(rows, np.uint32), *np.zeros((3, rows)), np.zeros(columns, np.uint32), *np.zeros((3, columns))
+    )
+
+
+def _sparse(lines: int, entries: int) -> Sparse:
+    return Sparse(np.zeros(lines + 1, np.uint64), np.zeros(entries + 1, np.uint32), np.zeros(entries + 1))
+
+
+def new_vertex(rows: int, columns: int, entries: int) -> Vertex:
+    block = min(rows, columns, MAX_BLOCK)
+    cache = min(rows * columns, _CACHE_ENTRIES) + rows + columns
+    return Vertex(
+        counts=np.zeros(6, np.int64),
+        lower=np.zeros(rows + columns),
+        upper=np.zeros(rows + columns),
+        place=np.zeros(rows + columns, np.int32),
+        point=_point(rows, columns),
+        inverse=np.zeros(block * (block + 8)),
+        inverse_transposed=np.zeros(block * (block + 8)),
+        nonbasic_part=_sparse(rows, entries),
+        slack_part=_sparse(block, entries),
+        row_slot=np.zeros(rows, np.int64),
+        column_slot=np.zeros(columns, np.int64),
+        row_cache=np.zeros(cache),
+        column_cache=np.zeros(cache),
+        scratch=np.zeros(rows + columns),
+        order=np.zeros((2, rows + 1), np.uint32),
+    )
+
+
+def new_walk(rows: int, columns: int) -> Walk:
+    return Walk(
+        counts=np.zeros(2, np.int64),
+        totals=np.zeros(3),
+        lower=np.zeros(rows + columns),
+        upper=np.zeros(rows + columns),
+        point=_point(rows, columns),
+        weight=np.zeros(rows),
+        u=np.zeros((MAX_PIVOTS + 1, rows)),
+        v=np.zeros((MAX_PIVOTS + 1, columns)),
+    )
+
+
+def new_answer(rows: int, columns: int) -> Answer:
+    return Answer(
+        np.zeros(columns), np.zeros(columns), np.zeros(rows + columns, np.int8), *np.zeros((2, rows))
+    )

@@ -1,0 +1,160 @@
+"""What Python calls on a factorised vertex: solve under new bounds, or probe candidates."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from domains.milp._kernel.arrays import (
+    BLOCK,
+    BOUND,
+    CUT_OFF,
+    DOUBT,
+    FAR,
+    FINITE,
+    GAIN,
+    HEIGHT,
+    INFEASIBLE,
+    MAX_PIVOTS,
+    OPTIMAL,
+    UNFINISHED,
+    WIDTH,
+    WORK,
+    Answer,
+    Program,
+    Vertex,
+    Walk,
+)
+from domains.milp._kernel.certify import feasible_objective, proven_bound, proves_infeasible, read_basis
+from domains.milp._kernel.simplex import restart, run_pivots
+from domains.milp._kernel.tableau import build_column
+from domains.milp._kernel.vectors import add_multiple, copy
+from treesearch.plugins import compiled, compiled_helper
+
+# How far the proven bound may fall short of the objective, as a share of the objective's terms.
+_GAP_TOLERANCE = 1e-10
+
+
+@compiled
+def reoptimize(
+    program: Program,
+    vertex: Vertex,
+    walk: Walk,
+    answer: Answer,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    cutoff: float,
+) -> int:
+    """Solve under bounds within the vertex's, giving up once the objective passes `cutoff`.
+
+    After UNFINISHED, `answer.basis` is where to factorise and go on.
+    """
+    restart(vertex, walk)
+    walk.totals[WORK] = 0.0
+    reached = _tighten(program, vertex, walk, lower, upper)
+    status = run_pivots(program, vertex, walk, np.int64(MAX_PIVOTS), cutoff - reached)
+    if status == INFEASIBLE:
+        return INFEASIBLE if proves_infeasible(program, vertex, walk, answer) else DOUBT
+    read_basis(vertex, walk, answer)
+    if status == UNFINISHED:
+        return UNFINISHED
+    walk.totals[BOUND] = bound = proven_bound(program, vertex, walk, answer)
+    if status == CUT_OFF:
+        return CUT_OFF if bound >= cutoff else DOUBT
+    objective, size = feasible_objective(program, answer)
+    if not abs(objective - bound) <= _GAP_TOLERANCE * size + 1e-7:
+        return DOUBT
+    for j in range(len(answer.x)):
+        answer.x[j] *= program.scale[j]
+        answer.reduced[j] /= program.scale[j]
+    return OPTIMAL
+
+
+@compiled_helper
+def _tighten(program: Program, vertex: Vertex, walk: Walk, lower: np.ndarray, upper: np.ndarray) -> float:
+    """Give the walk its bounds, moving nonbasic columns along with theirs; return the objective."""
+    point, height = walk.point, vertex.counts[HEIGHT]
+    copy(walk.lower, vertex.lower)
+    copy(walk.upper, vertex.upper)
+    for j in range(len(lower)):
+        low, high = max(lower[j] / program.scale[j], -FAR), min(upper[j] / program.scale[j], FAR)
+        if low == vertex.lower[j] and high == vertex.upper[j]:
+            continue
+        walk.lower[j], walk.upper[j] = low, high
+        place = np.int64(vertex.place[j])
+        if place < vertex.counts[BLOCK]:
+            point.low[place], point.high[place] = low, high
+            continue
+        at_upper = high < FINITE and (point.direction[place] < 0 or low < -FINITE)
+        level = high if at_upper else low
+        point.direction[place] = 0.0 if low == high else -1.0 if at_upper else 1.0
+        if level != point.level[place]:
+            start = build_column(program, vertex, place)
+            add_multiple(point.value[:height], level - point.level[place], vertex.column_cache[start:])
+            point.level[place] = level
+    objective = 0.0
+    for j in range(len(lower)):
+        place = np.int64(vertex.place[j])
+        in_block = place < vertex.counts[BLOCK]
+        level = walk.lower[j] if place < 0 else point.value[place] if in_block else point.level[place]
+        objective += program.cost[j] * level
+    return objective
+
+
+@compiled
+def probe(
+    program: Program,
+    vertex: Vertex,
+    walk: Walk,
+    columns: np.ndarray,
+    values: np.ndarray,
+    limit: int,
+    gains: np.ndarray,
+    entropies: np.ndarray,
+    work: np.ndarray,
+    statuses: np.ndarray,
+) -> None:
+    """Pivot up to `limit` times in both children of each candidate.
+
+    Outputs have a row per candidate: down, then up. Entropies are skipped if their array is empty.
+    """
+    copy(walk.lower, vertex.lower)
+    copy(walk.upper, vertex.upper)
+    for candidate in range(len(columns)):
+        j = columns[candidate]
+        row, below = vertex.place[j], math.floor(values[candidate])
+        for up in range(2):
+            if not 0 <= row < vertex.counts[BLOCK]:
+                statuses[candidate, up] = DOUBT
+                continue
+            restart(vertex, walk)
+            walk.totals[WORK] = 8.0 * (vertex.counts[HEIGHT] + vertex.counts[WIDTH])
+            if up:
+                walk.lower[j] = walk.point.low[row] = (below + 1) / program.scale[j]
+            else:
+                walk.upper[j] = walk.point.high[row] = below / program.scale[j]
+            statuses[candidate, up] = status = run_pivots(program, vertex, walk, limit, FAR)
+            gains[candidate, up] = math.inf if status == INFEASIBLE else walk.totals[GAIN]
+            work[candidate, up] = walk.totals[WORK]
+            if len(entropies):
+                entropies[candidate, up] = 0.0 if status == INFEASIBLE else _entropy(program, vertex, walk)
+            walk.lower[j], walk.upper[j] = vertex.lower[j], vertex.upper[j]
+
+
+@compiled_helper
+def _entropy(program: Program, vertex: Vertex, walk: Walk) -> float:
+    """The entropy of the integer columns' fractional parts; nonbasic ones have none."""
+    point, total = walk.point, 0.0
+    for row in range(vertex.counts[HEIGHT]):
+        j = point.basic[row]
+        if (
+            j < len(program.cost)
+            and program.integer[j]
+            and point.low[row] < point.value[row] < point.high[row]
+        ):
+            share = point.value[row] * program.scale[j]
+            share -= math.floor(share)
+            if 1e-6 < share < 1 - 1e-6:
+                total -= share * math.log2(share) + (1 - share) * math.log2(1 - share)
+    return total

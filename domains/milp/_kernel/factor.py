@@ -1,0 +1,286 @@
+"""Factorising a basis, and finding its primal and dual values."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from domains.milp._kernel.arrays import (
+    AT_UPPER,
+    BASIC,
+    BLOCK,
+    COLUMNS_KEPT,
+    FAR,
+    FINITE,
+    FREE,
+    HEIGHT,
+    MAX_BLOCK,
+    ROWS_KEPT,
+    WIDTH,
+    Program,
+    Vertex,
+)
+from domains.milp._kernel.vectors import add_multiple, copy, fill
+from treesearch.plugins import compiled, compiled_helper
+
+_SINGULAR = 1e-9
+# A pivot may be this much smaller than the largest in its column, if its row is sparser.
+_PIVOT_THRESHOLD = 0.2
+_NOISE = 1e-14
+_DUAL_TOLERANCE = 1e-7
+
+
+@compiled
+def factorize(
+    program: Program, vertex: Vertex, lower: np.ndarray, upper: np.ndarray, basis: np.ndarray
+) -> bool:
+    """Make `vertex` the given basis under these column bounds; False if it is unusable."""
+    columns = len(program.cost)
+    for j in range(columns):
+        vertex.lower[j] = max(lower[j] / program.scale[j], -FAR)
+        vertex.upper[j] = min(upper[j] / program.scale[j], FAR)
+    copy(vertex.lower[columns:], program.row_lower)
+    copy(vertex.upper[columns:], program.row_upper)
+    if not _list_block(program, vertex, basis):
+        return False
+    _list_nonbasic_columns(program, vertex, basis)
+    _list_basic_slacks(program, vertex, basis)
+    if not _invert(program, vertex, basis):
+        return False
+    _price(program, vertex)
+    if not _seat_nonbasic(vertex, basis):
+        return False
+    _solve_basic(program, vertex, basis)
+    fill(vertex.row_slot, -1)
+    fill(vertex.column_slot, -1)
+    vertex.counts[ROWS_KEPT] = vertex.counts[COLUMNS_KEPT] = 0
+    return True
+
+
+@compiled_helper
+def stride_of(block: int) -> int:
+    """Rows of the inverse are padded to whole vectors."""
+    return (block + 7) & ~7
+
+
+@compiled_helper
+def _list_block(program: Program, vertex: Vertex, basis: np.ndarray) -> bool:
+    """List the basic columns, shortest first to keep the inverse sparse, and the tight rows."""
+    columns, rows = len(program.cost), len(program.row_lower)
+    basic, start = vertex.point.basic, program.columns.start
+    block = tight = 0
+    for j in range(columns):
+        if basis[j] == BASIC:
+            if block == min(rows, MAX_BLOCK):
+                return False
+            length, slot = start[j + 1] - start[j], block
+            while slot and start[basic[slot - 1] + 1] - start[basic[slot - 1]] > length:
+                basic[slot] = basic[slot - 1]
+                slot -= 1
+            basic[slot] = j
+            block += 1
+    fill(vertex.place, -1)
+    for slot in range(block):
+        vertex.place[basic[slot]] = slot
+    for slack in range(columns, columns + rows):
+        if basis[slack] != BASIC:
+            if tight == block:
+                return False
+            vertex.point.nonbasic[tight] = slack
+            vertex.place[slack] = tight
+            tight += 1
+    vertex.counts[BLOCK] = block
+    return tight == block
+
+
+@compiled_helper
+def _list_nonbasic_columns(program: Program, vertex: Vertex, basis: np.ndarray) -> None:
+    """List the nonbasic columns that can move, and gather their entries by row."""
+    source, part, nonbasic = program.columns, vertex.nonbasic_part, vertex.point.nonbasic
+    width = block = vertex.counts[BLOCK]
+    fill(part.start, 0)
+    for j in range(len(program.cost)):
+        if basis[j] != BASIC and vertex.lower[j] < vertex.upper[j]:
+            nonbasic[width] = j
+            vertex.place[j] = width
+            width += 1
+            for entry in range(source.start[j], source.start[j + 1]):
+                part.start[source.at[entry]] += np.uint64(1)
+    vertex.counts[WIDTH] = width
+    for row in range(1, len(part.start)):
+        part.start[row] += part.start[row - 1]
+    for column in range(width - 1, block - 1, -1):
+        j = nonbasic[column]
+        for entry in range(source.start[j], source.start[j + 1]):
+            slot = part.start[source.at[entry]] - np.uint64(1)
+            part.start[source.at[entry]] = slot
+            part.at[slot] = column
+            part.value[slot] = source.value[entry]
+
+
+@compiled_helper
+def _list_basic_slacks(program: Program, vertex: Vertex, basis: np.ndarray) -> None:
+    """List the basic slacks that can move, and gather the basic columns' entries in their rows."""
+    source, part, basic = program.columns, vertex.slack_part, vertex.point.basic
+    columns, block = len(program.cost), vertex.counts[BLOCK]
+    row_place, row_status = vertex.place[columns:], basis[columns:]
+    touched = vertex.order[0]
+    fill(touched, 0)
+    for slot in range(block):
+        for entry in range(source.start[basic[slot]], source.start[basic[slot] + 1]):
+            touched[source.at[entry]] = 1
+    height, start = block, vertex.nonbasic_part.start
+    for row in range(len(row_place)):
+        if row_status[row] == BASIC and (touched[row] or start[row] < start[row + 1]):
+            basic[height] = columns + row
+            row_place[row] = height
+            height += 1
+    vertex.counts[HEIGHT] = height
+    filled = np.uint64(0)
+    for slot in range(block):
+        for entry in range(source.start[basic[slot]], source.start[basic[slot] + 1]):
+            row = source.at[entry]
+            part.at[filled] = row_place[row]
+            part.value[filled] = source.value[entry]
+            filled += np.uint64(row_status[row] == BASIC)
+        part.start[slot + 1] = filled
+
+
+@compiled_helper
+def _invert(program: Program, vertex: Vertex, basis: np.ndarray) -> bool:
+    """Gauss-Jordan elimination in place, skipping zeros."""
+    source, columns, block = program.columns, len(program.cost), vertex.counts[BLOCK]
+    stride = stride_of(block)
+    matrix, multipliers = vertex.inverse_transposed, vertex.scratch
+    # A row's density guides pivoting until it is used; then it is marked with its pivot's step.
+    density, pivot_row = vertex.order[0], vertex.order[1]
+    fill(matrix[: block * stride], 0.0)
+    fill(density[:block], 1)
+    for slot in range(block):
+        j = vertex.point.basic[slot]
+        for entry in range(source.start[j], source.start[j + 1]):
+            slack = columns + source.at[entry]
+            if basis[slack] != BASIC:
+                matrix[vertex.place[slack] * stride + slot] = source.value[entry]
+                density[vertex.place[slack]] += 1
+    for step in range(block):
+        largest = 0.0
+        for row in range(block):
+            multipliers[row] = matrix[np.uint64(row * stride + step)]
+            largest = max(largest, abs(multipliers[row]) if density[row] else 0.0)
+        if largest < _SINGULAR:
+            return False
+        chosen, sparsest = 0, 1 << 32
+        for row in range(block):
+            if abs(multipliers[row]) >= _PIVOT_THRESHOLD * largest and 0 < density[row] < sparsest:
+                chosen, sparsest = row, np.int64(density[row])
+        pivot_row[step], density[chosen] = chosen, 0
+        line = matrix[chosen * stride : (chosen + 1) * stride]
+        line[step] = 1.0
+        reciprocal = 1.0 / multipliers[chosen]
+        for slot in range(stride):
+            line[slot] *= reciprocal
+        multipliers[chosen] = 0.0
+        for row in range(block):
+            if multipliers[row] != 0.0:
+                matrix[row * stride + step] = 0.0
+                if abs(multipliers[row]) > _NOISE:
+                    add_multiple(matrix[row * stride : (row + 1) * stride], -multipliers[row], line)
+                    if density[row]:
+                        density[row] = min(density[row] + sparsest - 2, block) + 1
+    _unscramble(vertex.inverse, matrix, pivot_row, block)
+    return True
+
+
+@compiled_helper
+def _unscramble(inverse: np.ndarray, eliminated: np.ndarray, pivot_row: np.ndarray, block: int) -> None:
+    """Undo the pivot order into `inverse`, then overwrite `eliminated` with its transpose."""
+    stride = stride_of(block)
+    for step in range(block):
+        source, target = eliminated[pivot_row[step] * stride :], inverse[step * stride :]
+        for other in range(block):
+            target[pivot_row[other]] = source[other] if abs(source[other]) > _NOISE else 0.0
+    for row in range(block):
+        target = eliminated[row * stride :]
+        for column in range(block):
+            target[column] = inverse[np.uint64(column * stride + row)]
+
+
+@compiled_helper
+def subtract_rows(vertex: Vertex, columns: int, line: np.ndarray) -> None:
+    """From the column part of `line`, subtract the tight rows of A weighted by its slack part."""
+    part, nonbasic = vertex.nonbasic_part, vertex.point.nonbasic
+    for tight in range(vertex.counts[BLOCK]):
+        weight = line[tight]
+        if weight != 0.0:
+            row = np.uint64(nonbasic[tight] - columns)
+            for entry in range(part.start[row], part.start[row + np.uint64(1)]):
+                line[part.at[entry]] -= weight * part.value[entry]
+
+
+@compiled_helper
+def add_slack_moves(vertex: Vertex, line: np.ndarray) -> None:
+    """To the slack part of `line`, add what the basic columns contribute at their values in it."""
+    part = vertex.slack_part
+    for slot in range(vertex.counts[BLOCK]):
+        move = line[slot]
+        if move != 0.0:
+            for entry in range(part.start[slot], part.start[slot + 1]):
+                line[part.at[entry]] += move * part.value[entry]
+
+
+@compiled_helper
+def _price(program: Program, vertex: Vertex) -> None:
+    point, block = vertex.point, vertex.counts[BLOCK]
+    duals = point.reduced[:block]
+    fill(duals, 0.0)
+    for slot in range(block):
+        add_multiple(duals, program.cost[point.basic[slot]], vertex.inverse[slot * stride_of(block) :])
+    for column in range(block, vertex.counts[WIDTH]):
+        point.reduced[column] = program.cost[point.nonbasic[column]]
+    subtract_rows(vertex, len(program.cost), point.reduced)
+
+
+@compiled_helper
+def _seat_nonbasic(vertex: Vertex, basis: np.ndarray) -> bool:
+    """Put each nonbasic variable at the bound that its reduced cost asks for; False if it has none."""
+    point = vertex.point
+    vertex.counts[FREE] = 0
+    for column in range(vertex.counts[WIDTH]):
+        variable, reduced = point.nonbasic[column], point.reduced[column]
+        low, high = vertex.lower[variable], vertex.upper[variable]
+        if abs(reduced) > _DUAL_TOLERANCE:
+            at_upper = reduced < 0
+        else:
+            at_upper = high < FINITE and (basis[variable] == AT_UPPER or low < -FINITE)
+        point.level[column] = high if at_upper else low
+        point.direction[column] = 0.0 if low == high else -1.0 if at_upper else 1.0
+        if abs(point.level[column]) > FINITE:
+            if abs(reduced) > _DUAL_TOLERANCE:
+                return False
+            point.level[column] = point.reduced[column] = 0.0
+            vertex.counts[FREE] += 1
+    return True
+
+
+@compiled_helper
+def _solve_basic(program: Program, vertex: Vertex, basis: np.ndarray) -> None:
+    source, point, columns = program.columns, vertex.point, len(program.cost)
+    block, height = vertex.counts[BLOCK], vertex.counts[HEIGHT]
+    activity = vertex.scratch[: len(program.row_lower)]
+    fill(activity, 0.0)
+    for j in range(columns):
+        if basis[j] != BASIC:
+            level = vertex.lower[j] if vertex.place[j] < 0 else point.level[vertex.place[j]]
+            if level != 0.0:
+                for entry in range(source.start[j], source.start[j + 1]):
+                    activity[source.at[entry]] += level * source.value[entry]
+    fill(point.value[:block], 0.0)
+    for tight in range(block):
+        missing = point.level[tight] - activity[point.nonbasic[tight] - columns]
+        if missing != 0.0:
+            add_multiple(point.value[:block], missing, vertex.inverse_transposed[tight * stride_of(block) :])
+    for row in range(block, height):
+        point.value[row] = activity[point.basic[row] - columns]
+    add_slack_moves(vertex, point.value)
+    for row in range(height):
+        point.low[row], point.high[row] = vertex.lower[point.basic[row]], vertex.upper[point.basic[row]]

@@ -1,0 +1,50 @@
+"""Dense loops, written so that the compiler vectorises them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from treesearch.plugins import compiled_helper
+
+_INDEX_MASK = 2**22 - 1
+
+
+@compiled_helper
+def fill(target: np.ndarray, value: float) -> None:
+    for i in range(len(target)):
+        target[i] = value
+
+
+@compiled_helper
+def copy(target: np.ndarray, source: np.ndarray) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@compiled_helper
+def add_multiple(target: np.ndarray, factor: float, source: np.ndarray) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@compiled_helper
+def bits(size: float) -> int:
+    """Non-negative floats order as their bits do, and integer maxima vectorise without fastmath."""
+    return np.float64(size).view(np.int64)  # type: ignore[return-value]
+
+
+@compiled_helper
+def from_bits(pattern: int) -> float:
+    return np.int64(pattern).view(np.float64)  # type: ignore[return-value]
+
+
+@compiled_helper
+def ranked(size: float, index: int) -> int:
+    """A key whose maximum is at the greatest size and, of sizes equal up to noise, the first."""
+    return (bits(size) | _INDEX_MASK) - index
+
+
+@compiled_helper
+def index_of(key: int) -> int:
+    """The index in a `ranked` key, or -1 if its size was zero."""
+    return -1 if key <= _INDEX_MASK else _INDEX_MASK - (key & _INDEX_MASK)

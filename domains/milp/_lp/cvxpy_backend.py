@@ -1,0 +1,112 @@
+"""LPs through any solver that cvxpy has installed: the portable reference."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any
+
+import cvxpy
+import numpy as np
+
+from domains.milp._lp.highs_backend import HighsBackend
+from domains.milp._lp.interface import Backend, Parent, Solved
+from domains.milp._lp.scaling import ScaledLP
+from treesearch import InputError
+
+_TOLERANCE = 1e-8
+_SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
+    "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11},
+    "SCS": {"eps": 1e-10, "max_iters": 5000},
+    "OSQP": {"eps_abs": 1e-10, "eps_rel": 1e-10},
+}
+
+
+class CvxpyBackend(Backend):
+    """Solvers differ widely in accuracy, so an answer counts only if its duals prove it."""
+
+    def __init__(self, lp: ScaledLP, solver: str) -> None:
+        if solver not in cvxpy.installed_solvers():
+            raise InputError(
+                f"cvxpy has no solver '{solver}'. It has: {', '.join(cvxpy.installed_solvers())}."
+            )
+        self.lp = lp
+        self.integer = lp.integer
+        self._solver = solver
+        self._highs = HighsBackend(lp)
+        self._below, self._above = np.isfinite(lp.row_lower), np.isfinite(lp.row_upper)
+        #: By which bounds are finite, since a parameter cannot be infinite.
+        self._problems: dict[bytes, tuple[Any, Any, list[Any], list[Any]]] = {}
+        #: How many optimal answers were not proven, and went to HiGHS.
+        self.doubts = 0
+
+    def solve(
+        self, lower: np.ndarray, upper: np.ndarray, parent: Parent | None = None, cutoff: float = math.inf
+    ) -> Solved:
+        solved = self._try(lower / self.lp.scale, upper / self.lp.scale) if self.lp.matrix.nnz else None
+        solved = solved or self._highs.solve(lower, upper)
+        return solved._replace(basis=None, work=5000.0 + self.lp.matrix.nnz)
+
+    def _try(self, lower: np.ndarray, upper: np.ndarray) -> Solved | None:
+        finite = [np.isfinite(lower), np.isfinite(upper)]
+        key = finite[0].tobytes() + finite[1].tobytes()
+        if key not in self._problems:
+            if len(self._problems) > 64:
+                self._problems.clear()
+            self._problems[key] = self._build(finite)
+        problem, x, parameters, rows = self._problems[key]
+        for parameter, bounds, where in zip(parameters, (lower, upper), finite, strict=True):
+            parameter.value = np.where(where, bounds, 0.0)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                problem.solve(solver=self._solver, warm_start=False, **_SOLVER_OPTIONS.get(self._solver, {}))
+        except (cvxpy.SolverError, ValueError):
+            return None
+        if problem.status not in (cvxpy.OPTIMAL, cvxpy.OPTIMAL_INACCURATE):
+            return None
+        duals = np.zeros(len(self._below))
+        for constraint, where, sign in rows:
+            if constraint.dual_value is not None:
+                duals[where] += sign * np.maximum(constraint.dual_value, 0)
+        solved = self._proven(np.clip(x.value, lower, upper), duals, lower, upper)
+        self.doubts += solved is None
+        return solved
+
+    def _build(self, finite: list[np.ndarray]) -> tuple[Any, Any, list[Any], list[Any]]:
+        lp = self.lp
+        x = cvxpy.Variable(len(lp.cost))
+        parameters = [cvxpy.Parameter(len(lp.cost)), cvxpy.Parameter(len(lp.cost))]
+        bounds = [
+            sign * (x[where] - parameter[where]) >= 0
+            for parameter, where, sign in zip(parameters, finite, (1, -1), strict=True)
+            if where.any()
+        ]
+        rows = [
+            (sign * (lp.matrix[where] @ x - side[where]) >= 0, where, sign)
+            for where, side, sign in ((self._below, lp.row_lower, 1), (self._above, lp.row_upper, -1))
+            if where.any()
+        ]
+        return (
+            cvxpy.Problem(cvxpy.Minimize(lp.cost @ x), bounds + [row[0] for row in rows]),
+            x,
+            parameters,
+            rows,
+        )
+
+    def _proven(
+        self, x: np.ndarray, duals: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> Solved | None:
+        lp = self.lp
+        for bounds in (lower, upper):
+            x = np.where(np.abs(x - bounds) < _TOLERANCE / 10, bounds, x)
+        activity = lp.matrix @ x
+        excess = np.maximum(lp.row_lower - activity, activity - lp.row_upper)
+        reduced = lp.cost - lp.matrix.T @ duals
+        sides = np.where(reduced > 0, lower, upper)
+        sides = np.where(np.isinf(sides) & (np.abs(reduced) < _TOLERANCE), x, sides)
+        row_sides = np.where(duals > 0, lp.row_lower, np.where(duals < 0, lp.row_upper, 0.0))
+        bound = float(np.sum(reduced * sides) + np.sum(duals * row_sides))
+        gap = abs(np.sum(lp.cost * x) - bound)
+        if not (np.all(excess <= _TOLERANCE) and gap <= 1e-10 * np.sum(np.abs(lp.cost * x)) + 1e-7):
+            return None
+        return Solved(bound * lp.unit, x * lp.scale, reduced=reduced / lp.scale * lp.unit)

@@ -1,0 +1,168 @@
+"""LPs through highspy, warm-started from the parent's basis."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+
+from domains.milp._lp.interface import Backend, Parent, Probes, Solved, entropy
+from domains.milp._lp.scaling import ScaledLP
+from treesearch import TreeSearchError
+
+_Status = highspy.HighsModelStatus
+_BASIS_STATUSES = [highspy.HighsBasisStatus(code) for code in range(4)]
+_NO_LIMIT = 2**31 - 1
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_strategy": 1,  # Dual.
+    "simplex_scale_strategy": 0,  # The LP comes scaled.
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge starts afresh at each basis.
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-8,
+    "small_matrix_value": 1e-12,
+}
+# Tried in turn, each from scratch, when a warm start gives no clear answer.
+_RETRIES: tuple[dict[str, Any], ...] = (
+    {},
+    {"simplex_strategy": 4, "simplex_scale_strategy": 2},
+    {"presolve": "on", "simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-7},
+    {"simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-6},
+)
+
+
+class HighsBackend(Backend):
+    def __init__(self, lp: ScaledLP) -> None:
+        self.lp = lp
+        self.integer = lp.integer
+        self._all_columns = np.arange(len(lp.cost), dtype=np.int32)
+        self._size = sum(lp.matrix.shape) + lp.matrix.nnz
+        self._highs = self._new_highs({})
+        self._parent: Parent | None = None
+        self._parent_basis: Any = None
+
+    def solve(
+        self, lower: np.ndarray, upper: np.ndarray, parent: Parent | None = None, cutoff: float = math.inf
+    ) -> Solved:
+        if not self.lp.matrix.nnz:
+            return self._solve_without_rows(lower, upper)
+        self._set_bounds(self._highs, lower, upper)
+        self._run(parent, _NO_LIMIT)
+        return self._read(self._highs, lower, upper) or self.solve_afresh(lower, upper)
+
+    def solve_afresh(self, lower: np.ndarray, upper: np.ndarray, *, presolve: bool = False) -> Solved:
+        """Solve with no warm start. Presolve takes fixed columns out exactly, tolerances aside."""
+        if not self.lp.matrix.nnz:
+            return self._solve_without_rows(lower, upper)
+        for options in ({"presolve": "on"},) * presolve + _RETRIES:
+            highs = self._new_highs(options)
+            self._set_bounds(highs, lower, upper)
+            highs.run()
+            # Presolve is known to call some unbounded LPs infeasible; the caller of `presolve` has a bound.
+            trusted = presolve or "presolve" not in options or highs.getModelStatus() == _Status.kOptimal
+            if trusted and (solved := self._read(highs, lower, upper)):
+                return solved
+        raise TreeSearchError(
+            f"an LP relaxation is numerically too hard: HiGHS ended with {highs.getModelStatus().name}. "
+            "Rescale the model, or tighten its big-M coefficients."
+        )
+
+    def probe(
+        self,
+        parent: Parent,
+        columns: np.ndarray,
+        values: np.ndarray,
+        iterations: int | None,
+        with_entropy: bool,
+    ) -> Probes:
+        if parent.basis is None or not self.lp.matrix.nnz:
+            return super().probe(parent, columns, values, iterations, with_entropy)
+        probes = Probes.blank(len(columns), with_entropy)
+        highs, scale = self._highs, self.lp.scale
+        self._set_bounds(highs, parent.lower, parent.upper)
+        for candidate, column in enumerate(columns.tolist()):
+            low, high, below = parent.lower[column], parent.upper[column], math.floor(values[candidate])
+            for up, bounds in enumerate([(low, below), (below + 1, high)]):
+                highs.changeColBounds(column, bounds[0] / scale[column], bounds[1] / scale[column])
+                self._run(parent, _NO_LIMIT if iterations is None else iterations)
+                probes.work[candidate, up] = self._work(highs)
+                status = highs.getModelStatus()
+                if status == _Status.kInfeasible:
+                    probes.gains[candidate, up] = math.inf
+                elif status in (_Status.kOptimal, _Status.kIterationLimit):
+                    probes.gains[candidate, up] = highs.getObjectiveValue() * self.lp.unit - parent.bound
+                    if with_entropy:
+                        x = np.clip(highs.getSolution().col_value * scale, parent.lower, parent.upper)
+                        x[column] = np.clip(x[column], *bounds)
+                        probes.entropies[candidate, up] = entropy(x[self.integer])
+            highs.changeColBounds(column, low / scale[column], high / scale[column])
+        return probes
+
+    def _new_highs(self, options: dict[str, Any]) -> Any:
+        highs, lp = highspy.Highs(), self.lp
+        for name, value in (_OPTIONS | options).items():
+            highs.setOptionValue(name, value)
+        rows, count = lp.matrix, len(lp.cost)
+        highs.addVars(count, np.zeros(count), np.zeros(count))
+        highs.changeColsCost(count, self._all_columns, lp.cost)
+        starts, indices = rows.indptr.astype(np.int32), rows.indices.astype(np.int32)
+        status = highs.addRows(
+            rows.shape[0], lp.row_lower, lp.row_upper, rows.nnz, starts, indices, rows.data
+        )
+        if status == highspy.HighsStatus.kError or highs.getNumNz() != rows.nnz:
+            raise TreeSearchError(
+                "the matrix entries differ too much in size to solve reliably; rescale them"
+            )
+        return highs
+
+    def _set_bounds(self, highs: Any, lower: np.ndarray, upper: np.ndarray) -> None:
+        highs.changeColsBounds(len(lower), self._all_columns, lower / self.lp.scale, upper / self.lp.scale)
+
+    def _run(self, parent: Parent | None, iterations: int) -> None:
+        self._highs.clearSolver()  # Otherwise the result depends on the LPs solved before.
+        if parent is not None and parent.basis is not None:
+            if parent is not self._parent:
+                self._parent, self._parent_basis = parent, self._highs_basis(parent.basis)
+            self._highs.setBasis(self._parent_basis)
+        self._highs.setOptionValue("simplex_iteration_limit", iterations)
+        self._highs.run()
+
+    def _highs_basis(self, codes: np.ndarray) -> Any:
+        statuses = [_BASIS_STATUSES[code] for code in codes.tolist()]
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = statuses[: len(self.lp.cost)], statuses[len(self.lp.cost) :]
+        basis.valid, basis.alien = True, False
+        return basis
+
+    def _work(self, highs: Any) -> float:
+        iterations = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+        return 100.0 + self._size * (10 + iterations) / 100
+
+    def _read(self, highs: Any, lower: np.ndarray, upper: np.ndarray) -> Solved | None:
+        status, lp = highs.getModelStatus(), self.lp
+        if status in (_Status.kInfeasible, _Status.kUnbounded):
+            return Solved(math.inf if status == _Status.kInfeasible else -math.inf, work=self._work(highs))
+        if status != _Status.kOptimal:
+            return None
+        solution, basis = highs.getSolution(), highs.getBasis()
+        codes = np.array([code.value for code in basis.col_status + basis.row_status], np.int8)
+        return Solved(
+            bound=highs.getObjectiveValue() * lp.unit,
+            x=np.clip(solution.col_value * lp.scale, lower, upper),
+            basis=np.minimum(codes, 3) if basis.valid else None,
+            reduced=solution.col_dual / lp.scale * lp.unit,
+            work=self._work(highs),
+        )
+
+    def _solve_without_rows(self, lower: np.ndarray, upper: np.ndarray) -> Solved:
+        lp = self.lp
+        if np.any(lp.row_lower > 0) or np.any(lp.row_upper < 0):
+            return Solved(math.inf)
+        x = np.where(lp.cost > 0, lower, np.where(lp.cost < 0, upper, np.clip(0.0, lower, upper)))
+        if not np.isfinite(x).all():
+            return Solved(-math.inf)
+        return Solved(float(np.sum(lp.cost * x / lp.scale)) * lp.unit, x)

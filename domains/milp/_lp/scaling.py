@@ -1,0 +1,66 @@
+"""The LP relaxation as every back end sees it: a minimisation scaled by powers of two."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+import scipy.sparse
+
+from domains.milp._model import MILP
+
+# Dual tolerances are absolute, so costs this large make them fine in relative terms.
+_TYPICAL_COST = 2.0**10
+_LARGEST_COST = 2.0**30
+
+
+@attrs.frozen(eq=False)
+class ScaledLP:
+    cost: np.ndarray
+    matrix: scipy.sparse.csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    #: The model's x is `scale` times this LP's, and its minimised objective `unit` times this one's.
+    scale: np.ndarray
+    unit: float
+    integer: np.ndarray
+
+
+def scaled_lp(model: MILP, cost: np.ndarray) -> ScaledLP:
+    """The model's rows with `cost` to minimise. Powers of two change no digit."""
+    matrix = model.matrix.copy()
+    rows, columns = matrix.shape
+    row_of = np.repeat(np.arange(rows), np.diff(matrix.indptr))
+    logs = np.log2(np.abs(matrix.data))
+    row_shift, column_shift = np.zeros(rows), np.zeros(columns)
+    if len(logs) and np.ptp(logs) > 10:
+        for _ in range(4):
+            row_shift = -_midrange(logs + column_shift[matrix.indices], row_of, rows)
+            column_shift = -_midrange(logs + row_shift[row_of], matrix.indices, columns)
+        column_shift = np.round(column_shift - np.median(column_shift))
+        # Stretched further, a step of one would drown in the primal tolerance.
+        column_shift[model.integer] = np.minimum(column_shift[model.integer], 6)
+    if logs.any():
+        row_shift = -np.round(_midrange(logs + column_shift[matrix.indices], row_of, rows))
+    row_scale, scale = 2.0**row_shift, 2.0**column_shift
+    matrix.data *= row_scale[row_of] * scale[matrix.indices]
+    sizes = np.abs(cost * scale)[cost != 0]
+    unit = 1.0
+    if len(sizes):
+        typical = max(2 ** np.log2(sizes).mean() / _TYPICAL_COST, sizes.max() / _LARGEST_COST)
+        unit = 2.0 ** round(np.log2(typical))
+    return ScaledLP(
+        cost=cost * scale / unit,
+        matrix=matrix,
+        row_lower=model.row_lower * row_scale,
+        row_upper=model.row_upper * row_scale,
+        scale=scale,
+        unit=unit,
+        integer=model.integer,
+    )
+
+
+def _midrange(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
+    least, most = np.full(count, 1e9), np.full(count, -1e9)
+    np.minimum.at(least, groups, values)
+    np.maximum.at(most, groups, values)
+    return (least + most) / 2

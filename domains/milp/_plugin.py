@@ -1,0 +1,148 @@
+"""How MILPs plug into the command line. Every command imports this, so the solver loads late."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from treesearch.plugins import Demo, Family, Option, Plugin, write_text
+
+if TYPE_CHECKING:
+    from treesearch import Instance, Policy
+
+
+def _read(path: Path, settings: Mapping[str, Any]) -> Instance:
+    from domains.milp._formats import read
+    from domains.milp._instance import instance_for
+
+    return instance_for(read(path), settings)
+
+
+def _adapt(model: Any) -> Instance | None:
+    # A model of a library that nobody has imported cannot be here.
+    def is_a(module: str, name: str) -> bool:
+        return module in sys.modules and isinstance(model, getattr(sys.modules[module], name))
+
+    from domains import milp
+
+    if is_a("domains.milp._model", "MILP"):
+        return milp.MILPDomain(model)
+    return milp.from_cvxpy(model) if is_a("cvxpy", "Problem") else None
+
+
+def _auction_writer(regions: bool, default_goods: int, default_bids: int) -> Callable[..., None]:
+    def write(path: Path, seed: int, goods: int = default_goods, bids: int = default_bids) -> None:
+        from domains.milp._formats.cats import format_cats
+        from domains.milp.generators import _bids
+
+        write_text(path, format_cats(_bids(seed, goods, bids, regions=regions), goods))
+
+    return write
+
+
+def _model_writer(generator: str) -> Callable[..., None]:
+    def write(path: Path, seed: int, **sizes: Any) -> None:
+        from domains import milp
+        from domains.milp import generators
+
+        milp.write(getattr(generators, generator)(seed, **sizes), path)
+
+    return write
+
+
+def _counts(*names: str) -> tuple[Option, ...]:
+    return tuple(Option(name=name, type=int, help=f"How many {name}.") for name in names)
+
+
+def _mps_family(generator: str, help: str, options: tuple[Option, ...]) -> Family:
+    return Family(help=help, suffix=".mps", write=_model_writer(generator), options=options)
+
+
+def _auction_demo() -> Demo:
+    from domains.milp.generators import auction_arbitrary
+
+    auctions = [auction_arbitrary(seed, goods=60, bids=120) for seed in range(60)]
+    return Demo(
+        intro="Learning to branch on 30 auctions of 60 goods and 120 bids, then solving 30 unseen ones.",
+        train=auctions[:30],
+        test=auctions[30:],
+        rules=["min-gain", "max-gain"],
+    )
+
+
+def _worst_case_demo() -> Demo:
+    from domains.milp.generators import jeroslow_f, jeroslow_g
+
+    def sample(seeds: range) -> list[Any]:
+        pairs = [(jeroslow_g(seed, breakpoint=0.41), jeroslow_f(seed, breakpoint=0.411)) for seed in seeds]
+        return [model for pair in pairs for model in pair]
+
+    return Demo(
+        intro="On these instances only min-gain weights between 0.41 and 0.411 give small trees. A grid misses them.",
+        train=sample(range(1)),
+        test=sample(range(1, 2)),
+        rules=["min-gain", "max-gain"],
+        baselines={f"grid {k / 10}": {"min-gain": k / 10, "max-gain": 1 - k / 10} for k in range(1, 10)},
+    )
+
+
+def _export_to_scip(policy: Policy) -> str:
+    from domains.milp.scip._export import settings_text
+
+    return settings_text(policy)
+
+
+_JEROSLOW = (*_counts("variables"), Option(name="breakpoint", type=float, help="Where the tree size jumps."))
+
+PLUGIN = Plugin(
+    kind="milp",
+    suffixes=(".mps", ".lp", ".txt", ".cats"),
+    read=_read,
+    adapt=_adapt,
+    options=(
+        Option(
+            name="lp",
+            metavar="NAME",
+            help="LP back end: auto (default), kernel, highs, cvxpy or cvxpy:SOLVER.",
+        ),
+        Option(
+            name="probe_iterations", metavar="N|full", help="Dual simplex iterations per probe (default 10)."
+        ),
+        Option(
+            name="tighten",
+            metavar="LIST",
+            help="all, none (default: the paper's search), or some of round-bound,propagate,heuristic,fix.",
+        ),
+        Option(name="engine", metavar="native|scip", help="Whose search to run (default native)."),
+        Option(name="scip_settings", metavar="FILE|paper", help="A SCIP .set file, or the paper's set-up."),
+    ),
+    families={
+        "auction-arbitrary": Family(
+            help="CATS auctions, any goods related.",
+            suffix=".txt",
+            write=_auction_writer(False, 100, 200),
+            options=_counts("goods", "bids"),
+        ),
+        "auction-regions": Family(
+            help="CATS auctions, goods on a grid.",
+            suffix=".txt",
+            write=_auction_writer(True, 200, 400),
+            options=_counts("goods", "bids"),
+        ),
+        "facility-location": _mps_family(
+            "facility_location", "Uncapacitated facility location.", _counts("facilities", "customers")
+        ),
+        "clustering": _mps_family("clustering", "Choosing cluster centres.", _counts("points", "clusters")),
+        "linear-separator": _mps_family(
+            "linear_separator",
+            "The separator with the fewest mistakes.",
+            _counts("points", "dimensions", "flips"),
+        ),
+        "jeroslow-f": _mps_family("jeroslow_f", "Small trees below a breakpoint only.", _JEROSLOW),
+        "jeroslow-g": _mps_family("jeroslow_g", "Small trees above a breakpoint only.", _JEROSLOW),
+    },
+    demos={"auction": _auction_demo, "worst-case": _worst_case_demo},
+    exporters={"scip": _export_to_scip},
+)

@@ -1,0 +1,241 @@
+"""Making a MILP search's states: solving each node's LP and judging what comes out."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from domains.milp._checks import RowChecker, common_step, is_plainly_infeasible
+from domains.milp._lp import make_backend
+from domains.milp._lp.interface import INTEGRALITY_TOLERANCE, Parent, Probes, Solved, child_bounds
+from domains.milp._lp.scaling import scaled_lp
+from domains.milp._model import MILP
+from domains.milp._node_kernels import clean_gains, pack_solution
+from domains.milp._settings import Settings
+from domains.milp._state import Incumbent, MILPState
+from domains.milp._tightening import fix_by_reduced_cost, propagate, round_solution, rows_of
+from treesearch import TreeSearchError
+
+if TYPE_CHECKING:
+    from domains.milp._lp.highs_backend import HighsBackend
+
+# Python's share of a node and of a call to the prober, in the units of `Solved.work`.
+_NODE_WORK = 25.0
+
+
+def infeasible_gain(cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, root_x: np.ndarray) -> float:
+    """One constant per instance, above the 1-norm of the costs and above what branching can gain."""
+    spans = np.where(np.isfinite(upper - lower), upper - lower, np.inf)
+    reach = np.maximum(1.0, np.minimum(spans, 10 * np.abs(root_x).max(initial=1.0)))
+    return 2 * math.fsum(np.abs(cost) * reach) or 1.0
+
+
+class Relaxation:
+    def __init__(self, model: MILP, settings: Settings) -> None:
+        self.model, self.settings = model, settings
+        self.sign = -1.0 if model.maximize else 1.0
+        self._integers = np.flatnonzero(model.integer)
+        self._lower = np.where(model.integer, np.ceil(model.lower - INTEGRALITY_TOLERANCE), model.lower) + 0.0
+        self._upper = np.where(model.integer, np.floor(model.upper + INTEGRALITY_TOLERANCE), model.upper)
+        widest = np.abs([self._lower[self._integers], self._upper[self._integers]]).max(initial=0)
+        self._box_type = np.int8 if widest < 128 else np.float64
+        self._support, self._levels = np.zeros(len(self._lower), np.uint32), np.zeros(len(self._lower))
+        self._iterations = None if settings.probe_iterations == "full" else int(settings.probe_iterations)
+        self._focused: tuple[MILPState, Parent] | None = None
+        self._entropy_is_used = False
+        #: If the LP is unbounded, any solution proves the MILP so; the search then has no objective.
+        self.unbounded = False
+        self._use_cost(self.sign * model.objective)
+        solved = Solved(math.inf)
+        if not is_plainly_infeasible(model, self._lower, self._upper):
+            solved = self.backend.solve(self._lower, self._upper)
+        if solved.bound == -math.inf:
+            self.unbounded = True
+            self._use_cost(np.zeros(len(self._lower)))
+            solved = self.backend.solve(self._lower, self._upper)
+        self._root_solution = solved
+        if solved.x is not None:
+            self.infeasible_gain = infeasible_gain(self._cost, self._lower, self._upper, solved.x)
+
+    def _use_cost(self, cost: np.ndarray) -> None:
+        self._cost = cost
+        self._lp = scaled_lp(self.model, cost)
+        self.backend = make_backend(self.settings.lp, self._lp)
+        self._rows = rows_of(self.model, cost) if self.settings.tighten else None
+        self._smallest_cost = float(np.abs(cost[cost != 0]).min(initial=1.0))
+        rounds = "round-bound" in self.settings.tighten and self.model.integer[cost != 0].all()
+        self._step = common_step(cost) if rounds else None
+
+    @functools.cached_property
+    def _checker(self) -> RowChecker:
+        return RowChecker(self.model)
+
+    @functools.cached_property
+    def _careful(self) -> HighsBackend:
+        from domains.milp._lp.highs_backend import HighsBackend
+
+        return HighsBackend(self._lp)
+
+    def tolerance(self, cost: float) -> float:
+        """Objectives near `cost` that differ by no more than this are equal."""
+        return 1e-11 * abs(cost) + 1e-9 * self._smallest_cost
+
+    def in_model_sense(self, cost: float) -> float:
+        return self.sign * cost + self.model.constant
+
+    def root(self) -> MILPState:
+        return self._judge(self._root_solution, self._lower.copy(), self._upper.copy(), None)
+
+    def children(self, state: MILPState, column: int) -> list[MILPState]:
+        parent, known = self._parent(state), state._known
+        value = state._levels[state.columns.searchsorted(column)]
+        cutoff = math.inf if known is None or "fix" not in self.settings.tighten else known.cost
+        children = []
+        for up in (False, True):
+            lower, upper = child_bounds(parent, column, value, up)
+            solved = Solved(math.inf)
+            if "propagate" not in self.settings.tighten or propagate(self._rows, lower, upper, column, up):
+                solved = self.backend.solve(lower, upper, parent, cutoff)
+            children.append(self._judge(solved, lower, upper, state))
+        return children
+
+    def probes(self, state: MILPState, which: np.ndarray | None = None, *, entropy: bool = False) -> Probes:
+        """The state's probes, complete at least for the candidates at places `which` (by default, all)."""
+        # Once asked for, entropies come with every probe, so that no node is probed twice.
+        self._entropy_is_used |= entropy
+        memo = state._probes
+        if memo is not None and entropy and not len(memo.entropies):
+            memo = None
+        if memo is None and which is None:
+            state._probes = memo = self._probe(state, state.columns, state.values)
+            return memo
+        if memo is None:
+            state._probes = memo = Probes.blank(state._count, self._entropy_is_used)
+            memo.gains.fill(np.nan)
+        missing = (
+            np.isnan(memo.gains[:, 0]).nonzero()[0]
+            if which is None
+            else which[np.isnan(memo.gains[which, 0])]
+        )
+        if len(missing):
+            fresh = self._probe(state, state._support[missing], state._levels[missing])
+            for kept, values in zip(memo, fresh, strict=True):
+                if len(kept):
+                    kept[missing] = values
+        return memo
+
+    def cleaned(self, state: MILPState, gains: np.ndarray) -> np.ndarray:
+        """A copy of raw gains at `state`, free of noise and finite."""
+        gains = gains.copy()
+        clean_gains(gains.reshape(-1), self.tolerance(state._cost), self.infeasible_gain)
+        return gains
+
+    def _probe(self, state: MILPState, columns: np.ndarray, values: np.ndarray) -> Probes:
+        return self.backend.probe(
+            self._parent(state), columns, values, self._iterations, self._entropy_is_used
+        )
+
+    def _parent(self, state: MILPState) -> Parent:
+        if self._focused is None or self._focused[0] is not state:
+            lower, upper = self._lower.copy(), self._upper.copy()
+            lower[self._integers], upper[self._integers] = state._box
+            self._focused = state, Parent(lower, upper, state._basis, state._cost)
+        return self._focused[1]
+
+    def _judge(
+        self, solved: Solved, lower: np.ndarray, upper: np.ndarray, parent: MILPState | None
+    ) -> MILPState:
+        state = MILPState()
+        state._found = state._probes = state._reason = None
+        state._known = parent and parent._known
+        state._work, state._count, state._size = solved.work + _NODE_WORK, 0, len(lower)
+        if parent is not None and solved.bound == -math.inf:
+            raise TreeSearchError(
+                "an LP solver found a child unbounded but not its parent; rescale the model"
+            )
+        self._set_bound(state, solved.bound)
+        if solved.x is None:
+            state._reason = "infeasible" if solved.bound == math.inf else "bound"
+            return state
+        count, size = pack_solution(solved.x, self.model.integer, self._support, self._levels)
+        state._count, state._support, state._levels = (
+            count,
+            self._support[:size].copy(),
+            self._levels[:size].copy(),
+        )
+        state._basis = solved.basis
+        if not count:
+            self._settle_integral(state, solved.x, lower, upper)
+        elif self._rows is not None:
+            self._tighten(state, solved, lower, upper)
+        if state._reason is None:
+            state._box = np.array((lower[self._integers], upper[self._integers]), self._box_type)
+        return state
+
+    def _set_bound(self, state: MILPState, cost: float) -> None:
+        state._cost = state._limit = cost
+        state.lp_value = None if cost == math.inf or self.unbounded else self.in_model_sense(cost)
+        if self._step is not None and cost < math.inf:
+            steps = cost / self._step
+            state._limit = max(cost, self._step * math.ceil(steps - 1e-6 - 1e-9 * abs(steps)))
+
+    def _tighten(self, state: MILPState, solved: Solved, lower: np.ndarray, upper: np.ndarray) -> None:
+        assert solved.x is not None and self._rows is not None
+        if "heuristic" in self.settings.tighten:
+            # First the columns that the LP likes most, then those that it minds least.
+            liking = solved.x * np.sign(self._cost)
+            order = np.argsort(
+                liking if solved.reduced is None else liking + 1e-6 * np.abs(solved.reduced) / self._lp.unit,
+                kind="stable",
+            )
+            rounded = np.empty(len(lower))
+            cost = round_solution(self._rows, self._lower, self._upper, solved.x, order, rounded)
+            if cost < (math.inf if state._known is None else state._known.cost - self.tolerance(cost)):
+                self._offer(state, rounded)
+        # Only solutions found along the path count: others would make the node depend on the search.
+        if "fix" in self.settings.tighten and state._known is not None and solved.reduced is not None:
+            room = state._known.cost - state._cost - 0.999 * (self._step or 0.0)
+            if room > 0:
+                fix_by_reduced_cost(self.model.integer, lower, upper, solved.x, solved.reduced, room)
+
+    def _offer(self, state: MILPState, x: np.ndarray) -> Incumbent | None:
+        """Keep `x` as the state's solution if the original rows accept it."""
+        if not self._checker.accepts(x):
+            return None
+        state._found = found = Incumbent(math.fsum(self._cost * x), x + 0.0)
+        if state._known is None or found.cost < state._known.cost:
+            state._known = found
+        return found
+
+    def _settle_integral(self, state: MILPState, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Fathom a node that looks integral only if rounding really costs nothing."""
+        integer = self.model.integer
+        rounded = np.where(integer, np.rint(x), x)
+        reached = math.fsum(self._cost * x)
+        enough = reached + self.tolerance(reached)
+        found = self._offer(state, rounded)
+        if found is None and not integer.all():
+            fixed = np.where(integer, rounded, lower), np.where(integer, rounded, upper)
+            repaired = self._careful.solve_afresh(*fixed, presolve=True).x
+            found = None if repaired is None else self._offer(state, repaired)
+            if repaired is not None and found is None:
+                raise TreeSearchError("no LP solver can meet the rows within tolerance; rescale the model")
+        movable = np.flatnonzero(integer & (lower < upper))
+        if found is not None and (found.cost <= enough or not len(movable)):
+            state._reason = "integral"
+        elif not len(movable):
+            state._reason = "infeasible"
+        else:
+            self._branch_anyway(state, x, movable[np.argmax(np.abs(x - rounded)[movable])], upper)
+
+    def _branch_anyway(self, state: MILPState, x: np.ndarray, column: int, upper: np.ndarray) -> None:
+        """Make `column` the one candidate, though it is within the integrality tolerance."""
+        value = x[column]
+        if value == round(value):
+            value += 0.5 if value < upper[column] else -0.5
+        others = np.flatnonzero((x != 0) & (np.arange(len(x)) != column))
+        state._support = np.array([column, *others], np.uint32)
+        state._levels, state._count = np.array([value, *x[others]]), 1

@@ -1,0 +1,47 @@
+"""The command line. Nothing heavy is imported until a command runs."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+import warnings
+from typing import Any
+
+from treesearch._errors import TreeSearchError
+from treesearch._reports.table import printable
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, since the progress bar stands in for standard error while it shows.
+        print(printable(record.getMessage()), file=sys.stderr)
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    from treesearch._cli.app import build_app
+
+    # Our arrays are too small for threads, and starting them takes longer than many a solve.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    logger, notes = logging.getLogger("treesearch"), _Notes()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(notes)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            build_app()(arguments, prog_name="treesearch", obj=arguments)
+    except (TreeSearchError, OSError, MemoryError) as error:
+        print(f"error: {printable(error) or 'out of memory'}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    finally:
+        logger.removeHandler(notes)

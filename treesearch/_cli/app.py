@@ -1,0 +1,94 @@
+"""Building the commands, with the options that plugins add."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any
+
+import typer
+
+from treesearch._cli import commands
+from treesearch._interrupts import plain_interrupts
+from treesearch._registry import installed_plugins
+from treesearch.plugins import Option
+
+# Plain help skips importing rich, which would double the time of `--help`.
+_STYLE: dict[str, Any] = {
+    "add_completion": False,
+    "pretty_exceptions_enable": False,
+    "rich_markup_mode": None,
+}
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Learn the best mixture of branching rules for your instances, and solve with it.",
+        no_args_is_help=True,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+        **_STYLE,
+    )
+    app.callback()(_version)
+    plugins = installed_plugins()
+    for command in (commands.solve, commands.landscape, commands.learn, commands.evaluate):
+        options = [(p.kind, o) for p in plugins for o in p.options if command.__name__ in o.commands]
+        app.command(command.__name__)(_with_options(command, options))
+    generate = typer.Typer(help="Write random instances of a family.", no_args_is_help=True, **_STYLE)
+    for plugin in plugins:
+        for name, family in plugin.families.items():
+            options = [("", option) for option in family.options]
+            generate.command(name, help=family.help)(
+                _with_options(commands.generate, options, name=name, family=family)
+            )
+    app.add_typer(generate, name="generate")
+    demos = ", ".join(name for plugin in plugins for name in plugin.demos)
+    app.command("demo", help=f"Generate, learn and compare on unseen instances.\n\nNAME is one of: {demos}.")(
+        _with_options(commands.demo, [])
+    )
+    app.command("export")(commands.export)
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"treesearch {version('treesearch')}")
+        raise typer.Exit
+
+
+def _version(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    pass
+
+
+def _with_options(
+    command: Callable[..., None], options: Iterable[tuple[str, Option]], **fixed: Any
+) -> Callable[..., None]:
+    """`command` with a flag per option. Those that the user sets reach it together, as `settings`."""
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [parameter for name, parameter in own.items() if name != "settings" and name not in fixed]
+    added = {option.name: (kind, option) for kind, option in options if option.name not in own}
+    for name, (kind, option) in added.items():
+        flag = typer.Option(
+            "--" + name.replace("_", "-"),
+            help=f"{kind.upper()}: {option.help}" if kind else option.help,
+            metavar=option.metavar,
+        )
+        annotation: Any = Annotated[option.type | None, flag]  # type: ignore[name-defined]
+        parameters.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        )
+
+    def run(**arguments: Any) -> None:
+        settings = {name: value for name in added if (value := arguments.pop(name)) is not None}
+        with plain_interrupts():
+            command(**arguments, **fixed, **({"settings": settings} if "settings" in own else {}))
+
+    run.__doc__ = command.__doc__
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

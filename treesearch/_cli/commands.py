@@ -1,0 +1,252 @@
+"""What each command does. `settings` holds the flags that plugins add."""
+
+from __future__ import annotations
+
+import difflib
+import logging
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from typer import Argument, Context, Exit, Option
+
+import treesearch
+from treesearch._cli import options as flag
+from treesearch._cli import output
+from treesearch._errors import InputError, check_sizes
+from treesearch._files import check_writable, write_text
+from treesearch._registry import installed_plugins
+from treesearch.plugins import Family
+
+Entry = TypeVar("Entry")
+_log = logging.getLogger("treesearch")
+
+
+def solve(
+    file: flag.File,
+    *,
+    policy: Annotated[Path | None, Option(metavar="POLICY", help="A policy that `learn` wrote.")] = None,
+    weights: Annotated[
+        str | None, Option(metavar="NAME=W,...", help="Weights by rule, in place of a policy.")
+    ] = None,
+    node_limit: Annotated[int | None, Option(metavar="N", help="Stop at this many nodes.")] = None,
+    time_limit: flag.TimeLimit = None,
+    gap: Annotated[float | None, Option(metavar="SHARE", help="Stop once the bound is this close.")] = None,
+    selection: flag.Selection = None,
+    tree: Annotated[
+        Path | None, Option(metavar="FILE.dot", help="Write the search tree for Graphviz.")
+    ] = None,
+    json: flag.Json = False,
+    settings: Mapping[str, Any],
+) -> None:
+    """Solve one instance."""
+    _check_outputs(tree)
+    result = treesearch.solve(
+        file,
+        policy,
+        weights=None if weights is None else flag.parse_weights(weights),
+        selection=selection,
+        settings=settings,
+        node_limit=node_limit,
+        time_limit=time_limit,
+        gap=gap,
+        keep_tree=tree is not None,
+    )
+    if json:
+        output.print_json(output.result_json(result))
+    else:
+        print(output.result_text(result))
+    if tree is not None:
+        from treesearch._reports.trees import tree_dot
+
+        write_text(tree, tree_dot(result))
+
+
+def landscape(
+    file: flag.File,
+    *,
+    rules: flag.Rules = None,
+    cap: flag.Cap = None,
+    cost: flag.Cost = "nodes",
+    selection: flag.Selection = None,
+    max_regions: flag.MaxRegions = 200_000,
+    jobs: flag.Jobs = None,
+    scheduler: flag.Scheduler = None,
+    checkpoint: flag.Checkpoint = None,
+    cache_mb: flag.CacheMB = 512,
+    json: flag.Json = False,
+    settings: Mapping[str, Any],
+) -> None:
+    """List one instance's regions of weights, with their costs."""
+    result = treesearch.landscape(
+        file, rules=rules, cap=cap, cost=cost, selection=selection, settings=settings, max_regions=max_regions,
+        jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, cache_mb=cache_mb,
+    )  # fmt: skip
+    if json:
+        output.print_json(output.landscape_json(result))
+    else:
+        print(result)
+
+
+def learn(
+    context: Context,
+    paths: flag.Paths,
+    *,
+    rules: flag.Rules = None,
+    test: Annotated[
+        list[Path] | None, Option(metavar="PATH", help="Unseen instances; may be repeated.")
+    ] = None,
+    out: flag.Out = None,
+    report: flag.Report = None,
+    cap: flag.Cap = None,
+    cost: flag.Cost = "nodes",
+    time_limit: flag.TimeLimit = None,
+    selection: flag.Selection = None,
+    epsilon: Annotated[float | None, Option(metavar="E", help="The error to give a sample size for.")] = None,
+    delta: Annotated[float, Option(metavar="D", help="The chance that a guarantee may fail.")] = 0.05,
+    max_regions: flag.MaxRegions = 1_000_000,
+    jobs: flag.Jobs = None,
+    scheduler: flag.Scheduler = None,
+    checkpoint: flag.Checkpoint = None,
+    cache_mb: flag.CacheMB = 512,
+    json: flag.Json = False,
+    settings: Mapping[str, Any],
+) -> None:
+    """Find the best mixture of rules for sample instances."""
+    _check_outputs(out, report)
+    learned = treesearch.learn(
+        paths, rules=rules, test=test or None, cap=cap, cost=cost, time_limit=time_limit, selection=selection,
+        settings=settings, epsilon=epsilon, delta=delta, max_regions=max_regions, jobs=jobs, scheduler=scheduler,
+        checkpoint=checkpoint, cache_mb=cache_mb,
+    )  # fmt: skip
+    _deliver(context, learned, json, bool(test), out, report)
+
+
+def evaluate(
+    policy: flag.PolicyFile,
+    paths: flag.Paths,
+    *,
+    cap: flag.Cap = None,
+    cost: flag.Cost = "nodes",
+    jobs: flag.Jobs = None,
+    scheduler: flag.Scheduler = None,
+    checkpoint: flag.Checkpoint = None,
+    json: flag.Json = False,
+    settings: Mapping[str, Any],
+) -> None:
+    """Measure a policy's cost on instances."""
+    result = treesearch.evaluate(
+        policy,
+        paths,
+        cap=cap,
+        cost=cost,
+        settings=settings,
+        jobs=jobs,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )
+    if json:
+        output.print_json({key: getattr(result, key) for key in ("mean_cost", "costs", "capped", "seconds")})
+    else:
+        print(result)
+
+
+def generate(
+    *,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")],
+    count: Annotated[int, Option(metavar="N", help="How many instances.")] = 1,
+    seed: Annotated[int, Option(metavar="S", help="Other seeds give other instances.")] = 0,
+    json: flag.Json = False,
+    name: str,
+    family: Family,
+    settings: Mapping[str, Any],
+) -> None:
+    check_sizes(count=(count, 1, 10**6), seed=(seed, 0, 2**63))
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make this folder: {error.strerror}", out) from None
+    files = [out / f"{name}-{seed}-{number:04}{family.suffix}" for number in range(count)]
+    for number, file in enumerate(files):
+        # Sets made with neighbouring seeds, as for training and testing, must share no instance.
+        family.write(file, seed * 10**6 + number, **settings)
+    if json:
+        output.print_json({"files": files})
+    else:
+        _log.info("Wrote %d file%s to %s.", count, "s" * (count > 1), out)
+
+
+def demo(
+    context: Context,
+    name: Annotated[str, Argument(metavar="NAME")],
+    *,
+    out: flag.Out = None,
+    report: flag.Report = None,
+    jobs: flag.Jobs = None,
+    json: flag.Json = False,
+) -> None:
+    make = _look_up(
+        "demo", name, {key: d for plugin in installed_plugins() for key, d in plugin.demos.items()}
+    )
+    _check_outputs(out, report)
+    setup = make()
+    _log.info(setup.intro)
+    learned = treesearch.learn(
+        setup.train, rules=setup.rules, test=setup.test, baselines=setup.baselines, jobs=jobs
+    )
+    _deliver(context, learned, json, True, out, report)
+
+
+def export(
+    policy: flag.PolicyFile,
+    *,
+    to: Annotated[str, Option(metavar="SOLVER", help="Whose settings format to write.")],
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")] = None,
+) -> None:
+    """Write a policy as another solver's settings."""
+    exporters = {
+        key: exporter for plugin in installed_plugins() for key, exporter in plugin.exporters.items()
+    }
+    text = _look_up("export target", to, exporters)(treesearch.Policy.load(policy))
+    if out is None:
+        print(text, end="")
+    else:
+        write_text(out, text)
+
+
+def _look_up(what: str, name: str, known: Mapping[str, Entry]) -> Entry:
+    if name not in known:
+        hint = "".join(f" Did you mean '{close}'?" for close in difflib.get_close_matches(name, known, n=1))
+        raise InputError(f"there is no {what} '{name}'.{hint} There are: {', '.join(known)}.")
+    return known[name]
+
+
+def _check_outputs(*paths: Path | None) -> None:
+    for path in paths:
+        if path is not None:
+            check_writable(path)
+
+
+def _deliver(
+    context: Context, learned: Any, json: bool, tested: bool, out: Path | None, report: Path | None
+) -> None:
+    # Printed first, so that the weights are not lost if a file cannot be written after all.
+    try:
+        if json:
+            output.print_json(output.learned_json(learned, tested))
+            for note in learned.notes:
+                _log.warning("%s", note)
+        else:
+            print(learned, flush=True)
+    finally:
+        if out is not None and (learned.train is not None or not out.exists()):
+            learned.policy.save(out)
+            _log.info("Wrote the policy to %s.", out)
+        elif out is not None:
+            _log.warning("Left %s as it was, since nothing was learned.", out)
+    if learned.interrupted:
+        raise Exit(130)
+    if report is not None:
+        learned.write_report(report, command=shlex.join(["treesearch", *context.obj]))
+        _log.info("Wrote the report to %s.", report)

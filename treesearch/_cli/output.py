@@ -1,0 +1,84 @@
+"""Printing results, as text or as strict JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from treesearch._reports.table import Table
+
+if TYPE_CHECKING:
+    from treesearch import Evaluation, Landscape, Learned, Result
+
+_VALUES_SHOWN = 40
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    print(json.dumps(_plain(content), allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(member) for key, member in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(member) for member in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def result_json(result: Result) -> dict[str, Any]:
+    keys = ["status", "objective", "bound", "solution", "nodes", "work", "seconds", "stopped"]
+    return {key: getattr(result, key) for key in keys + ["solutions"] * (result.solutions is not None)}
+
+
+def result_text(result: Result) -> str:
+    text = result._table().text()
+    if not isinstance(result.solution, Mapping):
+        return text if result.solution is None else f"{text}\n\n{result.solution}"
+    # Whole and symbolic values all matter; among real ones, the zeros are the many and the dull.
+    shown = {
+        name: value
+        for name, value in result.solution.items()
+        if not (isinstance(value, float) and value == 0)
+    }
+    rows = [
+        (str(name), f"{value:.12g}" if isinstance(value, float) else str(value))
+        for name, value in shown.items()
+    ]
+    lines = [text, "", Table(("variable", "value"), rows[:_VALUES_SHOWN]).text()]
+    if len(rows) > _VALUES_SHOWN:
+        lines.append(f"... and {len(rows) - _VALUES_SHOWN} more; --json prints them all.")
+    elif len(shown) < len(result.solution):
+        lines.append("All others are 0.")
+    return "\n".join(lines)
+
+
+def landscape_json(landscape: Landscape) -> dict[str, Any]:
+    keys = ("vertices", "weights", "cost", "capped")
+    regions = [{key: getattr(region, key) for key in keys} for region in landscape.regions]
+    return {"rules": landscape.rules, "regions": regions, "exact": landscape.exact}
+
+
+def learned_json(learned: Learned, tested: bool) -> dict[str, Any]:
+    def mean(evaluation: Evaluation | None) -> float | None:
+        return evaluation.mean_cost if evaluation is not None and evaluation.complete else None
+
+    keys = ["weights", "train_cost", "lower_bound", "exact", "seconds", "interrupted", "notes"]
+    content = {key: getattr(learned, key) for key in keys + ["test_cost"] * tested}
+    return content | {
+        "capped": None if learned.train is None else learned.train.capped,
+        "baselines": {
+            label: {"weights": b.weights, "train_cost": mean(b.train)}
+            | ({"test_cost": mean(b.test)} if tested else {})
+            for label, b in learned.baselines.items()
+        },
+        "improvement": learned.improvement and attrs.asdict(learned.improvement),
+        "guarantees": attrs.asdict(learned.guarantees),
+    }

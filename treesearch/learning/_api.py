@@ -1,0 +1,215 @@
+"""The three calls: `landscape`, `evaluate` and `learn`."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from treesearch._domain import Instance
+from treesearch._errors import InputError, TreeSearchError, TreeSearchWarning
+from treesearch._instances import as_policy, check_limits, load, load_all
+from treesearch._interrupts import plain_interrupts
+from treesearch._node import Selection
+from treesearch._policy import Policy
+from treesearch._rules import Rules, name_rules
+from treesearch.learning._arena import Arena
+from treesearch.learning._assessment import DIVERGED, Assessment
+from treesearch.learning._learner import Learner
+from treesearch.learning._results import Evaluation, Landscape, Learned
+from treesearch.learning._session import make_study, open_session
+from treesearch.learning._task import Cost
+
+# Keeps the names of test instances apart from equal ones in the training set.
+_TEST_MARK = " (test)"
+
+
+def landscape(
+    instance: Any,
+    *,
+    rules: Rules | None = None,
+    cap: int | None = None,
+    cost: Cost = "nodes",
+    selection: Selection | None = None,
+    settings: Mapping[str, Any] | None = None,
+    max_regions: int = 200_000,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    cache_mb: float = 512,
+    progress: bool | None = None,
+) -> Landscape:
+    """The exact cost of one instance under every mixture of `rules`. The options are those of `learn`."""
+    check_limits(max_regions=max_regions)
+    name = str(instance) if isinstance(instance, str | os.PathLike) else "the instance"
+    instances = {name: load(instance, settings)}
+    study = make_study(instances, rules, selection, cost, cap)
+    with open_session(
+        instances,
+        study,
+        jobs=jobs,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        cache_mb=cache_mb,
+        progress=progress,
+    ) as dispatcher:
+        arena = Arena(
+            dispatcher, instances, [{r: float(r == rule) for r in study.rules} for rule in study.rules]
+        )
+        partition = arena.partitions[0]
+
+        def is_overgrown() -> bool:
+            dispatcher.progress.describe(f"{len(partition.pieces):,} regions")
+            return len(partition.pieces) > max_regions
+
+        dispatcher.advance(arena.requests(), give_up=is_overgrown)
+        if is_overgrown():
+            raise TreeSearchError(
+                f"{name}: there are more than {max_regions:,} regions. "
+                "Use fewer rules or a cap, raise the limit on regions, or let `learn` prune them."
+            )
+    result = Landscape._of(partition)
+    if not result.exact:
+        warnings.warn(DIVERGED, TreeSearchWarning, stacklevel=2)
+    return result
+
+
+def evaluate(
+    policy: Policy | Mapping[str, float] | str | os.PathLike[str],
+    instances: Any,
+    *,
+    rules: Rules = (),
+    cap: int | None = None,
+    cost: Cost = "nodes",
+    selection: Selection | None = None,
+    settings: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Evaluation:
+    """The cost of a policy (or weights, or a policy's file) on each instance. The options are those of `learn`."""
+    started = time.perf_counter()
+    chosen = as_policy(policy)
+    if chosen is None:
+        raise InputError("evaluate needs a policy")
+    loaded = load_all(instances, settings, chosen)
+    own = chosen.rules | name_rules(rules)
+    named = {name: own.get(name, name) for name in chosen.weights}
+    study = make_study(loaded, named, selection or chosen.selection, cost, cap)
+    with open_session(
+        loaded, study, jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, cache_mb=0, progress=progress
+    ) as dispatcher:
+        dispatcher.progress.describe("Solving")
+        arena = Arena(dispatcher, loaded, [chosen.weights])
+        dispatcher.advance(arena.requests())
+    return attrs.evolve(Evaluation._of(arena.partitions, list(loaded)), seconds=time.perf_counter() - started)
+
+
+def learn(
+    instances: Any,
+    *,
+    rules: Rules | None = None,
+    test: Any = None,
+    cap: int | None = None,
+    cost: Cost = "nodes",
+    time_limit: float | None = None,
+    selection: Selection | None = None,
+    settings: Mapping[str, Any] | None = None,
+    baselines: Mapping[str, Mapping[str, float]] | None = None,
+    epsilon: float | None = None,
+    delta: float = 0.05,
+    max_regions: int = 1_000_000,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    cache_mb: float = 512,
+    progress: bool | None = None,
+) -> Learned:
+    """The mixture of `rules` with the least mean cost on `instances`, and how far to trust it.
+
+    Args:
+        instances: Domains, models, files or folders; in a list, or in a mapping by name.
+        rules: Names that the domain offers, functions or `Rule`s; in a list, or in a mapping by name.
+        test: Unseen instances, on which the result is compared with the baselines.
+        cap: Ends a search at this cost (with your own cost, at this many nodes).
+        cost: `nodes`, `work`, or a function of a `Result` that depends on its tree alone.
+        time_limit: Seconds after which, as after Ctrl-C, the best weights so far are returned.
+        selection: The node selection; by default, the domain's.
+        settings: The domain's options. The policy records them.
+        baselines: Mixtures to compare with by label, in place of the domain's well-known ones.
+        epsilon: The error for which the guarantees give a sample size; by default, a tenth of the cap.
+        delta: The chance that a guarantee or an interval may fail.
+        max_regions: The proof ends once the instances have this many regions together.
+        jobs: Worker processes. By default all cores, once the work proves long enough.
+        scheduler: A Dask scheduler's address, or a Dask client, in place of local cores.
+        checkpoint: A folder that keeps finished work for later runs.
+        cache_mb: Each worker's budget for evaluated nodes.
+        progress: Whether to show a bar; by default, in terminals and notebooks.
+    """
+    started = time.monotonic()
+    check_limits(time_limit=time_limit, max_regions=max_regions)
+    if not 0 < delta < 1 or not (epsilon is None or epsilon > 0):
+        raise InputError("delta must lie between 0 and 1, and epsilon above 0")
+    train = load_all(instances, settings)
+    unseen = {} if test is None else load_all(test, settings)
+    everything = train | {name + _TEST_MARK: instance for name, instance in unseen.items()}
+    first = _check_alike(everything)
+    study = make_study(everything, rules, selection, cost, cap)
+    mixtures = _mixtures(first, study.rules, baselines)
+    with open_session(
+        everything,
+        study,
+        jobs=jobs,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        cache_mb=cache_mb,
+        progress=progress,
+    ) as dispatcher:
+        dispatcher.deadline = math.inf if time_limit is None else started + time_limit
+        learner = Learner(dispatcher, list(train), mixtures, max_regions)
+        assessment = Assessment(dispatcher, learner, train, {name: name + _TEST_MARK for name in unseen})
+        interrupted = False
+        try:
+            with plain_interrupts():
+                learner.run()
+                assessment.run()
+        except KeyboardInterrupt:
+            interrupted = True
+    return assessment.result(interrupted=interrupted, epsilon=epsilon, delta=delta, started=started)
+
+
+def _check_alike(instances: Mapping[str, Instance]) -> Instance:
+    """One policy must fit all instances; return the first."""
+    (first_name, first), *others = instances.items()
+
+    def traits(instance: Instance) -> tuple[object, ...]:
+        shaping = {key: value for key, value in instance.settings().items() if key not in instance.question}
+        return instance.kind, shaping
+
+    for name, instance in others:
+        if traits(instance) != traits(first):
+            raise InputError(
+                f"{first_name} and {name} differ in kind or settings: {traits(first)} against {traits(instance)}"
+            )
+    return first
+
+
+def _mixtures(
+    instance: Instance, rules: Mapping[str, object], given: Mapping[str, Mapping[str, float]] | None
+) -> dict[str, dict[str, float]]:
+    mixtures = {}
+    for label, weights in (instance.baselines() if given is None else given).items():
+        if set(weights) <= set(rules) and label not in rules:
+            normalized = Policy(weights).weights
+            mixtures[label] = {rule: normalized.get(rule, 0.0) for rule in rules}
+        elif given is not None:
+            raise InputError(
+                f"the baseline '{label}' must mix the rules being learned, and not share a rule's name"
+            )
+    return mixtures

@@ -1,0 +1,172 @@
+"""Searching one instance under all the weights of a cell at once, forking where they disagree."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from treesearch._domain import Domain
+from treesearch._errors import InputError, TreeSearchError
+from treesearch._node import Node
+from treesearch._policy import Policy
+from treesearch._results import Result
+from treesearch._search import TreeSearch
+from treesearch.learning._cache import NodeCache
+from treesearch.learning._cell import Cell
+from treesearch.learning._task import Job, Path, Piece, Study, Task
+
+
+class Clock:
+    """A task's two deadlines: one to stop at if nothing is lost, and one to stop at regardless."""
+
+    def __init__(self, task: Task) -> None:
+        self._started = time.monotonic()
+        self._slice = task.slice_seconds
+        self.limit = self._started + task.limit_seconds
+        self.pause = min(self._started + task.slice_seconds, self.limit)
+        self._advanced = False
+
+    def note_progress(self) -> None:
+        """The first slice starts only now, or a long replay could use up every slice."""
+        if not self._advanced:
+            self._advanced = True
+            self.pause = min(time.monotonic() + self._slice, self.limit)
+
+    def should_pause(self) -> bool:
+        return time.monotonic() >= (self.pause if self._advanced else self.limit)
+
+
+class _Fork(NamedTuple):
+    path: Path
+    cell: Cell
+    search: TreeSearch
+    #: The branching that made this fork, left until the fork is explored.
+    branching: tuple[Node, int] | None
+
+
+class Explorer:
+    """Explores depth first, so that only a stack of suspended searches pins cached nodes."""
+
+    def __init__(self, domain: Domain[Any, Any], study: Study, cache_bytes: float) -> None:
+        self._domain, self._study = domain, study
+        self._cache = NodeCache(cache_bytes, domain)
+        self._where: tuple[tuple[str, ...], Cell] | None = None
+        #: Forks that are still to come, the earliest path on top.
+        self._stack: list[_Fork] = []
+        #: Searches at their root, kept while later jobs can share their nodes.
+        self._roots: dict[tuple[str, ...], TreeSearch] = {}
+
+    def advance(self, job: Job, later: list[Job], clock: Clock, refined: dict[Path, list[Piece]]) -> None:
+        """Record in `refined` what becomes of the job's pieces, until the clock says to pause."""
+        if self._where != (job.rules, job.root):
+            self._where, self._stack = (job.rules, job.root), []
+        for piece in job.pieces:
+            if clock.should_pause():
+                return
+            self._seek(job, piece.path, keep_root=any(other.rules == job.rules for other in later))
+            if found := self._explore(piece, job.ceiling, clock):
+                refined[piece.path] = found
+
+    def _seek(self, job: Job, path: Path, keep_root: bool) -> None:
+        """Put the nearest known ancestor of `path` on top of the stack."""
+        stack = self._stack
+        while stack and path[: len(stack[-1].path)] != stack[-1].path:
+            stack.pop()
+        if not stack:
+            root = self._roots.pop(job.rules, None) or self._new_search(job.rules)
+            if keep_root:
+                self._roots[job.rules] = root
+            stack.append(_Fork((), job.root, root.fork() if keep_root else root, None))
+
+    def _new_search(self, rules: tuple[str, ...]) -> TreeSearch:
+        study = self._study
+        policy = Policy(dict.fromkeys(rules, 1.0), rules=study.rules, selection=study.selection)
+        search = TreeSearch(self._domain, policy, keep_tree=callable(study.cost))
+        search._is_done(study.node_cap)
+        return search
+
+    def _explore(self, piece: Piece, ceiling: float, clock: Clock) -> list[Piece]:
+        """The pieces that replace `piece`; none if time ran out on the way to it."""
+        stack, depth, found = self._stack, len(piece.path), []
+        while stack and piece.path[: len(stack[-1].path)] == stack[-1].path[:depth]:
+            outcome = self._run(stack.pop(), piece, ceiling, clock)
+            if outcome is not None:
+                found.append(outcome)
+                clock.note_progress()
+            if clock.should_pause():
+                break
+        waiting = [fork for fork in reversed(stack) if fork.path[:depth] == piece.path]
+        return found + [self._open_piece(fork, piece) for fork in waiting]
+
+    def _run(self, fork: _Fork, piece: Piece, ceiling: float, clock: Clock) -> Piece | None:
+        """Run one fork to its end or the ceiling. If it forks again or must pause, it goes back on the stack."""
+        path, cell, search, branching = fork
+        node_cap, work_cap = self._study.node_cap, self._study.work_cap
+        vertices, winner, maker = np.array(cell.vertices), search._scorer.winner, search._maker
+        replaying = len(path) < len(piece.path)
+        if branching is not None:
+            search._branch(*branching, node_cap)
+        while (
+            not (finished := search._is_done(node_cap)) and search.nodes < node_cap and search.work < work_cap
+        ):
+            if search.nodes > piece.nodes and not replaying:
+                if search.nodes >= ceiling:
+                    return self._open_piece(_Fork(path, cell, search, None), piece)
+                clock.note_progress()
+            if clock.should_pause():
+                self._stack.append(_Fork(path, cell, search, None))
+                return None
+            node, scores = search._take_leaf()
+            choice = winner(scores, vertices)
+            if choice < 0:
+                parts = cell.split(scores)
+                if len(parts) > 1:
+                    self._push_forks(path, search, node, parts, piece.path[len(path)] if replaying else 0)
+                    return None
+                choice = parts[0][0]
+            made = maker.made
+            search._branch(node, choice, node_cap)
+            if maker.made != made and self._cache.is_due(maker.made - made, node):
+                self._cache.trim(
+                    [search, *(other.search for other in reversed(self._stack)), *self._roots.values()]
+                )
+        if replaying:
+            raise _not_repeatable()
+        capped = not finished or search.work > work_cap
+        return Piece(path, cell, search.nodes, self._final_cost(search, finished), done=True, capped=capped)
+
+    def _push_forks(
+        self, path: Path, search: TreeSearch, node: Node, parts: list[tuple[int, Cell]], first: int
+    ) -> None:
+        if first >= len(parts):
+            raise _not_repeatable()
+        for place in range(len(parts) - 1, first - 1, -1):
+            choice, part = parts[place]
+            self._stack.append(
+                _Fork((*path, place), part, search.fork() if place > first else search, (node, choice))
+            )
+
+    def _open_piece(self, fork: _Fork, piece: Piece) -> Piece:
+        cost = self._study.cost_so_far(fork.search.nodes, fork.search.work)
+        return Piece(fork.path, fork.cell, max(fork.search.nodes, piece.nodes), max(cost, piece.cost))
+
+    def _final_cost(self, search: TreeSearch, finished: bool) -> float:
+        if callable(self._study.cost):
+            return own_cost(self._study, search._result("finished" if finished else "node-limit"))
+        return self._study.cost_so_far(search.nodes, search.work)
+
+
+def own_cost(study: Study, result: Result) -> float:
+    assert callable(study.cost)
+    cost = study.cost(result)
+    if not isinstance(cost, numbers.Real) or not math.isfinite(cost):
+        raise InputError(f"the cost function must return a finite number, not {cost!r}")
+    return float(cost)
+
+
+def _not_repeatable() -> TreeSearchError:
+    return TreeSearchError("a search did not repeat its earlier decisions; run check_domain to find out why")

@@ -1,0 +1,37 @@
+"""What is known of one instance over one part of the simplex."""
+
+from __future__ import annotations
+
+from treesearch.learning._cell import Cell
+from treesearch.learning._task import Path, Piece
+
+
+class Partition:
+    """Pieces that cover `root`, whose coordinates weigh `rules`."""
+
+    def __init__(self, instance: str, rules: tuple[str, ...], root: Cell, least_cost: float) -> None:
+        self.instance, self.rules, self.root = instance, rules, root
+        self.pieces: dict[Path, Piece] = {(): Piece((), root, 0, least_cost)}
+        #: Unfinished pieces that provably hold no optimum.
+        self.dropped: set[Path] = set()
+
+    @property
+    def complete(self) -> bool:
+        return all(piece.done for piece in self.pieces.values())
+
+    def ordered(self) -> list[Piece]:
+        return [self.pieces[path] for path in sorted(self.pieces)]
+
+    def pending(self, ceiling: float) -> list[Piece]:
+        """The unfinished pieces that are still wanted and below `ceiling` nodes, in path order."""
+        wanted = (
+            p for p in self.pieces.values() if not p.done and p.nodes < ceiling and p.path not in self.dropped
+        )
+        return sorted(wanted, key=lambda piece: piece.path)
+
+    def refine(self, refined: dict[Path, list[Piece]]) -> None:
+        pieces = self.pieces.copy()  # Swapped in whole, so that Ctrl-C never leaves a gap or an overlap.
+        for path, replacements in refined.items():
+            del pieces[path]
+            pieces.update((piece.path, piece) for piece in replacements)
+        self.pieces = pieces

@@ -1,0 +1,208 @@
+"""What `landscape`, `evaluate` and `learn` return."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import attrs
+
+from treesearch._errors import InputError
+from treesearch._policy import Policy
+from treesearch._reports.table import Table, number
+from treesearch.learning._cell import Cell
+from treesearch.learning._partition import Partition
+
+if TYPE_CHECKING:
+    from treesearch.guarantees import Guarantees, Improvement
+
+_ROWS_SHOWN = 30
+
+
+@attrs.frozen
+class Region:
+    """A convex set of weights that all build one tree. Weights are in the order of the landscape's rules."""
+
+    #: A point well inside.
+    weights: tuple[float, ...] = attrs.field(kw_only=True)
+    vertices: tuple[tuple[float, ...], ...] = attrs.field(kw_only=True)
+    cost: float = attrs.field(kw_only=True)
+    #: Whether the cap ended the search.
+    capped: bool = attrs.field(kw_only=True)
+    _cell: Cell = attrs.field(kw_only=True, eq=False, repr=False)
+
+    @property
+    def volume(self) -> float:
+        """Its share of the simplex."""
+        return self._cell.volume()
+
+
+@attrs.frozen(kw_only=True)
+class Landscape:
+    """One instance's cost over all mixtures of `rules`. With two, regions go by rising weight of the first."""
+
+    rules: tuple[str, ...]
+    regions: tuple[Region, ...] = attrs.field(repr=lambda regions: f"<{len(regions)} regions>")
+    #: False if another solver's reruns did not repeat their decisions.
+    exact: bool = True
+    _partition: Partition = attrs.field(eq=False, repr=False)
+
+    @classmethod
+    def _of(cls, partition: Partition) -> Landscape:
+        pieces = partition.ordered()
+        regions = [
+            Region(
+                weights=p.cell.center(),
+                vertices=tuple(sorted(p.cell.vertices)),
+                cost=p.cost,
+                capped=p.capped,
+                cell=p.cell,
+            )
+            for p in pieces
+        ]
+        if len(partition.rules) == 2:
+            regions.sort(key=lambda region: (region.weights[0], -region.weights[1]))
+        exact = not any(piece.diverged for piece in pieces)
+        return cls(rules=partition.rules, regions=tuple(regions), exact=exact, partition=partition)
+
+    @property
+    def best(self) -> Region:
+        """The cheapest region, and of several the largest."""
+        least = min(region.cost for region in self.regions)
+        return max(
+            (region for region in self.regions if region.cost == least), key=lambda region: region.volume
+        )
+
+    def region_at(self, weights: Mapping[str, float]) -> Region:
+        """The region that holds `weights`. On a boundary, ties may build a tree of neither side."""
+        if unknown := set(weights) - set(self.rules):
+            raise InputError(
+                f"this landscape is over {', '.join(self.rules)}, not {', '.join(sorted(unknown))}"
+            )
+        point = [Policy(weights).weights.get(rule, 0.0) for rule in self.rules]
+        return max(self.regions, key=lambda region: region._cell.clearance(point))
+
+    def _table(self) -> Table:
+        regions = self.regions
+        if len(regions) > _ROWS_SHOWN:
+            regions = tuple(sorted(regions, key=lambda region: region.cost)[:_ROWS_SHOWN])
+        if len(self.rules) == 2:
+            rows = [(f"{r.vertices[0][0]:.9f} to {r.vertices[-1][0]:.9f}", number(r.cost)) for r in regions]
+            return Table((f"weight of {self.rules[0]}", "cost"), rows)
+        rows = [(", ".join(f"{weight:.6g}" for weight in r.weights), number(r.cost)) for r in regions]
+        return Table((", ".join(self.rules), "cost"), rows)
+
+    def _summary(self) -> str:
+        costs = [region.cost for region in self.regions]
+        text = f"{len(costs):,} region{'s' * (len(costs) > 1)}, with costs from {number(min(costs))} to {number(max(costs))}."
+        return text + (f" The {_ROWS_SHOWN} cheapest:" if len(costs) > _ROWS_SHOWN else "")
+
+    def __str__(self) -> str:
+        return f"{self._summary()}\n{self._table().text()}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._summary()}</p>{self._table().html()}"
+
+
+@attrs.frozen(kw_only=True)
+class Evaluation:
+    """One policy's costs on named instances."""
+
+    costs: dict[str, float] = attrs.field(repr=False)
+    #: How many runs the cap ended.
+    capped: int = 0
+    #: False if some runs were stopped early, so that their costs are only lower bounds.
+    complete: bool = True
+    seconds: float = attrs.field(default=0.0, eq=False)
+
+    @classmethod
+    def _of(cls, partitions: Sequence[Partition], names: Sequence[str]) -> Evaluation:
+        pieces = [partition.pieces[()] for partition in partitions]
+        return cls(
+            costs={name: piece.cost for name, piece in zip(names, pieces, strict=True)},
+            capped=sum(piece.capped for piece in pieces),
+            complete=all(piece.done for piece in pieces),
+        )
+
+    @property
+    def mean_cost(self) -> float:
+        return math.fsum(self.costs.values()) / len(self.costs)
+
+    def _table(self) -> Table:
+        rows = [(name, number(cost)) for name, cost in self.costs.items()]
+        return Table(("instance", "cost"), [*rows, ("mean", number(self.mean_cost))])
+
+    def __str__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+
+@attrs.frozen(kw_only=True)
+class Baseline:
+    """A pure rule or a well-known mixture that the learned policy is compared with."""
+
+    weights: dict[str, float]
+    train: Evaluation
+    test: Evaluation | None
+
+
+@attrs.frozen(kw_only=True)
+class Learned:
+    """The outcome of `learn`."""
+
+    policy: Policy
+    #: None only if the run was stopped before any weights had been tried on every instance.
+    train: Evaluation | None
+    test: Evaluation | None
+    #: No region or pure rule has a lower mean cost on the training set. None if nothing is known.
+    lower_bound: float | None
+    #: Whether `train_cost` is proved to be the least there is.
+    exact: bool
+    #: Whether Ctrl-C ended the run.
+    interrupted: bool
+    baselines: dict[str, Baseline] = attrs.field(repr=False)
+    #: The test cost against that of the best baseline.
+    improvement: Improvement | None = attrs.field(repr=False)
+    guarantees: Guarantees = attrs.field(repr=False)
+    #: Each training instance's landscape, if all were computed in full.
+    landscapes: dict[str, Landscape] | None = attrs.field(repr=False)
+    #: `nodes`, `work` or `custom`.
+    cost: str
+    cap: int | None
+    #: What the user should know of this result, in sentences.
+    notes: tuple[str, ...]
+    seconds: float
+    #: What is known of each training instance over the whole simplex, for pictures.
+    _partitions: list[Partition] = attrs.field(eq=False, repr=False)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return self.policy.weights
+
+    @property
+    def train_cost(self) -> float | None:
+        return None if self.train is None else self.train.mean_cost
+
+    @property
+    def test_cost(self) -> float | None:
+        return None if self.test is None else self.test.mean_cost
+
+    def write_report(self, path: str | os.PathLike[str], *, command: str | None = None) -> None:
+        """Write one self-contained HTML page. `command` is shown as the way to reproduce it."""
+        from treesearch._reports.page import write_page
+
+        write_page(self, path, command)
+
+    def __str__(self) -> str:
+        from treesearch._reports.summary import summary_text
+
+        return summary_text(self)
+
+    def _repr_html_(self) -> str:
+        from treesearch._reports.summary import summary_html
+
+        return summary_html(self)

@@ -1,0 +1,89 @@
+"""What a package needs to plug a domain into the command line and into `solve(path)`.
+
+Name a `Plugin` under the entry-point group `treesearch.domains`. Its module is imported by
+every command, so it should import its solver only inside its functions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from treesearch._compiled import compiled, compiled_helper
+from treesearch._errors import check_sizes, import_extra
+from treesearch._files import format_suffix, read_text, write_text
+from treesearch._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from treesearch._domain import Instance
+    from treesearch._policy import Policy
+
+__all__ = [
+    "Demo",
+    "Family",
+    "Option",
+    "Plugin",
+    "check_sizes",
+    "compiled",
+    "compiled_helper",
+    "format_suffix",
+    "import_extra",
+    "lazy_exports",
+    "read_text",
+    "write_text",
+]
+
+
+@attrs.frozen(kw_only=True)
+class Option:
+    """A setting offered as a flag: `some_name` is `--some-name`. Unset flags are not passed on."""
+
+    name: str
+    help: str
+    #: `str`, `int`, `float` or `bool`.
+    type: type = str
+    metavar: str | None = None
+    commands: tuple[str, ...] = ("solve", "landscape", "learn", "evaluate")
+
+
+@attrs.frozen(kw_only=True)
+class Family:
+    """A generator for `treesearch generate`."""
+
+    help: str
+    suffix: str
+    #: Called as `write(path, seed, **sizes)`, with the `options` that the user set.
+    write: Callable[..., None]
+    options: tuple[Option, ...] = ()
+
+
+@attrs.frozen(kw_only=True)
+class Demo:
+    """What `treesearch demo` learns on and compares on."""
+
+    intro: str
+    train: list[Any]
+    test: list[Any]
+    rules: list[str]
+    #: More mixtures to compare with, by label.
+    baselines: Mapping[str, Mapping[str, float]] | None = None
+
+
+@attrs.frozen(kw_only=True)
+class Plugin:
+    #: Equal to the `kind` of its instances.
+    kind: str
+    #: Lower-case extensions of the files it reads, without those of compression.
+    suffixes: tuple[str, ...]
+    #: Read a file under the given settings.
+    read: Callable[[Path, Mapping[str, Any]], Instance]
+    #: Wrap a model object, or return None if it is not one of ours.
+    adapt: Callable[[Any], Instance | None] = lambda model: None
+    options: tuple[Option, ...] = ()
+    families: Mapping[str, Family] = attrs.field(factory=dict)
+    demos: Mapping[str, Callable[[], Demo]] = attrs.field(factory=dict)
+    #: For `treesearch export`: by target, a function from a policy to the text of a file.
+    exporters: Mapping[str, Callable[[Policy], str]] = attrs.field(factory=dict)
