@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 #: Stands in for an infinite bound, so that no arithmetic makes a NaN.
 FAR = 1e30
@@ -115,10 +116,22 @@ class Answer(NamedTuple):
     activity: np.ndarray
 
 
+@register_jitable
+def padded(length: int) -> int:
+    """Dense lines are padded to whole vectors with entries that never pivot, so loops have no remainder."""
+    return (length + 7) & ~7
+
+
+def _lines(count: int, length: int) -> np.ndarray:
+    """Zeroed lines that each start on a cache line."""
+    memory = np.zeros(count * padded(length) + 8)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + count * padded(length)].reshape(count, padded(length))
+
+
 def _point(rows: int, columns: int) -> Point:
-    return Point(
-        np.zeros(rows, np.uint32), *np.zeros((3, rows)), np.zeros(columns, np.uint32), *np.zeros((3, columns))
-    )
+    basic, nonbasic = np.zeros(padded(rows), np.uint32), np.zeros(padded(columns), np.uint32)
+    return Point(basic, *_lines(3, rows), nonbasic, *_lines(3, columns))
 
 
 def _sparse(lines: int, entries: int) -> Sparse:
@@ -127,21 +140,21 @@ def _sparse(lines: int, entries: int) -> Sparse:
 
 def new_vertex(rows: int, columns: int, entries: int) -> Vertex:
     block = min(rows, columns, MAX_BLOCK)
-    cache = min(rows * columns, _CACHE_ENTRIES) + rows + columns
+    cache = min(padded(rows) * padded(columns), _CACHE_ENTRIES) + padded(rows) + padded(columns)
     return Vertex(
         counts=np.zeros(6, np.int64),
         lower=np.zeros(rows + columns),
         upper=np.zeros(rows + columns),
         place=np.zeros(rows + columns, np.int32),
         point=_point(rows, columns),
-        inverse=np.zeros(block * (block + 8)),
-        inverse_transposed=np.zeros(block * (block + 8)),
+        inverse=_lines(1, block * padded(block))[0],
+        inverse_transposed=_lines(1, block * padded(block))[0],
         nonbasic_part=_sparse(rows, entries),
         slack_part=_sparse(block, entries),
         row_slot=np.zeros(rows, np.int64),
         column_slot=np.zeros(columns, np.int64),
-        row_cache=np.zeros(cache),
-        column_cache=np.zeros(cache),
+        row_cache=_lines(1, cache)[0],
+        column_cache=_lines(1, cache)[0],
         scratch=np.zeros(rows + columns),
         order=np.zeros((2, rows + 1), np.uint32),
     )
@@ -154,9 +167,9 @@ def new_walk(rows: int, columns: int) -> Walk:
         lower=np.zeros(rows + columns),
         upper=np.zeros(rows + columns),
         point=_point(rows, columns),
-        weight=np.zeros(rows),
-        u=np.zeros((MAX_PIVOTS + 1, rows)),
-        v=np.zeros((MAX_PIVOTS + 1, columns)),
+        weight=_lines(1, rows)[0],
+        u=_lines(MAX_PIVOTS + 1, rows),
+        v=_lines(MAX_PIVOTS + 1, columns),
     )
 
 

@@ -18,6 +18,7 @@ from domains.milp._kernel.arrays import (
     WIDTH,
     Program,
     Vertex,
+    padded,
 )
 from domains.milp._kernel.vectors import add_multiple, copy, fill
 from treesearch.plugins import compiled, compiled_helper
@@ -50,16 +51,15 @@ def factorize(
     if not _seat_nonbasic(vertex, basis):
         return False
     _solve_basic(program, vertex, basis)
+    height, width = vertex.counts[HEIGHT], vertex.counts[WIDTH]
+    for line in (vertex.point.value, vertex.point.low, vertex.point.high):
+        fill(line[height : padded(height)], 0.0)
+    for line in (vertex.point.reduced, vertex.point.direction):
+        fill(line[width : padded(width)], 0.0)
     fill(vertex.row_slot, -1)
     fill(vertex.column_slot, -1)
     vertex.counts[ROWS_KEPT] = vertex.counts[COLUMNS_KEPT] = 0
     return True
-
-
-@compiled_helper
-def stride_of(block: int) -> int:
-    """Rows of the inverse are padded to whole vectors."""
-    return (block + 7) & ~7
 
 
 @compiled_helper
@@ -149,7 +149,7 @@ def _list_basic_slacks(program: Program, vertex: Vertex, basis: np.ndarray) -> N
 def _invert(program: Program, vertex: Vertex, basis: np.ndarray) -> bool:
     """Gauss-Jordan elimination in place, skipping zeros."""
     source, columns, block = program.columns, len(program.cost), vertex.counts[BLOCK]
-    stride = stride_of(block)
+    stride = padded(block)
     matrix, multipliers = vertex.inverse_transposed, vertex.scratch
     # A row's density guides pivoting until it is used; then it is marked with its pivot's step.
     density, pivot_row = vertex.order[0], vertex.order[1]
@@ -194,13 +194,15 @@ def _invert(program: Program, vertex: Vertex, basis: np.ndarray) -> bool:
 @compiled_helper
 def _unscramble(inverse: np.ndarray, eliminated: np.ndarray, pivot_row: np.ndarray, block: int) -> None:
     """Undo the pivot order into `inverse`, then overwrite `eliminated` with its transpose."""
-    stride = stride_of(block)
+    stride = padded(block)
     for step in range(block):
         source, target = eliminated[pivot_row[step] * stride :], inverse[step * stride :]
         for other in range(block):
             target[pivot_row[other]] = source[other] if abs(source[other]) > _NOISE else 0.0
     for row in range(block):
         target = eliminated[row * stride :]
+        fill(target[block:stride], 0.0)
+        fill(inverse[row * stride + block : (row + 1) * stride], 0.0)
         for column in range(block):
             target[column] = inverse[np.uint64(column * stride + row)]
 
@@ -234,7 +236,7 @@ def _price(program: Program, vertex: Vertex) -> None:
     duals = point.reduced[:block]
     fill(duals, 0.0)
     for slot in range(block):
-        add_multiple(duals, program.cost[point.basic[slot]], vertex.inverse[slot * stride_of(block) :])
+        add_multiple(duals, program.cost[point.basic[slot]], vertex.inverse[slot * padded(block) :])
     for column in range(block, vertex.counts[WIDTH]):
         point.reduced[column] = program.cost[point.nonbasic[column]]
     subtract_rows(vertex, len(program.cost), point.reduced)
@@ -278,7 +280,7 @@ def _solve_basic(program: Program, vertex: Vertex, basis: np.ndarray) -> None:
     for tight in range(block):
         missing = point.level[tight] - activity[point.nonbasic[tight] - columns]
         if missing != 0.0:
-            add_multiple(point.value[:block], missing, vertex.inverse_transposed[tight * stride_of(block) :])
+            add_multiple(point.value[:block], missing, vertex.inverse_transposed[tight * padded(block) :])
     for row in range(block, height):
         point.value[row] = activity[point.basic[row] - columns]
     add_slack_moves(vertex, point.value)

@@ -22,6 +22,7 @@ from domains.milp._kernel.arrays import (
     Program,
     Vertex,
     Walk,
+    padded,
 )
 from domains.milp._kernel.tableau import apply_pivots, build_column, build_row
 from domains.milp._kernel.vectors import add_multiple, bits, copy, fill, from_bits, index_of, ranked
@@ -35,7 +36,7 @@ _SMALLEST_PIVOT = 1e-9
 @compiled_helper
 def restart(vertex: Vertex, walk: Walk) -> None:
     """Put the walk back on the vertex. Its own bound arrays are the caller's to set."""
-    here, there, height, width = walk.point, vertex.point, vertex.counts[HEIGHT], vertex.counts[WIDTH]
+    here, there, height, width = walk.point, vertex.point, padded(vertex.counts[HEIGHT]), padded(vertex.counts[WIDTH])
     copy(here.basic[:height], there.basic)
     copy(here.value[:height], there.value)
     copy(here.low[:height], there.low)
@@ -52,7 +53,7 @@ def restart(vertex: Vertex, walk: Walk) -> None:
 @compiled_helper
 def run_pivots(program: Program, vertex: Vertex, walk: Walk, limit: int, enough: float) -> int:
     """Pivot until optimal, infeasible, `limit` pivots, or the objective has gained `enough`."""
-    point, height, width = walk.point, vertex.counts[HEIGHT], vertex.counts[WIDTH]
+    point, height, width = walk.point, padded(vertex.counts[HEIGHT]), padded(vertex.counts[WIDTH])
     value = point.value[:height]
     for pivots in range(limit + 1):
         walk.counts[PIVOTS] = pivots
@@ -72,7 +73,7 @@ def run_pivots(program: Program, vertex: Vertex, walk: Walk, limit: int, enough:
         rising = value[leaving] < point.low[leaving]
         sign, target = (1.0, point.low[leaving]) if rising else (-1.0, point.high[leaving])
         if vertex.counts[FREE]:
-            _aim_free_variables(walk, row, sign)
+            _aim_free_variables(walk, row[: vertex.counts[WIDTH]], sign)
         while True:
             entering = _entering_column(row, sign, point.reduced, point.direction)
             if entering < 0:

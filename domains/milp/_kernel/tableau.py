@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.milp._kernel.arrays import BLOCK, COLUMNS_KEPT, HEIGHT, ROWS_KEPT, WIDTH, Program, Vertex
-from domains.milp._kernel.factor import add_slack_moves, stride_of, subtract_rows
+from domains.milp._kernel.arrays import BLOCK, COLUMNS_KEPT, HEIGHT, ROWS_KEPT, WIDTH, Program, Vertex, padded
+from domains.milp._kernel.factor import add_slack_moves, subtract_rows
 from domains.milp._kernel.vectors import add_multiple, copy, fill
 from treesearch.plugins import compiled_helper
 
@@ -13,12 +13,12 @@ from treesearch.plugins import compiled_helper
 @compiled_helper
 def build_row(program: Program, vertex: Vertex, row: int) -> int:
     """Build a tableau row and return where it starts in the cache."""
-    block, width, start = vertex.counts[BLOCK], vertex.counts[WIDTH], vertex.counts[ROWS_KEPT]
-    columns, stride = len(program.cost), stride_of(block)
+    block, width, start = vertex.counts[BLOCK], padded(vertex.counts[WIDTH]), vertex.counts[ROWS_KEPT]
+    columns, stride = len(program.cost), padded(block)
     line = vertex.row_cache[start : start + width]
     fill(line, 0.0)
     if row < block:
-        copy(line[:block], vertex.inverse[row * stride :])
+        copy(line[:stride], vertex.inverse[row * stride :])
     else:
         original, source = vertex.point.basic[row] - columns, program.rows
         for entry in range(source.start[original], source.start[original + 1]):
@@ -26,7 +26,7 @@ def build_row(program: Program, vertex: Vertex, row: int) -> int:
             if place >= block:
                 line[place] = source.value[entry]
             elif place >= 0:
-                add_multiple(line[:block], source.value[entry], vertex.inverse[place * stride :])
+                add_multiple(line[:stride], source.value[entry], vertex.inverse[place * stride :])
     subtract_rows(vertex, columns, line)
     if start + 2 * width <= len(vertex.row_cache):
         vertex.row_slot[row] = start
@@ -37,12 +37,12 @@ def build_row(program: Program, vertex: Vertex, row: int) -> int:
 @compiled_helper
 def build_column(program: Program, vertex: Vertex, column: int) -> int:
     """Build a tableau column and return where it starts in the cache."""
-    block, height, start = vertex.counts[BLOCK], vertex.counts[HEIGHT], vertex.counts[COLUMNS_KEPT]
-    row_place, stride = vertex.place[len(program.cost) :], stride_of(block)
+    block, height, start = vertex.counts[BLOCK], padded(vertex.counts[HEIGHT]), vertex.counts[COLUMNS_KEPT]
+    row_place, stride = vertex.place[len(program.cost) :], padded(block)
     line = vertex.column_cache[start : start + height]
     fill(line, 0.0)
     if column < block:
-        copy(line[:block], vertex.inverse_transposed[column * stride :])
+        copy(line[:stride], vertex.inverse_transposed[column * stride :])
     else:
         original, source = vertex.point.nonbasic[column], program.columns
         for entry in range(source.start[original], source.start[original + 1]):
@@ -50,7 +50,7 @@ def build_column(program: Program, vertex: Vertex, column: int) -> int:
             if place >= block:
                 line[place] = source.value[entry]
             else:
-                add_multiple(line[:block], -source.value[entry], vertex.inverse_transposed[place * stride :])
+                add_multiple(line[:stride], -source.value[entry], vertex.inverse_transposed[place * stride :])
     add_slack_moves(vertex, line)
     if start + 2 * height <= len(vertex.column_cache):
         vertex.column_slot[column] = start
@@ -63,8 +63,31 @@ def apply_pivots(
     line: np.ndarray, base: np.ndarray, index: int, factors: np.ndarray, terms: np.ndarray, pivots: int
 ) -> None:
     """Make `line` row or column `index` of the tableau as it is after `pivots` pivots."""
-    copy(line, base)
-    for pivot in range(pivots):
-        factor = factors[pivot, index]
-        if abs(factor) > 1e-14:
-            add_multiple(line, -factor, terms[pivot])
+    pivot = np.int64(0)
+    while True:
+        # Four terms to a pass, skipping those that vanish here.
+        a, first = _next_term(factors, index, pivot, pivots)
+        b, second = _next_term(factors, index, first + 1, pivots)
+        c, third = _next_term(factors, index, second + 1, pivots)
+        d, fourth = _next_term(factors, index, third + 1, pivots)
+        if a == 0.0:
+            if pivot == 0:
+                copy(line, base)
+            return
+        p, q = terms[first], terms[second if b else first]
+        r, s = terms[third if c else first], terms[fourth if d else first]
+        if pivot == 0:
+            for i in range(len(line)):
+                line[i] = base[i] - ((a * p[i] + b * q[i]) + (c * r[i] + d * s[i]))
+        else:
+            for i in range(len(line)):
+                line[i] -= (a * p[i] + b * q[i]) + (c * r[i] + d * s[i])
+        pivot = fourth + 1
+
+
+@compiled_helper
+def _next_term(factors: np.ndarray, index: int, start: int, pivots: int) -> tuple[float, int]:
+    for pivot in range(start, pivots):
+        if abs(factors[pivot, index]) > 1e-14:
+            return factors[pivot, index], pivot
+    return 0.0, pivots
