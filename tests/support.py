@@ -88,7 +88,9 @@ def scipy_optimum(model, integer=None, lower=None, upper=None):
         return scipy.optimize.milp(
             cost,
             constraints=scipy.optimize.LinearConstraint(model.matrix, model.row_lower, model.row_upper),
-            bounds=scipy.optimize.Bounds(model.lower if lower is None else lower, model.upper if upper is None else upper),
+            bounds=scipy.optimize.Bounds(
+                model.lower if lower is None else lower, model.upper if upper is None else upper
+            ),
             integrality=model.integer if integer is None else integer,
             options={"mip_rel_gap": 0, "presolve": False},
         )
@@ -101,10 +103,15 @@ def scipy_optimum(model, integer=None, lower=None, upper=None):
 
 def brute_force(model):
     """The optimum over every whole assignment, or None."""
-    ranges = [range(math.ceil(low), math.floor(high) + 1) for low, high in zip(model.lower, model.upper, strict=True)]
+    ranges = [
+        range(math.ceil(low), math.floor(high) + 1)
+        for low, high in zip(model.lower, model.upper, strict=True)
+    ]
     points = np.array(list(itertools.product(*ranges)), float)
     activity = points @ model.matrix.toarray().T
-    points = points[np.all((activity >= model.row_lower - 1e-9) & (activity <= model.row_upper + 1e-9), axis=1)]
+    points = points[
+        np.all((activity >= model.row_lower - 1e-9) & (activity <= model.row_upper + 1e-9), axis=1)
+    ]
     if not len(points):
         return None
     return (max if model.maximize else min)(points @ model.objective) + model.constant

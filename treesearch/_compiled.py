@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import hashlib
 import logging
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -20,7 +21,7 @@ def compiled(function: Function) -> Function:
     """Compile a function that Python calls, cached on disk. It must not allocate arrays."""
     import numba
 
-    _announce_compiling()
+    _watch_compiling()
     # Numba sees edits to this function's file only, not to the helpers compiled into it.
     function.__qualname__ += "_" + _folder_digest(Path(function.__code__.co_filename).parent)
     try:
@@ -42,19 +43,35 @@ def _folder_digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(text for text in sources if b"@compiled" in text)).hexdigest()[:8]
 
 
+class _Compiling:
+    """How long this process has spent compiling."""
+
+    seconds = 0.0
+    depth = 0
+
+
+def compile_seconds() -> float:
+    """Time limits leave this out, or a first run would stop before it began."""
+    return _Compiling.seconds
+
+
 @functools.cache
-def _announce_compiling() -> None:
+def _watch_compiling() -> None:
     from numba.core import event
 
-    class Announcer(event.Listener):
-        announced = False
+    class Watcher(event.Listener):
+        started = 0.0
 
-        def on_start(self, started: Any) -> None:
-            if not self.announced:
-                self.announced = True
-                logging.getLogger("treesearch").info("Compiling kernels; later runs reuse them.")
+        def on_start(self, happening: Any) -> None:
+            if not self.started:
+                logging.getLogger("treesearch").info("Compiling kernels, once: this takes about 15 seconds.")
+            if not _Compiling.depth:
+                self.started = time.perf_counter()
+            _Compiling.depth += 1
 
-        def on_end(self, ended: Any) -> None:
-            pass
+        def on_end(self, happening: Any) -> None:
+            _Compiling.depth -= 1
+            if not _Compiling.depth:
+                _Compiling.seconds += time.perf_counter() - self.started
 
-    event.register("numba:compile", Announcer())
+    event.register("numba:compile", Watcher())

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from treesearch._domain import Instance
+from treesearch._policy import Policy
 from treesearch._results import Result
 from treesearch._scoring import Scorer
 
@@ -20,6 +21,13 @@ class Brancher:
         self._scorer = scorer
         self._decide = decide
         self._histories = scorer.start()
+
+    @classmethod
+    def following(cls, policy: Policy, instance: Instance) -> Brancher:
+        """One that follows `policy` with the rules of `instance`, for a run that you start yourself."""
+        names, rules, point = policy._mixture(instance)
+        scorer = Scorer(instance, names, rules)
+        return cls(scorer, lambda scores: scorer.winner(scores, point))
 
     def choose(self, state: Any, candidates: Sequence[Any]) -> int:
         """The index of the candidate to branch on. The rules get `state` and `candidates` as they are."""

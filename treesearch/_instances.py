@@ -31,14 +31,15 @@ def load(source: Any, settings: Mapping[str, Any] | None = None, policy: Policy 
         path = Path(source)
         plugin = _plugin_for(path)
         _check_kind(policy, plugin.kind, path)
-        return plugin.read(path, recorded | chosen)
+        return plugin.read(path, chosen, recorded)
     instance = source if isinstance(source, Instance) else _adapt(source)
     _check_kind(policy, instance.kind, None)
-    wanted = {name: value for name, value in recorded.items() if name not in instance.question} | chosen
-    current = instance.settings()
-    if all(name in current and current[name] == value for name, value in wanted.items()):
-        return instance
-    return instance.configure(**wanted)
+    asked = instance.question if instance is source else ()
+    for wanted in ({name: value for name, value in recorded.items() if name not in asked}, chosen):
+        current = instance.settings()
+        if any(name not in current or current[name] != value for name, value in wanted.items()):
+            instance = instance.configure(**wanted)
+    return instance
 
 
 def prepare(

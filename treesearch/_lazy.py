@@ -1,8 +1,9 @@
-"""Package exports that load on first use, so that `--help` does not wait for numpy."""
+"""Ways to put off imports, so that `--help` does not wait for numpy."""
 
 from __future__ import annotations
 
 import importlib
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -17,3 +18,9 @@ def lazy_exports(package: str, modules: Mapping[str, Sequence[str]]) -> Callable
         return getattr(importlib.import_module(f"{package}.{homes[name]}"), name)
 
     return find
+
+
+def is_instance_of(thing: object, dotted_name: str) -> bool:
+    """`isinstance` that imports nothing: an object of a class that is not loaded cannot exist."""
+    module, _, name = dotted_name.rpartition(".")
+    return isinstance(thing, getattr(sys.modules.get(module), name, ()))

@@ -57,16 +57,8 @@ class Policy:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON. An existing file is replaced whole or not at all."""
-        content = {
-            "format": _FORMAT,
-            "version": _VERSION,
-            "kind": self.kind,
-            "weights": self.weights,
-            "selection": _OWN_SELECTION if callable(self.selection) else self.selection,
-            "settings": dict(self.settings),
-        }
         try:
-            text = json.dumps(content, indent=2, allow_nan=False)
+            text = json.dumps(self._as_json(), indent=2, allow_nan=False)
         except (TypeError, ValueError) as error:
             raise InputError(f"the settings are not JSON values: {error}", path) from None
         write_text(path, text + "\n")
@@ -86,6 +78,16 @@ class Policy:
             return cls._from_json(content, rules)
         except InputError as error:
             raise InputError(str(error), path) from None
+
+    def _as_json(self) -> dict[str, Any]:
+        return {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "kind": self.kind,
+            "weights": self.weights,
+            "selection": _OWN_SELECTION if callable(self.selection) else self.selection,
+            "settings": dict(self.settings),
+        }
 
     @classmethod
     def _from_json(cls, content: Any, rules: Rules) -> Policy:

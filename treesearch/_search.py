@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from treesearch._compiled import compile_seconds
 from treesearch._domain import Domain
 from treesearch._errors import InputError
 from treesearch._instances import check_limits, prepare
@@ -19,6 +20,10 @@ from treesearch._policy import Policy
 from treesearch._results import Result, Status, Stopped, TreeNode
 from treesearch._rules import Rules
 from treesearch._scoring import Scorer
+
+
+def _clock() -> float:
+    return time.perf_counter() - compile_seconds()
 
 
 class TreeSearch:
@@ -77,14 +82,14 @@ class TreeSearch:
         `gap` is the distance from objective to bound, relative to the objective.
         """
         check_limits(node_limit=node_limit, time_limit=time_limit, gap=gap)
-        started = time.perf_counter()
+        started = _clock()
         deadline = math.inf if time_limit is None else started + time_limit
         limit = math.inf if node_limit is None else node_limit
         stopped: Stopped = "finished"
         while not self._is_done(limit):
             if self.nodes >= limit:
                 stopped = "node-limit"
-            elif time.perf_counter() >= deadline:
+            elif _clock() >= deadline:
                 stopped = "time-limit"
             elif gap is not None and self._is_within(gap):
                 stopped = "gap-limit"
@@ -92,7 +97,7 @@ class TreeSearch:
                 self._step(limit)
                 continue
             break
-        self._seconds += time.perf_counter() - started
+        self._seconds += _clock() - started
         return self._result(stopped)
 
     def solutions(self) -> Iterator[Any]:

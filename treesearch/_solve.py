@@ -15,7 +15,6 @@ from treesearch._node import Selection
 from treesearch._policy import Policy
 from treesearch._results import Result
 from treesearch._rules import Rules
-from treesearch._scoring import Scorer
 from treesearch._search import TreeSearch
 
 
@@ -43,17 +42,12 @@ def solve(
         if gap is not None or keep_tree or policy.selection is not None:
             raise InputError("a gap, a node selection and keep_tree need the native engine")
         started = time.perf_counter()
-        result = instance.run(brancher_for(instance, policy), node_limit=node_limit, time_limit=time_limit)
+        result = instance.run(
+            Brancher.following(policy, instance), node_limit=node_limit, time_limit=time_limit
+        )
         result = attrs.evolve(result, seconds=time.perf_counter() - started)
     else:
         search = TreeSearch(instance, policy, keep_tree=keep_tree)
         result = search.run(node_limit=node_limit, time_limit=time_limit, gap=gap)
     instance.publish(result)
     return result
-
-
-def brancher_for(instance: ExternalSearch, policy: Policy) -> Brancher:
-    """A `Brancher` that follows `policy`, for a solver run that you start yourself."""
-    names, rules, point = policy._mixture(instance)
-    scorer = Scorer(instance, names, rules)
-    return Brancher(scorer, lambda scores: scorer.winner(scores, point))

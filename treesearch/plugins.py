@@ -15,7 +15,7 @@ import attrs
 from treesearch._compiled import compiled, compiled_helper
 from treesearch._errors import check_sizes, import_extra
 from treesearch._files import format_suffix, read_text, write_text
-from treesearch._lazy import lazy_exports
+from treesearch._lazy import is_instance_of, lazy_exports
 
 if TYPE_CHECKING:
     from treesearch._domain import Instance
@@ -31,6 +31,7 @@ __all__ = [
     "compiled_helper",
     "format_suffix",
     "import_extra",
+    "is_instance_of",
     "lazy_exports",
     "read_text",
     "write_text",
@@ -78,8 +79,8 @@ class Plugin:
     kind: str
     #: Lower-case extensions of the files it reads, without those of compression.
     suffixes: tuple[str, ...]
-    #: Read a file under the given settings.
-    read: Callable[[Path, Mapping[str, Any]], Instance]
+    #: Called as `read(path, chosen, recorded)`: the user's settings, and a policy's, which they override.
+    read: Callable[[Path, Mapping[str, Any], Mapping[str, Any]], Instance]
     #: Wrap a model object, or return None if it is not one of ours.
     adapt: Callable[[Any], Instance | None] = lambda model: None
     options: tuple[Option, ...] = ()

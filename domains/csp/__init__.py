@@ -4,20 +4,20 @@ from typing import TYPE_CHECKING
 
 from treesearch.plugins import lazy_exports
 
-__all__ = ["CSP", "CSPDomain", "TreeSearchSolver", "from_python_constraint", "read", "write"]
+__all__ = ["ANY", "CSP", "CSPDomain", "TreeSearchSolver", "from_python_constraint", "read"]
 
 if TYPE_CHECKING:
     from domains.csp._domain import CSPDomain
-    from domains.csp._formats import read, write
-    from domains.csp._model import CSP
+    from domains.csp._formats import read
+    from domains.csp._model import ANY, CSP
     from domains.csp._python_constraint import TreeSearchSolver, from_python_constraint
 else:
     __getattr__ = lazy_exports(
         __name__,
         {
-            "_model": ["CSP"],
+            "_model": ["ANY", "CSP"],
             "_domain": ["CSPDomain"],
-            "_formats": ["read", "write"],
+            "_formats": ["read"],
             "_python_constraint": ["TreeSearchSolver", "from_python_constraint"],
         },
     )

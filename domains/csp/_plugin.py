@@ -1,3 +1,111 @@
-from treesearch.plugins import Plugin
+"""How CSPs plug into the command line. Every command imports this, so the solver loads late."""
 
-PLUGIN = Plugin(kind="csp", suffixes=(), read=lambda p, s: None)
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from domains import csp
+from treesearch.plugins import Demo, Family, Option, Plugin, format_suffix, is_instance_of, write_text
+
+if TYPE_CHECKING:
+    from treesearch import Instance
+
+
+def _read(path: Path, settings: Mapping[str, Any], recorded: Mapping[str, Any]) -> Instance:
+    chosen = {**recorded, **settings}
+    if chosen.pop("count", False):
+        chosen["mode"] = "all"
+    if format_suffix(path) != ".col":
+        chosen.pop("colors", None)
+    return csp.CSPDomain(csp.read(path, colors=chosen.get("colors")), **chosen)
+
+
+def _adapt(model: Any) -> Instance | None:
+    if is_instance_of(model, "constraint.Problem"):
+        model = csp.from_python_constraint(model)
+    return csp.CSPDomain(model) if is_instance_of(model, "domains.csp._model.CSP") else None
+
+
+def _write_graph(
+    path: Path, seed: int, vertices: int = 60, colors: int = 3, degree: float | None = None
+) -> None:
+    from domains.csp._formats.dimacs import format_graph
+    from domains.csp.generators import _edges
+
+    write_text(
+        path, format_graph(_edges(seed, vertices, colors, degree), vertices, f"Made for --colors {colors}")
+    )
+
+
+def _model_writer(generator: str) -> Callable[..., None]:
+    def write(path: Path, seed: int, **sizes: Any) -> None:
+        from domains.csp import generators
+        from domains.csp._formats.xcsp3 import format_xcsp3
+
+        write_text(path, format_xcsp3(getattr(generators, generator)(seed, **sizes)))
+
+    return write
+
+
+def _coloring_demo() -> Demo:
+    from domains.csp.generators import coloring
+
+    graphs = [coloring(seed, vertices=100) for seed in range(140)]
+    return Demo(
+        intro="Learning to 3-colour 40 random graphs of 100 vertices, then solving 100 unseen ones.",
+        train=graphs[:40],
+        test=graphs[40:],
+        rules=["deg/dom", "ddeg/dom", "smallest-domain"],
+    )
+
+
+PLUGIN = Plugin(
+    kind="csp",
+    suffixes=(".col", ".cnf", ".xml", ".xcsp3", ".xcsp"),
+    read=_read,
+    adapt=_adapt,
+    options=(
+        Option(name="colors", type=int, metavar="K", help="The number of colours for .col graphs."),
+        Option(name="count", type=bool, help="Count all solutions; short for --mode all."),
+        Option(
+            name="mode",
+            metavar="first|all|max",
+            help="One solution (default), all, or the most constraints met.",
+        ),
+        Option(name="propagation", metavar="none|forward|arc", help="How far to propagate (default arc)."),
+    ),
+    families={
+        "coloring": Family(
+            help="Random graphs near the colouring threshold.",
+            suffix=".col",
+            write=_write_graph,
+            options=(
+                Option(name="vertices", type=int, help="How many vertices."),
+                Option(name="colors", type=int, help="The colours whose threshold sets the degree."),
+                Option(name="degree", type=float, help="The mean degree."),
+            ),
+        ),
+        "model-rb": Family(
+            help="Random binary CSPs at the threshold.",
+            suffix=".xml",
+            write=_model_writer("model_rb"),
+            options=(
+                Option(name="variables", type=int, help="How many variables."),
+                Option(name="alpha", type=float, help="Each has variables^alpha values."),
+                Option(name="tightness", type=float, help="The share of pairs that a constraint forbids."),
+            ),
+        ),
+        "quasigroup": Family(
+            help="Latin squares to complete.",
+            suffix=".xml",
+            write=_model_writer("quasigroup"),
+            options=(
+                Option(name="order", type=int, help="The side of the square."),
+                Option(name="holes", type=float, help="The share of empty cells."),
+            ),
+        ),
+    },
+    demos={"coloring": _coloring_demo},
+)

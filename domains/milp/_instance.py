@@ -34,10 +34,7 @@ class MILPInstance(Instance):
         return BASELINES
 
     def configure(self, **settings: Any) -> MILPInstance:
-        current = dict(self.settings())
-        if settings.get("engine", current["engine"]) != current["engine"]:
-            current = {"probe_iterations": current["probe_iterations"]}
-        twin = instance_for(self.model, current | settings)
+        twin = instance_for(self.model, settings, self.settings())
         twin._write_back = self._write_back
         return twin
 
@@ -60,8 +57,12 @@ class MILPInstance(Instance):
         self.__init__(state["model"], **state["settings"])  # type: ignore[misc]
 
 
-def instance_for(model: MILP, settings: Mapping[str, Any]) -> MILPInstance:
-    engine = settings.get("engine", "native")
+def instance_for(model: MILP, chosen: Mapping[str, Any], earlier: Mapping[str, Any]) -> MILPInstance:
+    """The model under `chosen` settings laid over `earlier` ones. Only the probe limit crosses engines."""
+    engine = chosen.get("engine", earlier.get("engine", "native"))
+    if engine != earlier.get("engine", "native"):
+        earlier = {name: value for name, value in earlier.items() if name == "probe_iterations"}
+    settings = {**earlier, **chosen}
     if engine == "native":
         from domains.milp._domain import MILPDomain
 

@@ -2,34 +2,28 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from treesearch.plugins import Demo, Family, Option, Plugin, write_text
+from domains import milp
+from treesearch.plugins import Demo, Family, Option, Plugin, is_instance_of, write_text
 
 if TYPE_CHECKING:
     from treesearch import Instance, Policy
 
 
-def _read(path: Path, settings: Mapping[str, Any]) -> Instance:
+def _read(path: Path, settings: Mapping[str, Any], recorded: Mapping[str, Any]) -> Instance:
     from domains.milp._formats import read
     from domains.milp._instance import instance_for
 
-    return instance_for(read(path), settings)
+    return instance_for(read(path), settings, recorded)
 
 
 def _adapt(model: Any) -> Instance | None:
-    # A model of a library that nobody has imported cannot be here.
-    def is_a(module: str, name: str) -> bool:
-        return module in sys.modules and isinstance(model, getattr(sys.modules[module], name))
-
-    from domains import milp
-
-    if is_a("domains.milp._model", "MILP"):
+    if is_instance_of(model, "domains.milp._model.MILP"):
         return milp.MILPDomain(model)
-    return milp.from_cvxpy(model) if is_a("cvxpy", "Problem") else None
+    return milp.from_cvxpy(model) if is_instance_of(model, "cvxpy.Problem") else None
 
 
 def _auction_writer(regions: bool, default_goods: int, default_bids: int) -> Callable[..., None]:
@@ -44,7 +38,6 @@ def _auction_writer(regions: bool, default_goods: int, default_bids: int) -> Cal
 
 def _model_writer(generator: str) -> Callable[..., None]:
     def write(path: Path, seed: int, **sizes: Any) -> None:
-        from domains import milp
         from domains.milp import generators
 
         milp.write(getattr(generators, generator)(seed, **sizes), path)
@@ -63,11 +56,11 @@ def _mps_family(generator: str, help: str, options: tuple[Option, ...]) -> Famil
 def _auction_demo() -> Demo:
     from domains.milp.generators import auction_arbitrary
 
-    auctions = [auction_arbitrary(seed, goods=60, bids=120) for seed in range(60)]
+    auctions = [auction_arbitrary(seed, goods=50, bids=80) for seed in range(120)]
     return Demo(
-        intro="Learning to branch on 30 auctions of 60 goods and 120 bids, then solving 30 unseen ones.",
-        train=auctions[:30],
-        test=auctions[30:],
+        intro="Learning to branch on 20 auctions of 50 goods and 80 bids, then solving 100 unseen ones.",
+        train=auctions[:20],
+        test=auctions[20:],
         rules=["min-gain", "max-gain"],
     )
 
@@ -82,7 +75,7 @@ def _worst_case_demo() -> Demo:
     return Demo(
         intro="On these instances only min-gain weights between 0.41 and 0.411 give small trees. A grid misses them.",
         train=sample(range(1)),
-        test=sample(range(1, 2)),
+        test=sample(range(1, 4)),
         rules=["min-gain", "max-gain"],
         baselines={f"grid {k / 10}": {"min-gain": k / 10, "max-gain": 1 - k / 10} for k in range(1, 10)},
     )

@@ -45,6 +45,10 @@ class MILPState:
     #: A memo: NaN where a candidate has not been probed yet.
     _probes: Probes | None
 
+    def identity(self) -> object:
+        """All but the memo, for `check_domain`."""
+        return [getattr(self, name, None) for name in self.__slots__ if name != "_probes"]
+
     @property
     def columns(self) -> np.ndarray:
         """The candidates: integer columns with fractional values, in order."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import contextlib
 import os
 import time
 import warnings
@@ -11,19 +11,21 @@ from typing import Any
 
 import attrs
 
-from treesearch._domain import Instance
+from treesearch._compiled import compile_seconds
+from treesearch._domain import Domain, Instance
 from treesearch._errors import InputError, TreeSearchError, TreeSearchWarning
 from treesearch._instances import as_policy, check_limits, load, load_all
 from treesearch._interrupts import plain_interrupts
 from treesearch._node import Selection
 from treesearch._policy import Policy
 from treesearch._rules import Rules, name_rules
+from treesearch._search import TreeSearch
 from treesearch.learning._arena import Arena
 from treesearch.learning._assessment import DIVERGED, Assessment
 from treesearch.learning._learner import Learner
 from treesearch.learning._results import Evaluation, Landscape, Learned
 from treesearch.learning._session import make_study, open_session
-from treesearch.learning._task import Cost
+from treesearch.learning._task import Cost, Study
 
 # Keeps the names of test instances apart from equal ones in the training set.
 _TEST_MARK = " (test)"
@@ -171,7 +173,8 @@ def learn(
         cache_mb=cache_mb,
         progress=progress,
     ) as dispatcher:
-        dispatcher.deadline = math.inf if time_limit is None else started + time_limit
+        if time_limit is not None:
+            dispatcher.deadline = started + time_limit + _compile_ahead(first, study)
         learner = Learner(dispatcher, list(train), mixtures, max_regions)
         assessment = Assessment(dispatcher, learner, train, {name: name + _TEST_MARK for name in unseen})
         interrupted = False
@@ -182,6 +185,15 @@ def learn(
         except KeyboardInterrupt:
             interrupted = True
     return assessment.result(interrupted=interrupted, epsilon=epsilon, delta=delta, started=started)
+
+
+def _compile_ahead(instance: Instance, study: Study) -> float:
+    """Take one step, so that kernels are compiled outside the time limit; return how long compiling took."""
+    before = compile_seconds()
+    if isinstance(instance, Domain):
+        with contextlib.suppress(Exception):  # The real run reports it, with the instance's name.
+            TreeSearch(instance, weights=dict.fromkeys(study.rules, 1.0), rules=study.rules).run(node_limit=2)
+    return compile_seconds() - before
 
 
 def _check_alike(instances: Mapping[str, Instance]) -> Instance:

@@ -71,12 +71,3 @@ class Arena:
 
     def weights(self, spot: Spot, rules: Iterable[str]) -> dict[str, float]:
         return dict.fromkeys(rules, 0.0) | dict(zip(self.rules, spot.cell.center(), strict=True))
-
-    def score_scales(self) -> dict[str, float]:
-        """How much each rule's scores typically differ between candidates that compete."""
-        normals = [cut.normal for piece in self.pieces()[:20_000] for cut in piece.cell.cuts]
-        columns = np.abs(np.array(normals)).reshape(-1, len(self.rules)).T
-        return {
-            rule: float(np.median(column[column > 0])) if column.any() else 1.0
-            for rule, column in zip(self.rules, columns, strict=True)
-        }

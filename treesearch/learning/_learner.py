@@ -16,9 +16,11 @@ from treesearch._reports.table import number
 from treesearch.learning._arena import Arena
 from treesearch.learning._dispatcher import Dispatcher
 from treesearch.learning._overlay import Spot
+from treesearch.learning._partition import score_scales
 from treesearch.learning._scout import Scout, Weights
 
-_FIRST_POINT_CEILING = 2000
+# A search that meets its ceiling starts over, so ceilings are low only where time is short.
+_POINT_CEILING, _HURRIED_POINT_CEILING, _SCOUTING_CEILING = 50_000, 2000, 300
 _FIRST_PROOF_CEILING = 32
 _FIRST_TURN_SECONDS = 2.0
 # The overlay may take this share of a round's time while pieces need more searching.
@@ -106,13 +108,12 @@ class Learner:
 
     def _race(self, arenas: list[Arena], *, together: bool, eligible: bool = True) -> None:
         """Settle points or segments, giving up on each as soon as it is beaten."""
+        least = _POINT_CEILING if self._dispatcher.deadline == math.inf else _HURRIED_POINT_CEILING
         for arena in arenas if self._study.cost_grows else ():
-            arena.ceilings = [_FIRST_POINT_CEILING] * len(self._train)
+            arena.ceilings = [least] * len(self._train)
             if self.incumbent is not None:
-                arena.ceilings = [
-                    max(3 * piece.nodes, 300 if together else _FIRST_POINT_CEILING)
-                    for piece in self.incumbent.spot.pieces
-                ]
+                floor = _SCOUTING_CEILING if together else least
+                arena.ceilings = [max(3 * piece.nodes, floor) for piece in self.incumbent.spot.pieces]
         while arenas and not self._dispatcher.out_of_time():
             for group in [arenas] if together else [[arena] for arena in arenas]:
                 started = time.monotonic()
@@ -170,7 +171,7 @@ class Learner:
         while time.monotonic() < until and not self._dispatcher.out_of_time():
             self._describe("Scouting")
             self._scout = scout = self._scout or Scout(
-                self.proofs[-1].score_scales(), with_faces=self._study.cost == "work"
+                score_scales(self.proofs[-1].partitions), with_faces=self._study.cost == "work"
             )
             self._scouted += 1
             best = self._best_known()

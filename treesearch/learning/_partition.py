@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
 from treesearch.learning._cell import Cell
 from treesearch.learning._task import Path, Piece
 
@@ -35,3 +40,17 @@ class Partition:
             del pieces[path]
             pieces.update((piece.path, piece) for piece in replacements)
         self.pieces = pieces
+
+
+def score_scales(partitions: Sequence[Partition]) -> dict[str, float]:
+    """How much each rule's scores typically differ between candidates that compete."""
+    rules, share = partitions[0].rules, max(20_000 // len(partitions), 1)
+    sampled = (
+        piece for partition in partitions for piece in itertools.islice(partition.pieces.values(), share)
+    )
+    normals = [cut.normal for piece in sampled for cut in piece.cell.cuts]
+    columns = np.abs(np.array(normals)).reshape(-1, len(rules)).T
+    return {
+        rule: float(np.median(column[column > 0])) if column.any() else 1.0
+        for rule, column in zip(rules, columns, strict=True)
+    }

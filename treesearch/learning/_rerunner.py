@@ -43,16 +43,18 @@ class Rerunner:
             node_limit=None if node_limit == math.inf else math.ceil(node_limit),
             time_limit=None if clock.limit == math.inf else max(clock.limit - time.monotonic(), 0.0),
         )
-        if result.stopped == "interrupted":
-            raise KeyboardInterrupt
-        finished = result.stopped not in ("node-limit", "time-limit")
-        # A solver that counts only the nodes it has processed may report fewer than its limit.
-        nodes = max(result.nodes, math.ceil(node_limit)) if result.stopped == "node-limit" else result.nodes
+        # A limit of the solver's own ends the run for good; one of ours only for now.
+        timed_out = result.stopped == "time-limit"
+        finished = not (
+            (result.stopped == "node-limit" and result.nodes >= node_limit)
+            or (timed_out and time.monotonic() >= clock.limit - 0.1)
+        )
+        nodes = result.nodes
         capped = nodes >= study.node_cap + finished or result.work >= study.work_cap
         cost = study.cost_so_far(nodes, result.work)
         if (finished or capped) and callable(study.cost):
             cost = own_cost(study, attrs.evolve(result, seconds=0.0))
-        ended_early = finished and run.trace[0] < run.piece.trace[0]
+        ended_early = finished and (timed_out or run.trace[0] < run.piece.trace[0])
         return run.piece._replace(
             nodes=nodes,
             cost=cost,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,34 @@ from treesearch.learning._partition import Partition
 MAX_OVERLAY_CELLS = 5000
 
 
-def steps(partition: Partition) -> tuple[np.ndarray, np.ndarray]:
-    """Of a segment's partition: where each piece starts, as a share of the way to the first corner, and its cost."""
-    first, last = np.array(partition.root.vertices)
-    axis = int(np.argmax(np.abs(first - last)))
+class Steps(NamedTuple):
+    """A step function of the share of the way along a segment."""
+
+    starts: np.ndarray
+    costs: np.ndarray
+    #: 1 where the cost is only a lower bound.
+    unfinished: np.ndarray
+
+
+def steps_along(partition: Partition, start: Sequence[float], end: Sequence[float]) -> Steps:
+    """One instance's cost from the weights `start` to the weights `end`."""
     pieces = list(partition.pieces.values())
-    ends = np.array([[vertex[axis] for vertex in piece.cell.vertices] for piece in pieces])
-    shares = np.sort((ends - last[axis]) / (first[axis] - last[axis]), axis=1)
-    order = np.lexsort((shares[:, 1], shares[:, 0]))
-    return shares[order, 0], np.array([piece.cost for piece in pieces], float)[order]
+    owners = np.repeat(np.arange(len(pieces)), [len(piece.cell.cuts) for piece in pieces])
+    normals = np.array([cut.normal for piece in pieces for cut in piece.cell.cuts]).reshape(-1, len(start))
+    before, after = normals @ start, normals @ end
+    with np.errstate(divide="ignore", invalid="ignore"):
+        crossing = before / (before - after)
+    enters, leaves = np.zeros(len(pieces)), np.ones(len(pieces))
+    np.maximum.at(enters, owners, np.where(before < 0, np.where(after > 0, crossing, 1), 0))
+    np.minimum.at(leaves, owners, np.where(after < 0, np.where(before > 0, crossing, 0), 1))
+    met = np.flatnonzero(enters < leaves)
+    met = met[np.argsort(enters[met], kind="stable")]
+    costs = np.array([pieces[index].cost for index in met], float)
+    return Steps(
+        enters[met],
+        np.where(np.isfinite(costs), costs, 0),
+        np.array([not pieces[index].done for index in met], float),
+    )
 
 
 def summed_steps(curves: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
@@ -42,14 +62,14 @@ def distinct_norms(
 ) -> np.ndarray | None:
     """The length of each distinct vector of costs over the instances; None if there are too many to list."""
     vectors = {tuple(costs.values()) for costs in extra}
-    if partitions[0].root.dimension > 1:
+    if partitions[0].root.dimension != 1:
         if sum(len(partition.pieces) for partition in partitions) > MAX_OVERLAY_CELLS:
             return None
         cells = list(itertools.islice(Overlay(partitions).every_cell(), MAX_OVERLAY_CELLS + 1))
         vectors |= {tuple(piece.cost for piece in pieces) for pieces in cells}
         return None if len(cells) > MAX_OVERLAY_CELLS else np.linalg.norm(sorted(vectors), axis=1)
     # The vectors would fill gigabytes, so only their lengths and 64-bit hashes are summed along the segment.
-    curves = [steps(partition) for partition in partitions]
+    curves = [steps_along(partition, (0, 1), (1, 0))[:2] for partition in partitions]
     squares = summed_steps([(starts, costs**2) for starts, costs in curves])[1]
     hashes = summed_steps([(starts, _hashed(costs, owner)) for owner, (starts, costs) in enumerate(curves)])[
         1

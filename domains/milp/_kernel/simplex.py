@@ -36,7 +36,12 @@ _SMALLEST_PIVOT = 1e-9
 @compiled_helper
 def restart(vertex: Vertex, walk: Walk) -> None:
     """Put the walk back on the vertex. Its own bound arrays are the caller's to set."""
-    here, there, height, width = walk.point, vertex.point, padded(vertex.counts[HEIGHT]), padded(vertex.counts[WIDTH])
+    here, there, height, width = (
+        walk.point,
+        vertex.point,
+        padded(vertex.counts[HEIGHT]),
+        padded(vertex.counts[WIDTH]),
+    )
     copy(here.basic[:height], there.basic)
     copy(here.value[:height], there.value)
     copy(here.low[:height], there.low)

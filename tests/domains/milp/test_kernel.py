@@ -20,7 +20,9 @@ def random_lp(seed, kind):
     """An LP, and a well-scaled one with the same optimum."""
     rng = np.random.default_rng(seed)
     rows, columns = (90, 120) if kind == "long" else rng.integers(1, 16, 2)
-    matrix = rng.integers(-1, 2, (rows, columns)) if kind == "degenerate" else rng.normal(size=(rows, columns))
+    matrix = (
+        rng.integers(-1, 2, (rows, columns)) if kind == "degenerate" else rng.normal(size=(rows, columns))
+    )
     matrix = matrix * (rng.random((rows, columns)) < 0.6)
     point = rng.integers(0, 2, columns)
     room = rng.random((2, rows)) * (kind != "degenerate")
@@ -54,7 +56,9 @@ def check_against_highs(seed, kind):
     kernel = KernelBackend(scaled_lp(model, model.objective))
     bound = kernel.solve(model.lower, model.upper).bound
     expected = scipy_optimum(plain)
-    assert bound == pytest.approx({"infeasible": np.inf, "unbounded": -np.inf}.get(expected, expected), abs=1e-6)
+    assert bound == pytest.approx(
+        {"infeasible": np.inf, "unbounded": -np.inf}.get(expected, expected), abs=1e-6
+    )
     return kernel.doubts == 0 or expected == "unbounded"
 
 
@@ -71,14 +75,25 @@ def test_kernel_agrees_with_highs_on_any_seed(seed, kind):
 
 
 def probed_roots():
-    models = [generators.auction_arbitrary(1, goods=30, bids=60), generators.linear_separator(1, points=20, flips=4)]
+    models = [
+        generators.auction_arbitrary(1, goods=30, bids=60),
+        generators.linear_separator(1, points=20, flips=4),
+    ]
     for model in models + [random_milp(seed, 8, 3, 7) for seed in range(30)]:
         lp = scaled_lp(model, -model.objective if model.maximize else model.objective)
         kernel = KernelBackend(lp)
         root = kernel.solve(model.lower, model.upper)
         if root.x is not None:
-            columns = np.flatnonzero(model.integer & (np.abs(root.x - np.rint(root.x)) > 1e-6)).astype(np.uint32)
-            yield kernel, HighsBackend(lp), Parent(model.lower, model.upper, root.basis, root.bound), columns, root.x[columns]
+            columns = np.flatnonzero(model.integer & (np.abs(root.x - np.rint(root.x)) > 1e-6)).astype(
+                np.uint32
+            )
+            yield (
+                kernel,
+                HighsBackend(lp),
+                Parent(model.lower, model.upper, root.basis, root.bound),
+                columns,
+                root.x[columns],
+            )
 
 
 def test_full_probes_equal_highs_and_short_ones_rise_towards_them():
@@ -94,7 +109,9 @@ def test_full_probes_equal_highs_and_short_ones_rise_towards_them():
 
 def test_entropies_equal_highs_where_optima_are_unique():
     kernel, highs, *node = next(probed_roots())
-    assert kernel.probe(*node, None, True).entropies == pytest.approx(highs.probe(*node, None, True).entropies, abs=1e-5)
+    assert kernel.probe(*node, None, True).entropies == pytest.approx(
+        highs.probe(*node, None, True).entropies, abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("backend", [0, 1], ids=["kernel", "highs"])

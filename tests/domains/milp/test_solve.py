@@ -19,11 +19,21 @@ INF = np.inf
 def test_the_papers_knapsack(lp):
     result = solve(knapsack(), weights={"most-fractional": 1}, settings={"lp": lp}, keep_tree=True)
     assert (result.status, result.nodes, result.objective, result.bound) == ("optimal", 9, 133, 133)
-    assert [node.bound for node in result.tree] == pytest.approx([140, 135, 136, 120, 120, 400 / 3, 116, 133, 118])
-    assert [node.reason for node in result.tree] == [None] * 3 + ["bound"] * 2 + [None, "bound", "integral", "bound"]
+    assert [node.bound for node in result.tree] == pytest.approx(
+        [140, 135, 136, 120, 120, 400 / 3, 116, 133, 118]
+    )
+    assert [node.reason for node in result.tree] == [None] * 3 + ["bound"] * 2 + [
+        None,
+        "bound",
+        "integral",
+        "bound",
+    ]
 
 
-@pytest.mark.parametrize(("lp", "count"), [("kernel", 500), ("highs", 150), ("cvxpy", 20), ("cvxpy:CLARABEL", 20), ("cvxpy:SCS", 6)])
+@pytest.mark.parametrize(
+    ("lp", "count"),
+    [("kernel", 500), ("highs", 150), ("cvxpy", 20), ("cvxpy:CLARABEL", 20), ("cvxpy:SCS", 6)],
+)
 def test_agrees_with_brute_force(lp, count):
     statuses = set()
     for seed in range(count):
@@ -47,8 +57,13 @@ def test_mixed_models_with_free_variables_agree_with_highs(lp):
         base = random_milp(seed, integers=6, continuous=4, rows=7)
         free = (np.arange(10) >= 6) & (np.random.default_rng(seed).random((2, 10)) < 0.6)
         model = MILP(
-            base.objective, base.matrix, row_lower=base.row_lower, row_upper=base.row_upper, integer=base.integer,
-            lower=np.where(free[0], -INF, base.lower), upper=np.where(free[1], INF, base.upper),
+            base.objective,
+            base.matrix,
+            row_lower=base.row_lower,
+            row_upper=base.row_upper,
+            integer=base.integer,
+            lower=np.where(free[0], -INF, base.lower),
+            upper=np.where(free[1], INF, base.upper),
         )
         result = solve(model, weights={RULES[seed % 7]: 1}, settings={"lp": lp, "tighten": TIGHTEN[seed % 2]})
         expected = scipy_optimum(model)
@@ -67,18 +82,27 @@ def test_packing_and_covering_agree_with_highs(tighten):
         auction = generators.auction_regions(seed, goods=36, bids=70)
         cover = MILP(np.rint(auction.objective / 50) + 1, auction.matrix, row_lower=1, upper=1, integer=True)
         for model in (auction, cover, generators.clustering(seed, points=12, clusters=3)):
-            assert solve(model, settings={"tighten": tighten}).objective == pytest.approx(scipy_optimum(model))
+            assert solve(model, settings={"tighten": tighten}).objective == pytest.approx(
+                scipy_optimum(model)
+            )
 
 
 @pytest.mark.parametrize("lp", ["kernel", "highs"])
-@pytest.mark.parametrize(("scale", "offset", "constant"), [(1e-9, 0, 0), (1e9, 0, 0), (1, 1e8, 0), (1, 0, 1e12)])
+@pytest.mark.parametrize(
+    ("scale", "offset", "constant"), [(1e-9, 0, 0), (1e9, 0, 0), (1, 1e8, 0), (1, 0, 1e12)]
+)
 def test_objectives_of_any_size_are_told_apart(lp, scale, offset, constant):
     for seed in range(25):
         rng = np.random.default_rng(seed)
         weights = rng.integers(5, 30, (2, 10))
         model = MILP(
-            scale * (offset + rng.integers(1, 30, 10)), weights, row_upper=weights.sum(axis=1) // 2,
-            upper=1, integer=True, maximize=True, constant=constant,
+            scale * (offset + rng.integers(1, 30, 10)),
+            weights,
+            row_upper=weights.sum(axis=1) // 2,
+            upper=1,
+            integer=True,
+            maximize=True,
+            constant=constant,
         )
         result = solve(model, settings={"lp": lp, "tighten": TIGHTEN[seed % 2]})
         assert result.objective == pytest.approx(brute_force(model), rel=0, abs=scale * 1e-3)
@@ -89,18 +113,34 @@ def big_m(size):
 
 
 REPORTED = {
-    "constant in a maximisation": (MILP([1], upper=5, integer=True, maximize=True, constant=-28), "optimal", -23),
+    "constant in a maximisation": (
+        MILP([1], upper=5, integer=True, maximize=True, constant=-28),
+        "optimal",
+        -23,
+    ),
     "empty row that demands 1": (MILP([1], [[0]], row_lower=1), "infeasible", None),
     "empty row and no variables": (MILP([], np.zeros((1, 0)), row_lower=1), "infeasible", None),
     "no variables": (MILP([], constant=3), "optimal", 3),
     "big M 1e7": (big_m(1e7), "optimal", -7),
     "big M 1e10": (big_m(1e10), "optimal", -7),
     "big M 1e14": (big_m(1e14), "optimal", -7),
-    "big M that does not pay": (MILP([-1, 30], [[1, -1e9]], row_upper=0, upper=[10, 1], integer=[0, 1]), "optimal", 0),
+    "big M that does not pay": (
+        MILP([-1, 30], [[1, -1e9]], row_upper=0, upper=[10, 1], integer=[0, 1]),
+        "optimal",
+        0,
+    ),
     "unbounded": (MILP([-1, -1], [[1, -1]], row_upper=0.5, integer=True), "unbounded", None),
     "unbounded without rows": (MILP([1], lower=-INF, integer=True), "unbounded", None),
-    "unbounded relaxation only": (MILP([0, -1], [[2, 0]], row_lower=1, row_upper=1, integer=[1, 0]), "infeasible", None),
-    "parity with open bounds": (MILP([-1, 0], [[2, -2]], row_lower=1, row_upper=1, integer=True), "infeasible", None),
+    "unbounded relaxation only": (
+        MILP([0, -1], [[2, 0]], row_lower=1, row_upper=1, integer=[1, 0]),
+        "infeasible",
+        None,
+    ),
+    "parity with open bounds": (
+        MILP([-1, 0], [[2, -2]], row_lower=1, row_upper=1, integer=True),
+        "infeasible",
+        None,
+    ),
     "no whole number in the bounds": (MILP([1], lower=0.2, upper=0.8, integer=True), "infeasible", None),
     "crossed row": (MILP([1], [[1]], row_lower=2, row_upper=1), "infeasible", None),
     "tiny row": (MILP([1], [[1e-9]], row_lower=2.5e-9, integer=True), "optimal", 3),
@@ -127,8 +167,12 @@ def test_random_big_m_models_equal_their_tight_forms(lp):
         def model(size, cost=cost, demand=demand):
             rows = np.block([[np.eye(5), -size * np.eye(5)], [np.ones(5), np.zeros(5)]])
             return MILP(
-                cost, rows, row_lower=[-INF] * 5 + [demand], row_upper=[0] * 5 + [INF],
-                upper=[10] * 5 + [1] * 5, integer=np.arange(10) >= 5,
+                cost,
+                rows,
+                row_lower=[-INF] * 5 + [demand],
+                row_upper=[0] * 5 + [INF],
+                upper=[10] * 5 + [1] * 5,
+                integer=np.arange(10) >= 5,
             )
 
         result = solve(model(10.0 ** (6 + seed % 7)), settings={"lp": lp, "tighten": TIGHTEN[seed % 2]})
@@ -139,7 +183,9 @@ def test_limited_runs_enclose_the_optimum():
     model = generators.auction_arbitrary(3, goods=40, bids=90)
     optimum = scipy_optimum(model)
     for limit in range(1, 30):
-        result = solve(model, node_limit=limit, selection=SELECTIONS[limit % 3], settings={"tighten": TIGHTEN[limit % 2]})
+        result = solve(
+            model, node_limit=limit, selection=SELECTIONS[limit % 3], settings={"tighten": TIGHTEN[limit % 2]}
+        )
         assert (result.status, result.nodes) == ("limit", limit)
         assert (result.objective or 0) <= optimum + 1e-6 and optimum <= result.bound + 1e-6
 
@@ -157,7 +203,11 @@ def test_rules_score_as_the_paper_defines_them():
 
     def score(name):
         rule = domain.rules()[name]
-        return rule(domain, root, root.columns) if callable(rule) else rule.score(domain, root, root.columns, rule.start(domain))
+        return (
+            rule(domain, root, root.columns)
+            if callable(rule)
+            else rule.score(domain, root, root.columns, rule.start(domain))
+        )
 
     def bits(p):
         return -p * np.log2(p) - (1 - p) * np.log2(1 - p)
@@ -166,7 +216,9 @@ def test_rules_score_as_the_paper_defines_them():
     share = root.values[0]  # The root has two optima, with 1/4 and 1/2 of the first item.
     gains = {"min-gain": 4, "max-gain": 5, "product": 20, "reliability": 20}
     entropy = -((1 - share) * bits(0.25) + share * bits(0.6))
-    assert scores == pytest.approx(gains | {"most-fractional": share, "pseudocost": share * (1 - share), "entropy": entropy})
+    assert scores == pytest.approx(
+        gains | {"most-fractional": share, "pseudocost": share * (1 - share), "entropy": entropy}
+    )
 
 
 @pytest.mark.parametrize(
@@ -185,13 +237,27 @@ def test_bad_arrays_are_refused(arguments, message):
         MILP(**arguments)
 
 
-QUICK = {"p0033", "p0201", "flugpl", "egout", "stein27", "enigma", "gt2", "vpm2", "arbitrary-0000", "arbitrary-0020", "regions-0000"}
+QUICK = {
+    "p0033",
+    "p0201",
+    "flugpl",
+    "egout",
+    "stein27",
+    "enigma",
+    "gt2",
+    "vpm2",
+    "arbitrary-0000",
+    "arbitrary-0020",
+    "regions-0000",
+}
 
 
 @pytest.mark.parametrize("tighten", ["none", "all"])
 @pytest.mark.parametrize(
     ("path", "answer"),
-    answers("mps", QUICK.__contains__) + answers("auctions", QUICK.__contains__) + answers("cats", lambda name: "100-500" not in name),
+    answers("mps", QUICK.__contains__)
+    + answers("auctions", QUICK.__contains__)
+    + answers("cats", lambda name: "100-500" not in name),
 )
 def test_published_optima(path, answer, tighten):
     model, optimum = read(path), float(answer)
@@ -201,6 +267,8 @@ def test_published_optima(path, answer, tighten):
         assert_feasible(model, result)
     if result.status == "limit":
         assert path.stem in HARD
-        assert result.bound - slack <= optimum <= (INF if result.objective is None else result.objective) + slack
+        assert (
+            result.bound - slack <= optimum <= (INF if result.objective is None else result.objective) + slack
+        )
     else:
         assert result.objective == pytest.approx(optimum, abs=slack)

@@ -1,0 +1,180 @@
+"""The CSP model."""
+
+from __future__ import annotations
+
+import enum
+import numbers
+import operator
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from treesearch import InputError
+
+MAX_VARIABLES = 1_000_000
+MAX_VALUES = 100_000
+RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
+    "==": operator.eq, "!=": operator.ne, "<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt,
+}  # fmt: skip
+
+
+class Wildcard(enum.Enum):
+    ANY = "*"
+
+
+#: In a table's row, stands for any value.
+ANY = Wildcard.ANY
+
+
+# A scope lists variables by number. A variable may stand in it more than once.
+class Different(NamedTuple):
+    scope: tuple[int, ...]
+
+
+class Table(NamedTuple):
+    scope: tuple[int, ...]
+    rows: tuple[tuple[Hashable, ...], ...]
+    allowed: bool
+
+
+class Sum(NamedTuple):
+    scope: tuple[int, ...]
+    coefficients: tuple[Any, ...]
+    relation: str
+    total: Any
+
+
+class Clause(NamedTuple):
+    scope: tuple[int, ...]
+    values: tuple[Hashable, ...]
+
+
+class Predicate(NamedTuple):
+    scope: tuple[int, ...]
+    function: Callable[..., object]
+
+
+Constraint = Different | Table | Sum | Clause | Predicate
+
+
+class CSP:
+    """Variables over finite sets of hashable values, and constraints on them.
+
+    Names are any hashables too. Values are tried in the order given.
+    """
+
+    def __init__(self, variables: Mapping[Any, Iterable[Hashable]] | None = None) -> None:
+        self._numbers: dict[Hashable, int] = {}
+        self._values: list[tuple[Hashable, ...]] = []
+        self._constraints: list[Constraint] = []
+        self._latest: tuple[object, tuple[Hashable, ...]] = (None, ())
+        for name, values in (variables or {}).items():
+            self.add_variable(name, values)
+
+    @property
+    def variables(self) -> dict[Hashable, tuple[Hashable, ...]]:
+        """Each variable's values, by name."""
+        return dict(zip(self._numbers, self._values, strict=True))
+
+    def add_variable(self, name: Hashable, values: Iterable[Hashable]) -> None:
+        # Many variables over one immutable set of values share one tuple.
+        if not (isinstance(values, tuple | range) and values is self._latest[0]):
+            if isinstance(values, range) and len(values[: MAX_VALUES + 1]) > MAX_VALUES:
+                raise InputError(f"the variable {name!r} has more than the limit of {MAX_VALUES:,} values")
+            try:
+                # A set's order changes from one process to the next, and the tree would with it.
+                ordered = _in_stable_order(values) if isinstance(values, set | frozenset) else values
+                self._latest = values, tuple(dict.fromkeys(ordered))
+            except TypeError as error:
+                raise InputError(
+                    f"the values of {name!r} must be hashables in a collection: {error}"
+                ) from None
+        if name in self._numbers:
+            raise InputError(f"the variable {name!r} is declared twice")
+        if len(self._latest[1]) > MAX_VALUES or len(self._numbers) == MAX_VARIABLES:
+            raise InputError(
+                f"{name!r} passes the limits of {MAX_VARIABLES:,} variables of {MAX_VALUES:,} values"
+            )
+        self._numbers[name] = len(self._values)
+        self._values.append(self._latest[1])
+
+    def add_predicate(self, variables: Sequence[Hashable], function: Callable[..., object]) -> None:
+        """`function(*values)` must be true. It may be called on any combination, and must be pure."""
+        if not callable(function):
+            raise InputError("add_predicate takes the variables and then a function")
+        self._constraints.append(Predicate(self._scope(variables), function))
+
+    def add_table(
+        self, variables: Sequence[Hashable], rows: Iterable[Sequence[Hashable]], *, allowed: bool = True
+    ) -> None:
+        """The values must match one of `rows` or, with `allowed=False`, none. Rows may hold `ANY`."""
+        scope, table = self._scope(variables), tuple(map(tuple, rows))
+        for row in table:
+            if len(row) != len(scope):
+                raise InputError(f"the row {row} has {len(row)} values for {len(scope)} variables")
+        self._constraints.append(Table(scope, table, allowed))
+
+    def add_not_equal(self, first: Hashable, second: Hashable) -> None:
+        self.add_all_different((first, second))
+
+    def add_all_different(self, variables: Iterable[Hashable]) -> None:
+        self._constraints.append(Different(self._scope(variables)))
+
+    def add_sum(
+        self,
+        variables: Sequence[Hashable],
+        relation: str,
+        total: float,
+        *,
+        coefficients: Iterable[float] | None = None,
+    ) -> None:
+        """The weighted sum must be `==`, `!=`, `<=`, `>=`, `<` or `>` `total`. Floats compare to ten decimals."""
+        scope = self._scope(variables)
+        weights = (1,) * len(scope) if coefficients is None else tuple(coefficients)
+        if relation not in RELATIONS:
+            raise InputError(f"there is no relation {relation!r}. Use one of {' '.join(RELATIONS)}")
+        if len(weights) != len(scope):
+            raise InputError(f"there are {len(weights)} coefficients for {len(scope)} variables")
+        for term in (
+            total,
+            *weights,
+            *(
+                value
+                for values in {id(self._values[v]): self._values[v] for v in scope}.values()
+                for value in values
+            ),
+        ):
+            if not isinstance(term, numbers.Real) or term != term:
+                raise InputError(f"a sum needs numbers, and {term!r} is not one")
+        self._constraints.append(Sum(scope, weights, relation, total))
+
+    def add_clause(self, literals: Mapping[Any, Hashable] | Iterable[tuple[Hashable, Hashable]]) -> None:
+        """At least one of the `(variable, value)` pairs must hold."""
+        pairs = list(literals.items() if isinstance(literals, Mapping) else literals)
+        self._constraints.append(
+            Clause(self._scope(name for name, _ in pairs), tuple(value for _, value in pairs))
+        )
+
+    def _scope(self, variables: Iterable[Hashable]) -> tuple[int, ...]:
+        try:
+            return tuple([self._numbers[name] for name in variables])
+        except KeyError as error:
+            raise InputError(f"there is no variable {error.args[0]!r}") from None
+
+    def _snapshot(self) -> CSP:
+        twin = CSP()
+        twin._numbers, twin._values, twin._constraints = (
+            self._numbers.copy(),
+            self._values[:],
+            self._constraints[:],
+        )
+        return twin
+
+    def __repr__(self) -> str:
+        return f"<CSP: {len(self._values)} variables, {len(self._constraints)} constraints>"
+
+
+def _in_stable_order(values: Iterable[Any]) -> list[Any]:
+    try:
+        return sorted(values)
+    except TypeError:
+        return sorted(values, key=repr)

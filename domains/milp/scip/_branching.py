@@ -1,0 +1,118 @@
+"""Our rules as a branching plugin of SCIP's."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_LPSOLSTAT, SCIP_RESULT
+
+from domains.milp._settings import probe_limit
+from domains.milp.scip._probing import ProbeFailed, SCIPProber, SCIPState
+from treesearch import Brancher, InputError, Policy, TreeSearchWarning
+
+_ABOVE_SCIPS_OWN = 10**7
+_LEAVE_IT_TO_SCIP = {"result": SCIP_RESULT.DIDNOTRUN}
+
+
+class PolicyRule(pyscipopt.Branchrule):
+    def __init__(self, prober: SCIPProber, brancher: Brancher) -> None:
+        self._prober, self._brancher = prober, brancher
+        #: An exception cannot pass through SCIP, so it ends the solve and waits here.
+        self.error: BaseException | None = None
+        self.probes = 0
+        self._measured = False
+        #: By the number of a child not solved yet: its parent, the candidate and whether it is the up child.
+        self._unsolved: dict[int, tuple[SCIPState, int, bool]] = {}
+
+    def include_in(self, model: Any) -> None:
+        model.includeBranchrule(self, "treesearch", "a learned mixture of rules", _ABOVE_SCIPS_OWN, -1, 1.0)
+        model.includeEventhdlr(_ChildWatcher(self), "treesearch", "reports children's gains to the rules")
+
+    def branchinitsol(self) -> None:
+        self._unsolved.clear()  # Node numbers start again after a restart.
+        self._measured = False
+
+    def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
+        if self.error is not None or self.model.getLPSolstat() != SCIP_LPSOLSTAT.OPTIMAL:
+            return _LEAVE_IT_TO_SCIP
+        try:
+            self._branch()
+        except ProbeFailed:
+            return _LEAVE_IT_TO_SCIP
+        except BaseException as error:
+            self.fail(error)
+            return _LEAVE_IT_TO_SCIP
+        return {"result": SCIP_RESULT.BRANCHED}
+
+    def branchexecext(self, allowaddcons: bool) -> dict[str, Any]:
+        return _LEAVE_IT_TO_SCIP
+
+    def branchexecps(self, allowaddcons: bool) -> dict[str, Any]:
+        return _LEAVE_IT_TO_SCIP
+
+    def _branch(self) -> None:
+        if not self._measured:
+            self._prober._measure(self.model)
+            self._measured = True
+        state = SCIPState(self.model, self._prober.column_count)
+        place = self._brancher.choose(state, state.columns)  # type: ignore[arg-type]
+        self.probes += int(np.sum(~np.isnan(state.raw_gains)))
+        down, _, up = self.model.branchVarVal(state.variables[place], state.values[place])
+        state.variables = []
+        for child in (down, up):
+            if child is not None:
+                self._unsolved[child.getNumber()] = state, state.columns[place], child is up
+
+    def note_first_lp(self) -> None:
+        origin = self._unsolved.pop(self.model.getCurrentNode().getNumber(), None)
+        if origin is not None and self.model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL:
+            state, candidate, is_up = origin
+            cost = self.model.getLPObjVal()
+            self._brancher.observe(state, candidate, (None, cost) if is_up else (cost, None))
+
+    def fail(self, error: BaseException) -> None:
+        self.error = error
+        self.model.interruptSolve()
+
+
+class _ChildWatcher(pyscipopt.Eventhdlr):
+    def __init__(self, rule: PolicyRule) -> None:
+        self._rule = rule
+
+    def eventinitsol(self) -> None:
+        self.model.catchEvent(SCIP_EVENTTYPE.LPEVENT, self)
+
+    def eventexitsol(self) -> None:
+        self.model.dropEvent(SCIP_EVENTTYPE.LPEVENT, self)
+
+    def eventexec(self, event: Any) -> None:
+        try:
+            self._rule.note_first_lp()
+        except BaseException as error:
+            self._rule.fail(error)
+
+
+class _AttachedRule(PolicyRule):
+    """In a user's own model, nobody is there to raise the error afterwards."""
+
+    def fail(self, error: BaseException) -> None:
+        super().fail(error)
+        warnings.warn(
+            f"the branching policy failed, so SCIP was interrupted: {error!r}",
+            TreeSearchWarning,
+            stacklevel=1,
+        )
+
+
+def attach_policy(model: Any, policy: Policy) -> None:
+    if not isinstance(model, pyscipopt.Model) or not isinstance(policy, Policy):
+        raise InputError("attach takes a pyscipopt.Model and then a Policy")
+    if policy.kind not in (None, SCIPProber.kind):
+        raise InputError(f"the policy is for '{policy.kind}' instances, not for MILPs")
+    prober = SCIPProber()
+    prober._probe_iterations = probe_limit(policy.settings.get("probe_iterations", 10))
+    prober._size_histories(max(model.getNVars(), 25_000))  # Variables may still be added.
+    _AttachedRule(prober, Brancher.following(policy, prober)).include_in(model)

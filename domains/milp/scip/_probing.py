@@ -1,0 +1,132 @@
+"""What the MILP rules see of a node of SCIP's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from domains.milp._lp import make_backend
+from domains.milp._lp.interface import Parent
+from domains.milp._lp.scaling import scaled_lp
+from domains.milp._model import MILP
+from domains.milp._node_kernels import clean_gains
+from domains.milp._relaxation import infeasible_gain
+from domains.milp._rules import RULES
+from treesearch import Instance
+
+_BASIS_CODES = {"lower": 0, "basic": 1, "upper": 2, "zero": 3}
+_NO_LIMIT = 2**31 - 1
+
+
+class ProbeFailed(Exception):
+    """SCIP's LP solver gave up on a probe, so SCIP's own rule must branch."""
+
+
+class SCIPState:
+    """A node with a fractional LP solution. `variables` are SCIP's own, in the order of `columns`."""
+
+    def __init__(self, model: Any, column_count: int) -> None:
+        variables, values, _, _, preferred, _ = model.getLPBranchCands()
+        numbers = np.array(
+            [variable.getIndex() % column_count for variable in variables[:preferred]], np.uint32
+        )
+        order = np.argsort(numbers, kind="stable")
+        self.model = model
+        self.variables = [variables[place] for place in order]
+        self.columns, self.values = numbers[order], np.array(values)[order]
+        #: The LP's objective, as SCIP minimises it.
+        self.cost = model.getLPObjVal()
+        #: NaN where a candidate has not been probed.
+        self.raw_gains = np.full((len(order), 2), np.nan)
+
+
+class SCIPProber(Instance):
+    """Probes that leave SCIP's state as it was."""
+
+    kind = "milp"
+    column_count: int
+    infeasible_gain: float
+    _probe_iterations: int | str
+
+    def rules(self) -> Mapping[str, Any]:
+        return RULES
+
+    def _size_histories(self, variables: int) -> None:
+        # SCIP numbers its transformed variables after the original ones, and presolve adds more.
+        self.column_count = 4 * variables + 1000
+
+    def _measure(self, model: Any) -> None:
+        """Fix the gain of an infeasible child, from the problem as presolve has left it."""
+        variables = model.getVars(transformed=True)
+        facts = [(v.getObj(), v.getLbGlobal(), v.getUbGlobal(), v.getLPSol()) for v in variables]
+        self.infeasible_gain = infeasible_gain(*np.array(facts).T)
+
+    def gains(self, state: SCIPState, which: np.ndarray | None = None) -> np.ndarray:
+        places = np.arange(len(state.columns)) if which is None else np.asarray(which)
+        missing = places[np.isnan(state.raw_gains[places, 0])]
+        if len(missing):
+            self._strong_branch(state, missing)
+        gains = state.raw_gains[places]
+        clean_gains(gains.reshape(-1), 1e-9 + 1e-11 * abs(state.cost), self.infeasible_gain)
+        return gains
+
+    def _strong_branch(self, state: SCIPState, places: np.ndarray) -> None:
+        model = state.model
+        limit = _NO_LIMIT if self._probe_iterations == "full" else self._probe_iterations
+        cutoff = model.getCutoffbound()
+        model.startStrongbranch()
+        try:
+            for place in places.tolist():
+                down, up, *_, failed = model.getVarStrongbranch(
+                    state.variables[place], limit, idempotent=True
+                )
+                if failed:
+                    raise ProbeFailed
+                # SCIP stops a probe at the cutoff, and so cannot tell such a child from an infeasible one.
+                state.raw_gains[place] = [
+                    math.inf if model.isGE(side, cutoff) else side - state.cost for side in (down, up)
+                ]
+        finally:
+            model.endStrongbranch()
+
+    def entropies(self, state: SCIPState) -> np.ndarray:
+        """Strong branching yields no solutions, and diving has side effects, so we probe a copy of the LP."""
+        lp, basis = _copy_of_lp(state.model)
+        positions = np.array([variable.getCol().getLPPos() for variable in state.variables], np.uint32)
+        limit = None if self._probe_iterations == "full" else int(self._probe_iterations)
+        backend, parent = (
+            make_backend("auto", scaled_lp(lp, lp.objective)),
+            Parent(lp.lower, lp.upper, basis, 0.0),
+        )
+        return backend.probe(parent, positions, state.values, limit, True).entropies
+
+    def child_gains(self, state: SCIPState, children: Sequence[float | None]) -> np.ndarray:
+        """SCIP solves children one at a time, so each is its LP's objective or None."""
+        return np.array([[math.inf if cost is None else max(cost - state.cost, 0.0) for cost in children]])
+
+
+def _copy_of_lp(model: Any) -> tuple[MILP, np.ndarray]:
+    columns, rows = model.getLPColsData(), model.getLPRowsData()
+    entries = [
+        (value, number, position)
+        for number, row in enumerate(rows)
+        for column, value in zip(row.getCols(), row.getVals(), strict=True)
+        if (position := column.getLPPos()) >= 0
+    ]
+    values, *places = zip(*entries, strict=True) if entries else ((), (), ())
+    lp = MILP(
+        [column.getObjCoeff() for column in columns],
+        scipy.sparse.csr_array((values, places), shape=(len(rows), len(columns))),
+        row_lower=[row.getLhs() - row.getConstant() for row in rows],
+        row_upper=[row.getRhs() - row.getConstant() for row in rows],
+        lower=[column.getLb() for column in columns],
+        upper=[column.getUb() for column in columns],
+        integer=[column.isIntegral() for column in columns],
+    )
+    if not model.isLPSolBasic():
+        raise ProbeFailed
+    return lp, np.array([_BASIS_CODES[item.getBasisStatus()] for item in [*columns, *rows]], np.int8)

@@ -1,0 +1,181 @@
+"""A MILP inside SCIP, as a search that can be rerun."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import signal
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from domains.milp._checks import RowChecker
+from domains.milp._instance import MILPInstance
+from domains.milp._model import MILP
+from domains.milp._settings import probe_limit
+from domains.milp.scip._parameters import checked, new_model
+from domains.milp.scip._probing import SCIPProber
+from treesearch import Brancher, ExternalSearch, InputError, Result, TreeSearchWarning, solve
+
+_STOPPED = {
+    "nodelimit": "node-limit",
+    "totalnodelimit": "node-limit",
+    "timelimit": "time-limit",
+    "gaplimit": "gap-limit",
+}
+# Work is counted in LP iterations; a node and a probe each cost about this many.
+_NODE_WORK, _PROBE_WORK = 20, 15
+
+
+class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
+    def __init__(
+        self, model: MILP, *, probe_iterations: Any = 10, scip_settings: Any = None, **others: Any
+    ) -> None:
+        others.pop("engine", None)
+        if others:
+            raise InputError(
+                f"the SCIP engine has no setting '{next(iter(others))}'. It has: probe_iterations, scip_settings."
+            )
+        self.model = model
+        self._probe_iterations = probe_limit(probe_iterations)
+        self._parameters = checked(scip_settings or {})
+        self._size_histories(len(model.names))
+
+    def settings(self) -> Mapping[str, Any]:
+        return {
+            "engine": "scip",
+            "probe_iterations": self._probe_iterations,
+            "scip_settings": self._parameters,
+        }
+
+    def identity(self) -> object:
+        scip = new_model({})
+        return super().identity(), scip.getMajorVersion(), scip.getMinorVersion(), scip.getTechVersion()
+
+    def shape(self) -> tuple[int, None]:
+        # Cuts and incumbents make a node depend on more than its path.
+        return int(self.model.integer.sum()), None
+
+    def run(self, brancher: Brancher, *, node_limit: int | None, time_limit: float | None) -> Result:
+        from domains.milp.scip._branching import PolicyRule
+
+        scip, variables = build(self.model, self._parameters)
+        for name, limit in (("limits/totalnodes", node_limit), ("limits/time", time_limit)):
+            if limit is not None and not 0 <= scip.getParam(name) < limit:
+                scip.setParam(name, limit)
+        rule = PolicyRule(self, brancher)
+        rule.include_in(scip)
+        try:
+            with _stopping_on_interrupt(scip):
+                scip.optimize()
+            if rule.error is not None:
+                raise rule.error
+            work = _NODE_WORK * scip.getNTotalNodes() + _PROBE_WORK * rule.probes
+            work += scip.getNLPIterations() if scip.getNTotalNodes() else 0
+            return self._result(scip, variables, float(work))
+        finally:
+            scip.freeProb()  # Plugins tie the model into a cycle that the collector frees too late.
+
+    def _result(self, scip: Any, variables: list[Any], work: float) -> Result:
+        status = scip.getStatus()
+        result = Result(status="limit", nodes=scip.getNTotalNodes(), work=work)
+        if status == "inforunbd":
+            feasibility, _ = build(_changed(self.model, objective=0 * self.model.objective), self._parameters)
+            feasibility.optimize()
+            status = {"optimal": "unbounded"}.get(feasibility.getStatus(), feasibility.getStatus())
+        if status in ("infeasible", "unbounded"):
+            return attrs.evolve(result, status=status)
+        bound = scip.getDualbound()
+        result = attrs.evolve(result, bound=None if scip.isInfinity(abs(bound)) else bound)
+        if scip.getNSols():
+            best = scip.getBestSol()
+            result = self._with_solution(
+                result, np.array([scip.getSolVal(best, variable) for variable in variables])
+            )
+        if status != "optimal":
+            return attrs.evolve(result, stopped=_STOPPED.get(status, "other-limit"))  # type: ignore[arg-type]
+        if result.objective is not None and math.isclose(result.objective, bound, rel_tol=1e-6, abs_tol=1e-6):
+            return attrs.evolve(result, status="optimal", bound=result.objective)
+        message = "SCIP's optimum holds only within its tolerances, not with the integers rounded; try the native engine"
+        warnings.warn(message, TreeSearchWarning, stacklevel=2)
+        return attrs.evolve(result, stopped="other-limit")
+
+    def _with_solution(self, result: Result, x: np.ndarray) -> Result:
+        """Round the integers, and if the rows then object, solve again for the other variables."""
+        model = self.model
+        x = np.clip(np.where(model.integer, np.rint(x), x), model.lower, model.upper) + 0.0
+        if RowChecker(model).accepts(x):
+            objective = math.fsum(model.objective * x) + model.constant
+            return attrs.evolve(
+                result, objective=objective, solution=dict(zip(model.names, x.tolist(), strict=True))
+            )
+        fixed = _changed(
+            model,
+            lower=np.where(model.integer, x, model.lower),
+            upper=np.where(model.integer, x, model.upper),
+        )
+        repaired = solve(fixed, settings={"lp": "highs"})
+        return attrs.evolve(result, objective=repaired.objective, solution=repaired.solution)
+
+
+def build(model: MILP, parameters: str | Mapping[str, Any]) -> tuple[Any, list[Any]]:
+    """A `pyscipopt.Model` of the MILP, and its variables."""
+    scip = new_model(parameters)
+    from pyscipopt.scip import Expr, ExprCons, Term
+
+    def finite(side: float) -> float:
+        return max(-1e20, min(side, 1e20))
+
+    columns = zip(
+        model.lower.tolist(), model.upper.tolist(), model.objective.tolist(), model.integer, strict=True
+    )
+    variables = [
+        scip.addVar(f"x{j}", "I" if whole else "C", lb=finite(low), ub=finite(high), obj=cost)
+        for j, (low, high, cost, whole) in enumerate(columns)
+    ]
+    terms, matrix = [Term(variable) for variable in variables], model.matrix
+    for row, (low, high) in enumerate(zip(model.row_lower.tolist(), model.row_upper.tolist(), strict=True)):
+        entries = slice(*matrix.indptr[row : row + 2])
+        total = Expr(
+            {
+                terms[j]: a
+                for j, a in zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True)
+            }
+        )
+        scip.addCons(ExprCons(total, lhs=finite(low), rhs=finite(high)))
+    scip.addObjoffset(model.constant)
+    if model.maximize:
+        scip.setMaximize()
+    return scip, variables
+
+
+def _changed(model: MILP, **changes: Any) -> MILP:
+    return MILP(**attrs.asdict(model, recurse=False) | changes)
+
+
+@contextlib.contextmanager
+def _stopping_on_interrupt(scip: Any) -> Iterator[None]:
+    """SCIP's own handler writes to standard output, and an exception in a callback would abort it."""
+    scip.setParam("misc/catchctrlc", False)
+    before = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(before):
+        yield
+        return
+    pressed = []
+
+    def stop(number: int, frame: Any) -> None:
+        pressed.append(True)
+        scip.interruptSolve()
+
+    signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if pressed:
+        before(signal.SIGINT, None)
+        raise KeyboardInterrupt

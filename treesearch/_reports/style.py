@@ -1,0 +1,26 @@
+"""What all pictures share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from treesearch._reports.table import printable
+
+BLUE, ORANGE, GREEN, GREY, INK = "#2166ac", "#d95f02", "#1b9e77", "#8a8f98", "#1f2430"
+
+
+def new_axes(width: float = 6.4, height: float = 3.8, rows: int = 1) -> Any:
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(rows, figsize=(width, height), layout="constrained")[1]
+
+
+def plain(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return printable(text).replace("$", r"\$")
+
+
+def tidy(axes: Any) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="y", color="#e6e8eb", linewidth=0.8)
+    axes.set_axisbelow(True)
