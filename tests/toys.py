@@ -9,7 +9,10 @@ from treesearch import Brancher, Domain, ExternalSearch, Result
 
 
 class Toy(Domain):
-    """A seeded random tree whose nodes have up to three children. `grain` makes scores whole, and so often tied."""
+    """A seeded random tree whose nodes have up to three children.
+
+    `grain` makes scores whole, and so often tied.
+    """
 
     goal = "enumerate"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import random
 from collections.abc import Callable
 from typing import Any
@@ -66,9 +67,9 @@ class _Checker:
             nodes -= 1
             self._states.append((state, _fingerprint(state)))
             promised = self._check_values(state, promised)
-            if self._call("local_fathom()", state, lambda state=state: domain.local_fathom(state)):  # type: ignore[misc]
+            if self._call("local_fathom()", state, functools.partial(domain.local_fathom, state)):
                 continue
-            candidates = self._call("candidates()", state, lambda state=state: domain.candidates(state))  # type: ignore[misc]
+            candidates = self._call("candidates()", state, functools.partial(domain.candidates, state))
             if not hasattr(candidates, "__getitem__") or not hasattr(candidates, "__len__"):
                 self.problems["sequence"] = (
                     f"candidates() returned a {type(candidates).__name__}. Return a list."
@@ -87,8 +88,10 @@ class _Checker:
         elif value is not None and self._sign * value < promised - 1e-6 * (1 + abs(promised)):
             self.problems.setdefault(
                 "bound",
-                f"a solution of value {value} lies below a node whose bound() is {self._sign * promised}. "
-                f"A bound must be at least as good as every solution below it, for the goal '{self._domain.goal}'.",
+                f"a solution of value {value} lies below a node whose bound() is {self._sign * promised}. "(
+                    "A bound must be at least as good as every solution below it, "
+                    f"for the goal '{self._domain.goal}'."
+                ),
             )
         return promised if bound is None else max(promised, self._sign * bound)
 
@@ -152,5 +155,8 @@ class _Checker:
                     f"{what} claims to be path-wise, but its scores changed as the search went on. "
                     "Subclass Rule and keep what it remembers in the history that start() returns."
                     if what.startswith("the rule")
-                    else f"{what} is not deterministic: it gave another answer later in the search. {_NO_CHANCE}"
+                    else (
+                        f"{what} is not deterministic: it gave another answer later in the "
+                        f"search. {_NO_CHANCE}"
+                    )
                 )

@@ -7,6 +7,8 @@ changes no decision. `scores` has a row per rule and a column per candidate.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,6 +26,8 @@ _NOISE_SHARE = 1e-3
 CONTESTED = -1
 NOT_FINITE = -2
 _LEADS, _TRAILS = 1, 2
+# Numba would compile a helper again for each literal or narrower integer that it is passed.
+_as_int = cast(Callable[[Any], int], np.int64)
 
 
 @compiled_helper
@@ -61,12 +65,12 @@ def winner(scores: np.ndarray, vertices: np.ndarray) -> int:
         for candidate in range(scores.shape[1]):
             if not math.isfinite(scores[rule, candidate]):
                 return NOT_FINITE
-    best = np.int64(0)
+    best = _as_int(0)
     crossed = False
     for candidate in range(1, scores.shape[1]):
         flags = _compare(scores, candidate, best, vertices)
         if flags == _LEADS:
-            best = np.int64(candidate)
+            best = _as_int(candidate)
         elif flags & _LEADS:
             crossed = True
     if crossed:

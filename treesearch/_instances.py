@@ -44,7 +44,7 @@ def load(source: Any, settings: Mapping[str, Any] | None = None, policy: Policy 
 
 def prepare(
     source: Any,
-    policy: Policy | None,
+    policy: Any,
     weights: Mapping[Any, float] | None,
     rules: Rules,
     selection: Selection | None,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +21,7 @@ from treesearch._search import TreeSearch
 
 def solve(
     instance: Any,
-    policy: Policy | None = None,
+    policy: Policy | str | os.PathLike[str] | None = None,
     *,
     weights: Mapping[Any, float] | None = None,
     rules: Rules = (),
@@ -33,7 +34,7 @@ def solve(
 ) -> Result:
     """Solve `instance`: a `Domain`, a file, or a model that an installed domain accepts.
 
-    Branching follows `policy`, or `weights` by rule name, or else the domain's default. `rules`
+    Branching follows `policy` (or its file), or `weights` by rule name, or else the domain's default. `rules`
     holds your own functions that those name. `selection` and `settings` override the policy's.
     """
     check_limits(node_limit=node_limit, time_limit=time_limit, gap=gap)

@@ -92,7 +92,9 @@ def path_wise_pseudo_dimension(*, variables: int, arity: int = 2) -> int:
 
 
 def general_pseudo_dimension(*, variables: int, cap: int, rules: int) -> int:
-    """The largest m with 2^m <= (2 m H + 1)^rules, where H = n^(2(cap+1)) bounds an instance's hyperplanes."""
+    """The largest m with 2^m <= (2 m H + 1)^rules, where H = n^(2(cap+1)) bounds an instance's
+    hyperplanes.
+    """
     return _largest_shattered(functools.partial(_log_sign_patterns, variables, cap, rules))
 
 
@@ -168,7 +170,9 @@ def improvement(
 
 
 def _log_sign_patterns(variables: int, cap: int, rules: int, samples: int) -> float:
-    """N hyperplanes leave at most (2N + 1)^d cells and faces; faces count, as ties build trees of their own."""
+    """N hyperplanes leave at most (2N + 1)^d cells and faces; faces count, as ties build trees of
+    their own.
+    """
     check_sizes(variables=(variables, 1, _HUGE), cap=(cap, 1, _HUGE), rules=(rules, 1, _HUGE))
     return rules * float(np.logaddexp(math.log(2 * samples) + 2 * (cap + 1) * math.log(variables), 0))
 
@@ -221,7 +225,10 @@ def _assess(
     epsilon: float | None,
     delta: float,
 ) -> Guarantees:
-    """Choose the bounds that apply. Work is not a function of the tree alone, so it has no worst-case theorem."""
+    """Choose the bounds that apply.
+
+    Work is not a function of the tree alone, so it has no worst-case theorem.
+    """
     options: list[tuple[int, str, Callable[..., float], dict[str, int]]] = []
     if variables is not None and cost != "work":
         variables = max(variables, 1)

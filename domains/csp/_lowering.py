@@ -8,6 +8,7 @@ import numbers
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from domains.csp._kernel import network as kinds
@@ -144,7 +145,8 @@ class Lowered:
             for variable, weight in weights.items()
         ]
         total, relation = _exact(constraint.total), constraint.relation
-        # Whole numbers run compiled as they are, and floats as multiples of their tenth decimal or a coarser one.
+        # Whole numbers run compiled as they are, and floats as multiples of their tenth decimal or a
+        # coarser one.
         for unit in (1, 10**2, 10**5, 10**10) if scope else ():
             if max(abs(total), sum(max(map(abs, line), default=0) for line in terms)) * unit >= _LARGEST_SUM:
                 break
@@ -232,7 +234,8 @@ class Lowered:
         return symbol, position
 
 
-class _Spread(NamedTuple):
+@attrs.frozen
+class _Spread:
     """A predicate whose scope repeats variables, as a function of the distinct ones."""
 
     function: Callable[..., object]
@@ -242,7 +245,8 @@ class _Spread(NamedTuple):
         return self.function(*[values[place] for place in self.places])
 
 
-class _SumHolds(NamedTuple):
+@attrs.frozen
+class _SumHolds:
     coefficients: tuple[Any, ...]
     relation: str
     total: Any

@@ -13,8 +13,13 @@ from treesearch import InputError
 MAX_VARIABLES = 1_000_000
 MAX_VALUES = 100_000
 RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
-    "==": operator.eq, "!=": operator.ne, "<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt,
-}  # fmt: skip
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "<": operator.lt,
+    ">": operator.gt,
+}
 
 
 class Wildcard(enum.Enum):
@@ -127,7 +132,10 @@ class CSP:
         *,
         coefficients: Iterable[float] | None = None,
     ) -> None:
-        """The weighted sum must be `==`, `!=`, `<=`, `>=`, `<` or `>` `total`. Floats compare to ten decimals."""
+        """The weighted sum must be `==`, `!=`, `<=`, `>=`, `<` or `>` `total`.
+
+        Floats compare to ten decimals.
+        """
         scope = self._scope(variables)
         weights = (1,) * len(scope) if coefficients is None else tuple(coefficients)
         if relation not in RELATIONS:

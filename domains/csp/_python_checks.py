@@ -25,7 +25,9 @@ class PythonChecks:
         self._lowered = lowered
 
     def settle(self, state: np.ndarray, before: np.ndarray | None, level: int) -> int:
-        """Apply the predicates whose variables were assigned since `before`; return one that fails, or CONSISTENT."""
+        """Apply the predicates whose variables were assigned since `before`; return one that fails,
+        or CONSISTENT.
+        """
         known = [-1] * len(state) if before is None else before[:, -1].tolist()
         while (assigned := state[:, -1].tolist()) != known:
             rows, shrunk = state.tolist(), []

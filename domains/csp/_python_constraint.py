@@ -6,8 +6,9 @@ import copy
 import itertools
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+import attrs
 import constraint as library
 
 from domains.csp._domain import CSPDomain
@@ -110,7 +111,8 @@ def _add_any(
     model.add_predicate(names, _Asks(constraint if remaining else None, names, own))
 
 
-class _Product(NamedTuple):
+@attrs.frozen
+class _Product:
     relation: str
     #: None if the last variable is the target.
     target: float | None

@@ -16,7 +16,10 @@ def coloring(
     *,
     vertices: Iterable[Hashable] = (),
 ) -> CSP:
-    """Colour a graph with `colors`: the numbers from 1 to it, or the given ones. `vertices` adds isolated ones."""
+    """Colour a graph with `colors`: the numbers from 1 to it, or the given ones.
+
+    `vertices` adds isolated ones.
+    """
     if isinstance(colors, Iterable):
         palette = tuple(colors)
     else:

@@ -41,7 +41,9 @@ def _edges(seed: int, vertices: int, colors: int, degree: float | None) -> list[
 
 
 def model_rb(seed: int, *, variables: int = 25, alpha: float = 0.8, tightness: float = 0.25) -> CSP:
-    """Xu and Li's random binary CSP at its threshold: n^alpha values, and a share `tightness` of pairs forbidden."""
+    """Xu and Li's random binary CSP at its threshold: n^alpha values, and a share `tightness` of
+    pairs forbidden.
+    """
     check_sizes(variables=(variables, 2, 1000))
     if not (0 < alpha <= 1.5 and 0.01 <= tightness < 1):
         raise InputError("alpha must lie in (0, 1.5], and tightness in [0.01, 1)")

@@ -44,7 +44,7 @@ def is_plainly_infeasible(model: MILP, lower: np.ndarray, upper: np.ndarray) -> 
         return False
     two_sided = np.isfinite(model.row_upper - model.row_lower)
     return any(
-        _misses_every_multiple(model, row)
+        _misses_every_multiple(model, int(row))
         for row in np.flatnonzero(two_sided & (abs(model.matrix) @ unbounded > 0))
     )
 

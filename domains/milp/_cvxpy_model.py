@@ -36,6 +36,9 @@ def _refuse_nonlinear(problem: Any) -> None:
 
     if not isinstance(problem, cvxpy.Problem):
         raise InputError(f"from_cvxpy needs a cvxpy.Problem, not a {type(problem).__name__}")
+    for parameter in problem.parameters():
+        if parameter.value is None:
+            raise InputError(f"the parameter {parameter.name()} has no value")
     linear = (
         cvxpy.constraints.Equality,
         cvxpy.constraints.Inequality,
@@ -53,13 +56,17 @@ def _refuse_nonlinear(problem: Any) -> None:
         parts += [(f"constraint {number}", side) for side in constraint.args]
     for place, expression in parts:
         atoms = ", ".join(sorted({atom.__name__ for atom in expression.atoms()}))
-        if "indicator" in atoms or "indicator" in type(expression).__name__:
+        if _has_indicator(expression):
             raise InputError(f"{place} has an indicator, which is not supported; state it as a constraint")
         if not expression.is_pwl():
             what = "quadratic" if expression.is_quadratic() else "not linear"
             raise InputError(f"{place} is {what} (it uses {atoms}); only linear models are supported")
     if not problem.is_dcp():
         raise InputError("the problem does not follow cvxpy's DCP rules, so it has no linear form")
+
+
+def _has_indicator(expression: Any) -> bool:
+    return type(expression).__name__ == "indicator" or any(map(_has_indicator, expression.args))
 
 
 def _model_of(problem: Any, data: dict[str, Any], offset: float) -> MILP:

@@ -110,7 +110,9 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         return self._relaxation.infeasible_gain
 
     def gains(self, state: MILPState, which: np.ndarray | None = None) -> np.ndarray:
-        """For rules: how much the bound worsens down and up, in a row per candidate (or per place in `which`)."""
+        """For rules: how much the bound worsens down and up, in a row per candidate (or per place
+        in `which`).
+        """
         relaxation = self._relaxation
         if which is not None:
             which = np.asarray(which, np.int64)

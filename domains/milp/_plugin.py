@@ -73,7 +73,10 @@ def _worst_case_demo() -> Demo:
         return [model for pair in pairs for model in pair]
 
     return Demo(
-        intro="On these instances only min-gain weights between 0.41 and 0.411 give small trees. A grid misses them.",
+        intro=(
+            "On these instances only min-gain weights between 0.41 and 0.411 give small trees. "
+            "A grid misses them."
+        ),
         train=sample(range(1)),
         test=sample(range(1, 4)),
         rules=["min-gain", "max-gain"],

@@ -93,11 +93,12 @@ class Relaxation:
         parent, known = self._parent(state), state._known
         value = state._levels[state.columns.searchsorted(column)]
         cutoff = math.inf if known is None or "fix" not in self.settings.tighten else known.cost
+        rows = self._rows if "propagate" in self.settings.tighten else None
         children = []
         for up in (False, True):
             lower, upper = child_bounds(parent, column, value, up)
             solved = Solved(math.inf)
-            if "propagate" not in self.settings.tighten or propagate(self._rows, lower, upper, column, up):
+            if rows is None or propagate(rows, lower, upper, column, up):
                 solved = self.backend.solve(lower, upper, parent, cutoff)
             children.append(self._judge(solved, lower, upper, state))
         return children
@@ -150,7 +151,7 @@ class Relaxation:
     ) -> MILPState:
         state = MILPState()
         state._found = state._probes = state._reason = None
-        state._known = parent and parent._known
+        state._known = None if parent is None else parent._known
         state._work, state._count, state._size = solved.work + _NODE_WORK, 0, len(lower)
         if parent is not None and solved.bound == -math.inf:
             raise TreeSearchError(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from domains.milp._kernel.arrays import Sparse
+from domains.milp._kernel.vectors import as_int
 from domains.milp._lp.kernel_backend import sparse_arrays
 from domains.milp._model import MILP
 from treesearch.plugins import compiled, compiled_helper
@@ -53,7 +54,7 @@ def rows_of(model: MILP, cost: np.ndarray) -> Rows:
 @compiled
 def propagate(rows: Rows, lower: np.ndarray, upper: np.ndarray, column: int, up: bool) -> bool:
     """Tighten integer bounds after a branching on `column`; False if a row can no longer hold."""
-    pending = _enqueue(rows, column, up, np.int64(0))
+    pending = _enqueue(rows, column, up, as_int(0))
     feasible = True
     budget = 4 * len(rows.queued) + 16  # General integers can creep towards each other for long.
     while pending:
@@ -100,7 +101,7 @@ def _tighten_row(
     if room < 0:
         return False, pending
     for entry in range(source.start[row], source.start[row + 1]):
-        j, weight = np.int64(source.at[entry]), sign * source.value[entry]
+        j, weight = as_int(source.at[entry]), sign * source.value[entry]
         if rows.integer[j] and abs(weight) * (upper[j] - lower[j]) > room:
             steps = np.floor(room / abs(weight))
             if weight > 0:

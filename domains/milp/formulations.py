@@ -22,7 +22,7 @@ def auction(bids: Iterable[tuple[float, Iterable[Hashable]]], *, names: Sequence
         goods.sort()  # type: ignore[call-arg]
     row_of = {good: row for row, good in enumerate(goods)}
     rows = [row_of[good] for _, bundle in offers for good in bundle]
-    columns = np.repeat(np.arange(len(offers)), [len(bundle) for _, bundle in offers]) if offers else []
+    columns = [column for column, (_, bundle) in enumerate(offers) for _ in bundle]
     matrix = scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(goods), len(offers)))
     names = [f"bid{bid}" for bid in range(len(offers))] if names is None else names
     prices = [price for price, _ in offers]

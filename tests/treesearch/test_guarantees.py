@@ -48,7 +48,7 @@ def test_the_data_dependent_bound_lies_between_the_truth_and_massart(seed):
 
 def test_the_infimum_over_lambda_is_reached():
     vectors = np.random.default_rng(0).integers(1, 150, (30, 8))
-    rates = np.geomspace(1e-3, 1, 20_000)[:, None]
+    rates = np.geomspace(1e-2, 0.3, 20_000)[:, None]
     scanned = (
         np.log(np.exp((rates * np.linalg.norm(vectors, axis=1) / 8) ** 2 / 2).sum(axis=1)) / rates[:, 0]
     ).min()

@@ -75,10 +75,10 @@ def test_the_root_can_be_fathomed():
 def test_global_fathom_is_asked_again_at_selection():
     class Impatient(Toy):
         def global_fathom(self, state, search):
-            return search.nodes > 6 and "enough"
+            return search.nodes > 12 and "enough"
 
-    result = solve(Impatient(3), keep_tree=True, selection="depth-first")
-    assert any(node.reason == "enough" and node.id < 6 for node in result.tree)
+    result = solve(Impatient(1), keep_tree=True, selection="breadth-first")
+    assert any(node.reason == "enough" and node.id < 12 for node in result.tree)
 
 
 @pytest.mark.parametrize("weights", [{"pseudocost": 1}, {"reliability": 1, "min-gain": 5}])

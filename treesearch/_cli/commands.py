@@ -80,8 +80,8 @@ def landscape(
 ) -> None:
     """List one instance's regions of weights, with their costs."""
     result = treesearch.landscape(
-        file, rules=rules, cap=cap, cost=cost, selection=selection, settings=settings, max_regions=max_regions,
-        jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, cache_mb=cache_mb,
+        file, rules=rules, cap=cap, cost=cost, selection=selection, settings=settings,
+        max_regions=max_regions, jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, cache_mb=cache_mb,
     )  # fmt: skip
     if json:
         output.print_json(output.landscape_json(result))
@@ -116,9 +116,9 @@ def learn(
     """Find the best mixture of rules for sample instances."""
     _check_outputs(out, report)
     learned = treesearch.learn(
-        paths, rules=rules, test=test or None, cap=cap, cost=cost, time_limit=time_limit, selection=selection,
-        settings=settings, epsilon=epsilon, delta=delta, max_regions=max_regions, jobs=jobs, scheduler=scheduler,
-        checkpoint=checkpoint, cache_mb=cache_mb,
+        paths, rules=rules, test=test or None, cap=cap, cost=cost, time_limit=time_limit,
+        selection=selection, settings=settings, epsilon=epsilon, delta=delta, max_regions=max_regions,
+        jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, cache_mb=cache_mb,
     )  # fmt: skip
     _deliver(context, learned, json, bool(test), out, report)
 

@@ -91,7 +91,9 @@ def plot_steps(source: Landscape | Learned, ax: Axes | None = None) -> Axes:
 
 
 def plot_slices(source: Landscape | Learned, axes: Sequence[Axes] | None = None) -> list[Axes]:
-    """An axes per rule: the exact cost as its weight goes from 0 to 1, with the others in the best proportions."""
+    """An axes per rule: the exact cost as its weight goes from 0 to 1, with the others in the best
+    proportions.
+    """
     view = _view(source, rule_count(source) >= 2, "two rules or more")
     panels = list(new_axes(height=2.0 * len(view.rules), rows=len(view.rules)) if axes is None else axes)
     if len(panels) != len(view.rules):
@@ -211,10 +213,10 @@ def _rasterized(view: _View) -> np.ndarray:
             corners = view.shown([vertex for piece in pieces for vertex in piece.cell.vertices])
             places = np.column_stack([corners[:, 2], corners[:, 1] + corners[:, 2] / 2]) * _PIXELS - 0.5
             firsts = np.cumsum([0] + [len(piece.cell.vertices) for piece in pieces[:-1]])
-            lows = np.maximum(np.ceil(np.minimum.reduceat(places, firsts) - 1e-6), 0).astype(int)
-            highs = np.floor(np.maximum.reduceat(places, firsts) + 1e-6).astype(int) + 1
-            for index in np.flatnonzero((lows < highs).all(axis=1)).tolist():
-                window, cuts = tuple(map(slice, lows[index], highs[index])), pieces[index].cell.cuts
+            begins = np.maximum(np.ceil(np.minimum.reduceat(places, firsts) - 1e-6), 0).astype(int)
+            ends = np.floor(np.maximum.reduceat(places, firsts) + 1e-6).astype(int) + 1
+            for index in np.flatnonzero((begins < ends).all(axis=1)).tolist():
+                window, cuts = tuple(map(slice, begins[index], ends[index])), pieces[index].cell.cuts
                 widened = np.array(cuts).reshape(-1, 2, 3).sum(axis=1)
                 layer[window][(weights[window] @ widened.T >= 0).all(axis=-1)] = pieces[index].cost
         total += layer

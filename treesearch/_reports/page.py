@@ -52,7 +52,10 @@ def _lead(learned: Learned) -> str:
     lead = "A tree search branches on the candidate with the highest weighted sum of rule scores. "
     if learned.train is not None:
         count = len(learned.train.costs)
-        lead += f"These weights cost {number(learned.train_cost)} {summary.unit(learned)} on average on {count} training instances"
+        lead += (
+            f"These weights cost {number(learned.train_cost)} {summary.unit(learned)} on average "
+            f"on {count} training instances"
+        )
         lead += (
             "."
             if learned.test is None
@@ -64,7 +67,10 @@ def _lead(learned: Learned) -> str:
 def _policy(learned: Learned) -> str:
     usage = "Save this as policy.json:"
     if learned.policy.rules:
-        usage = f"It needs your own rules ({', '.join(learned.policy.rules)}), so load it in Python. Save this as policy.json:"
+        usage = (
+            f"It needs your own rules ({', '.join(learned.policy.rules)}), so load it in Python. "
+            "Save this as policy.json:"
+        )
     call = "treesearch solve FILE --policy policy.json"
     if learned.policy.rules or learned.policy.kind is None:
         call = 'solve(instance, Policy.load("policy.json", rules=your_rules))'
@@ -93,7 +99,8 @@ def _baselines(learned: Learned) -> str:
     ]
     width = 2 if learned.test is None else 3
     note = (
-        f"What the learned policy saves per instance, with {1 - learned.guarantees.delta:.0%} paired bootstrap intervals. "
+        "What the learned policy saves per instance, "
+        f"with {1 - learned.guarantees.delta:.0%} paired bootstrap intervals. "
         "Savings on the training set flatter it, since it was chosen there."
     )
     savings = Table(("against", "train", "test")[:width], [row[:width] for row in rows])
@@ -147,9 +154,8 @@ def _instances(learned: Learned) -> str:
             f"The {name} set: better on {wins} of {len(rows)}"
             + f" (the first {len(listed)} are listed)" * (len(listed) < len(rows))
         )
-        parts.append(
-            f"<details><summary>{title}</summary>{Table(('instance', 'learned', label), listed).html()}</details>"
-        )
+        table = Table(("instance", "learned", label), listed).html()
+        parts.append(f"<details><summary>{title}</summary>{table}</details>")
     return "".join(parts)
 
 
@@ -175,7 +181,8 @@ def _scatter(axes: Any, sets: dict[str, list[tuple[str, float, float]]], label: 
 
 def _trust(learned: Learned) -> str:
     explanation = (
-        "These bounds hold for all mixtures at once, if future instances come from the same source as the training "
+        "These bounds hold for all mixtures at once, "
+        "if future instances come from the same source as the training "
         "set. Rademacher complexity measures how much a choice of weights could gain by luck alone."
     )
     return (
@@ -203,4 +210,7 @@ def _picture(description: str, height: float, draw: Callable[[Figure], object]) 
     draw(figure)
     figure.savefig(image, format="png", dpi=200, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    return f'<img width="672" height="{round(120 * height)}" alt="{html.escape(printable(description))}" src="{source}">'
+    return (
+        f'<img width="672" height="{round(120 * height)}" '
+        f'alt="{html.escape(printable(description))}" src="{source}">'
+    )

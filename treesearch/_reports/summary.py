@@ -43,8 +43,10 @@ def verdict(learned: Learned) -> list[str]:
         sentences = [f"{why}: these are the best weights found. The best possible training mean is {bound}."]
     if (gain := learned.improvement) is not None:
         sentences.append(
-            f"On the test set it {'saves' if gain.saving >= 0 else 'loses'} {number(abs(gain.saving))} {unit(learned)} per instance "
-            f"against the best baseline there, {gain.baseline} ({gain.confidence:.0%} interval of the saving: "
+            f"On the test set it {'saves' if gain.saving >= 0 else 'loses'} "
+            f"{number(abs(gain.saving))} {unit(learned)} per instance "
+            "against the best baseline there, "
+            f"{gain.baseline} ({gain.confidence:.0%} interval of the saving: "
             f"{number(gain.low)} to {number(gain.high)})."
             + " That is within noise: this test set cannot tell the two apart."
             * gain.within_noise
@@ -66,7 +68,10 @@ def guarantee_sentences(learned: Learned) -> list[str]:
     elif learned.cap is None or learned.cost == "custom":
         sentence = "No generalisation bound applies, as the cost has no cap. Go by a test set."
     else:
-        sentence = "No generalisation bound applies to these rules and this cost without full landscapes. Go by a test set."
+        sentence = (
+            "No generalisation bound applies to these rules and this cost without full "
+            "landscapes. Go by a test set."
+        )
     sentences = [sentence]
     if bounds.sample_size is not None:
         error = "a tenth of a cap" if bounds.epsilon is None else number(bounds.epsilon)

@@ -95,7 +95,10 @@ def evaluate(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Evaluation:
-    """The cost of a policy (or weights, or a policy's file) on each instance. The options are those of `learn`."""
+    """The cost of a policy (or weights, or a policy's file) on each instance.
+
+    The options are those of `learn`.
+    """
     started = time.perf_counter()
     chosen = as_policy(policy)
     if chosen is None:
@@ -207,7 +210,8 @@ def _check_alike(instances: Mapping[str, Instance]) -> Instance:
     for name, instance in others:
         if traits(instance) != traits(first):
             raise InputError(
-                f"{first_name} and {name} differ in kind or settings: {traits(first)} against {traits(instance)}"
+                f"{first_name} and {name} differ in kind or settings: "
+                f"{traits(first)} against {traits(instance)}"
             )
     return first
 

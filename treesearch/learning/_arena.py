@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
-
 from treesearch.learning._cell import Cell
 from treesearch.learning._dispatcher import Dispatcher, Request
 from treesearch.learning._overlay import Overlay, Spot

@@ -1,4 +1,6 @@
-"""After the learning: checking the result afresh, comparing it with baselines, and saying what it is worth."""
+"""After the learning: checking the result afresh, comparing it with baselines, and saying what it
+is worth.
+"""
 
 from __future__ import annotations
 
@@ -133,7 +135,7 @@ class Assessment:
         return claimed, repeated
 
     def _on_test(self, arena: Arena | None) -> Evaluation | None:
-        return arena and Evaluation._of(arena.partitions, list(self._test))
+        return None if arena is None else Evaluation._of(arena.partitions, list(self._test))
 
     def _policy(self) -> Policy:
         first, study, incumbent = next(iter(self._train.values())), self._study, self._learner.incumbent

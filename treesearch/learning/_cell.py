@@ -51,7 +51,10 @@ class Cell(NamedTuple):
         return cell
 
     def _clip(self, cut: Cut) -> Cell | None:
-        leads, inside, outside, on = [], [], [], []
+        leads: list[float] = []
+        inside: list[int] = []
+        outside: list[int] = []
+        on: list[int] = []
         for index, vertex in enumerate(self.vertices):
             lead, noise = sum(map(mul, cut.normal, vertex)), sum(map(mul, cut.tolerance, vertex))
             leads.append(lead)
@@ -117,7 +120,9 @@ class Cell(NamedTuple):
         )
 
     def center(self) -> Vector:
-        """A point well inside: the vertices' mean, unless rules of very unequal scale push that to a facet."""
+        """A point well inside: the vertices' mean, unless rules of very unequal scale push that to
+        a facet.
+        """
         if not self.dimension:
             return self.vertices[0]
         best = point = _normalized([math.fsum(column) for column in zip(*self.vertices, strict=True)])

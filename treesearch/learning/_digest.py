@@ -105,7 +105,8 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
     captured = [cell.cell_contents for cell in function.__closure__ or () if cell != types.CellType()]
     if _is_library(function.__module__ or ""):
         return [function.__module__, function.__qualname__, function.__code__, captured]
-    names, codes = [], [function.__code__]
+    names: list[str] = []
+    codes = [function.__code__]
     while codes:
         code = codes.pop()
         names += code.co_names

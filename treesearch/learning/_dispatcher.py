@@ -23,6 +23,7 @@ from treesearch.learning._task import Job, Outcome, Piece, Study, Task
 _SLICE_SECONDS = 1.0
 # With workers idle, tasks come back sooner so that they can be split.
 _SHORT_SLICE_SECONDS = 0.25
+_REVIEW_SECONDS = 0.1
 _PIECES_PER_TASK = 256
 _ATTEMPTS = 3
 # Starting processes takes about this long, so work that needs less stays in this one.
@@ -93,15 +94,18 @@ class Dispatcher:
                 by_instance.setdefault(name, _Share(name, [])).pieces.append((request, piece))
         waiting = deque(by_instance.values())
         running: dict[int, tuple[_Share, list[Request]]] = {}
-        last_slot = None
+        last_slot, given_up, next_review = None, False, 0.0
         while waiting or running:
-            if time.monotonic() < min(until, self.deadline) and not give_up():
+            if time.monotonic() >= next_review:  # A review looks at every instance, so not after each task.
+                unfinished = {
+                    share.instance for share in [*waiting, *(share for share, _ in running.values())]
+                }
+                self.progress.count(len(by_instance), unfinished)
+                given_up, next_review = give_up(), time.monotonic() + _REVIEW_SECONDS
+            if time.monotonic() < min(until, self.deadline) and not given_up:
                 self._start(waiting, running, last_slot)
             if not running:
                 return False
-            self.progress.count(
-                len(by_instance), {s.instance for s in waiting} | {s.instance for s, _ in running.values()}
-            )
             try:
                 last_slot, outcome = self._pool.finished.get(timeout=0.5)
             except queue.Empty:

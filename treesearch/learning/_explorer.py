@@ -103,7 +103,10 @@ class Explorer:
         return found + [self._open_piece(fork, piece) for fork in waiting]
 
     def _run(self, fork: _Fork, piece: Piece, ceiling: float, clock: Clock) -> Piece | None:
-        """Run one fork to its end or the ceiling. If it forks again or must pause, it goes back on the stack."""
+        """Run one fork to its end or the ceiling.
+
+        If it forks again or must pause, it goes back on the stack.
+        """
         path, cell, search, branching = fork
         node_cap, work_cap = self._study.node_cap, self._study.work_cap
         vertices, winner, maker = np.array(cell.vertices), search._scorer.winner, search._maker

@@ -41,7 +41,10 @@ class Region:
 
 @attrs.frozen(kw_only=True)
 class Landscape:
-    """One instance's cost over all mixtures of `rules`. With two, regions go by rising weight of the first."""
+    """One instance's cost over all mixtures of `rules`.
+
+    With two, regions go by rising weight of the first.
+    """
 
     rules: tuple[str, ...]
     regions: tuple[Region, ...] = attrs.field(repr=lambda regions: f"<{len(regions)} regions>")
@@ -96,7 +99,10 @@ class Landscape:
 
     def _summary(self) -> str:
         costs = [region.cost for region in self.regions]
-        text = f"{len(costs):,} region{'s' * (len(costs) > 1)}, with costs from {number(min(costs))} to {number(max(costs))}."
+        text = (
+            f"{len(costs):,} region{'s' * (len(costs) > 1)}, "
+            f"with costs from {number(min(costs))} to {number(max(costs))}."
+        )
         return text + (f" The {_ROWS_SHOWN} cheapest:" if len(costs) > _ROWS_SHOWN else "")
 
     def __str__(self) -> str:

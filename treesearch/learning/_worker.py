@@ -55,7 +55,10 @@ def _describe(error: Exception) -> str:
     if isinstance(error, TreeSearchError):
         return str(error)
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__}: {error} (in {frame.name}, {FilePath(frame.filename).name}, line {frame.lineno})"
+    return (
+        f"{type(error).__name__}: {error} (in {frame.name}, {FilePath(frame.filename).name}, "
+        f"line {frame.lineno})"
+    )
 
 
 def become_worker(parent: int) -> None:

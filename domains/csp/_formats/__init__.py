@@ -12,7 +12,9 @@ from treesearch.plugins import format_suffix, read_text
 
 
 def read(path: str | os.PathLike[str], *, colors: int | None = None) -> CSP:
-    """Read a graph to colour (`.col`), a `.cnf` formula or an XCSP3 instance (`.xml`); each may be compressed."""
+    """Read a graph to colour (`.col`), a `.cnf` formula or an XCSP3 instance (`.xml`); each may be
+    compressed.
+    """
     suffix = format_suffix(path)
     if suffix == ".col":
         if colors is None:

@@ -91,9 +91,14 @@ class _Reader:
 
     def _add(self, element: Element) -> None:
         handlers = {
-            "block": self._block, "group": self._group, "extension": self._extension, "intension": self._intension,
-            "alldifferent": self._all_different, "sum": self._sum, "instantiation": self._instantiation,
-        }  # fmt: skip
+            "block": self._block,
+            "group": self._group,
+            "extension": self._extension,
+            "intension": self._intension,
+            "alldifferent": self._all_different,
+            "sum": self._sum,
+            "instantiation": self._instantiation,
+        }
         self.line = element.line
         if element.tag not in handlers:
             raise InputError(f"the constraint <{element.spelling}> is not supported")

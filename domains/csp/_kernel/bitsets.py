@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from domains.csp._kernel.network import CLOCK, TAIL, Network
 from treesearch.plugins import compiled_helper
+
+#: Comes before the first value. As a literal, it would have numba compile `value_after` twice.
+START = cast(int, np.int64(-1))
 
 
 @compiled_helper
@@ -32,7 +37,7 @@ def count_values(state: np.ndarray, variable: int) -> int:
 
 @compiled_helper
 def value_after(state: np.ndarray, variable: int, previous: int) -> int:
-    """The first value left after `previous`, or -1. Start with -1."""
+    """The first value left after `previous`, or -1. Begin with START."""
     mask = -1 << ((previous + 1) & 63)
     for place in range((previous + 1) >> 6, state.shape[1] - 1):
         word = np.int64(state[variable, place] & mask)
@@ -91,4 +96,4 @@ def remove(network: Network, state: np.ndarray, variable: int, value: int) -> bo
         return True
     state[variable, value >> 6] &= ~(1 << (value & 63))
     note_change(network, variable)
-    return value_after(state, variable, np.int64(-1)) >= 0
+    return value_after(state, variable, START) >= 0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.csp._kernel.bitsets import count_values, has, is_assigned, value_after
+from domains.csp._kernel.bitsets import START, count_values, has, is_assigned, value_after
 from domains.csp._kernel.network import DIFFERENT, PYTHON, Network
 from domains.csp._kernel.propagation import clashes, count_unassigned, empty_queue, revise, scope_of
 from domains.csp._kernel.revisers import exclude_value
@@ -62,7 +62,7 @@ def least_violations(
                     trial[variable, word] = state[variable, word]
     empty_queue(network)
     for variable in range(len(state) if look_ahead else 0):
-        value, least = value_after(state, variable, np.int64(-1)), len(network.kind)
+        value, least = value_after(state, variable, START), len(network.kind)
         while value >= 0:
             least = min(least, breaks[variable, value])
             value = value_after(state, variable, value)

@@ -6,7 +6,15 @@ import numba
 import numpy as np
 
 from domains.csp._kernel import revisers
-from domains.csp._kernel.bitsets import assign, count_values, has, is_assigned, note_change, value_after
+from domains.csp._kernel.bitsets import (
+    START,
+    assign,
+    count_values,
+    has,
+    is_assigned,
+    note_change,
+    value_after,
+)
 from domains.csp._kernel.network import (
     ALLOWED,
     ARC,
@@ -23,8 +31,6 @@ from domains.csp._kernel.network import (
     Network,
 )
 from treesearch.plugins import compiled, compiled_helper
-
-_START = np.int64(-1)
 
 
 @numba.njit(inline="always")  # A helper proper cannot return a slice.
@@ -59,7 +65,7 @@ def revise(network: Network, state: np.ndarray, constraint: int, source: int) ->
 @compiled_helper
 def clashes(network: Network, state: np.ndarray, scope: np.ndarray, source: int) -> bool:
     """Whether another assigned variable has the value of the assigned `source`."""
-    symbol = network.symbol[network.group[source], value_after(state, source, _START)]
+    symbol = network.symbol[network.group[source], value_after(state, source, START)]
     for other in scope:
         value = network.position[network.group[other], symbol]
         if other != source and value >= 0 and is_assigned(state, other) and has(state, other, value):
@@ -179,7 +185,7 @@ def make_children(
 def list_values(state: np.ndarray, variable: int, peers: np.ndarray, values: np.ndarray) -> int:
     """List the variable's values, but only the first of those that none of the assigned `peers` has."""
     count, fresh_is_listed = 0, False
-    value = value_after(state, variable, _START)
+    value = value_after(state, variable, START)
     while value >= 0:
         is_fresh = len(peers) > 0
         for peer in peers:

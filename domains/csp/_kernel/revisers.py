@@ -7,17 +7,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.csp._kernel.bitsets import clear, count_values, has, include, keep_only, remove, value_after
+from domains.csp._kernel.bitsets import (
+    START,
+    clear,
+    count_values,
+    has,
+    include,
+    keep_only,
+    remove,
+    value_after,
+)
 from domains.csp._kernel.network import Network
 from treesearch.plugins import compiled_helper
-
-_START = np.int64(-1)
 
 
 @compiled_helper
 def exclude_value(network: Network, state: np.ndarray, scope: np.ndarray, source: int) -> bool:
     """All different: if `source` has one value left, take it from the others."""
-    value = value_after(state, source, _START)
+    value = value_after(state, source, START)
     if value_after(state, source, value) >= 0:
         return True
     symbol = network.symbol[network.group[source], value]
@@ -34,14 +41,14 @@ def count_pigeons(network: Network, state: np.ndarray, scope: np.ndarray) -> boo
     """All different: there must be enough values, and if just enough, each needs a taker."""
     takers, symbols = network.tally, 0
     for variable in scope:
-        value = value_after(state, variable, _START)
+        value = value_after(state, variable, START)
         while value >= 0:
             symbol = network.symbol[network.group[variable], value]
             symbols += takers[symbol] == 0
             takers[symbol] += 1
             value = value_after(state, variable, value)
     for variable in scope:
-        value, only = value_after(state, variable, _START), -1
+        value, only = value_after(state, variable, START), -1
         while value >= 0:
             symbol = network.symbol[network.group[variable], value]
             if takers[symbol] == 1:
@@ -63,7 +70,7 @@ def revise_binary(
     words, supported = state.shape[1] - 1, network.kept[0]
     target, start = (scope[1], 0) if source == scope[0] else (scope[0], network.sizes[scope[0]] * words)
     clear(supported)
-    value = value_after(state, source, _START)
+    value = value_after(state, source, START)
     while value >= 0:
         unsupported = 0
         for word in range(words):
@@ -119,7 +126,7 @@ def revise_forbidden(network: Network, state: np.ndarray, scope: np.ndarray, row
 
 @compiled_helper
 def _term_range(state: np.ndarray, variable: int, terms: np.ndarray) -> tuple[int, int]:
-    value = value_after(state, variable, _START)
+    value = value_after(state, variable, START)
     least = most = terms[value]
     while value >= 0:
         least, most = min(least, terms[value]), max(most, terms[value])
@@ -143,7 +150,7 @@ def revise_sum(network: Network, state: np.ndarray, scope: np.ndarray, data: np.
     start = 3
     for variable in scope:
         least, most = _term_range(state, variable, data[start:])
-        value = value_after(state, variable, _START)
+        value = value_after(state, variable, START)
         while value >= 0:
             floor, ceiling = (
                 total_least - least + data[start + value],

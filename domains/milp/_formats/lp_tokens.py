@@ -110,6 +110,9 @@ def _scan(text: str) -> Iterator[tuple[str, str, int]]:
             yield "section", str(section.lastgroup), number
             start = section.end()
         for token in _TOKEN.finditer(line, start):
-            yield str(token.lastgroup), token.group(), number
+            kind, word = str(token.lastgroup), token.group()
+            if kind == "relation":
+                word = "<=" if "<" in word else ">=" if ">" in word else "="
+            yield kind, word, number
     while True:
         yield "eof", "", number

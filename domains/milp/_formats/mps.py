@@ -12,11 +12,19 @@ from domains.milp._formats.numbers import parse_number
 from treesearch import InputError
 
 _UNSUPPORTED = {
-    "SOS": "SOS constraints", "SETS": "SOS constraints", "QUADOBJ": "quadratic terms", "QMATRIX": "quadratic terms",
-    "QSECTION": "quadratic terms", "QCMATRIX": "quadratic terms", "CSECTION": "cones",
-    "INDICATORS": "indicator constraints", "GENCONS": "general constraints", "PWLOBJ": "piecewise-linear terms",
-    "LAZYCONS": "lazy constraints", "USERCUTS": "user cuts",
-}  # fmt: skip
+    "SOS": "SOS constraints",
+    "SETS": "SOS constraints",
+    "QUADOBJ": "quadratic terms",
+    "QMATRIX": "quadratic terms",
+    "QSECTION": "quadratic terms",
+    "QCMATRIX": "quadratic terms",
+    "CSECTION": "cones",
+    "INDICATORS": "indicator constraints",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "piecewise-linear terms",
+    "LAZYCONS": "lazy constraints",
+    "USERCUTS": "user cuts",
+}
 _SECTIONS = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
 _SENSES = {
     "MAX": True,

@@ -131,7 +131,8 @@ def _lines(count: int, length: int) -> np.ndarray:
 
 def _point(rows: int, columns: int) -> Point:
     basic, nonbasic = np.zeros(padded(rows), np.uint32), np.zeros(padded(columns), np.uint32)
-    return Point(basic, *_lines(3, rows), nonbasic, *_lines(3, columns))
+    (value, low, high), (level, reduced, direction) = _lines(3, rows), _lines(3, columns)
+    return Point(basic, value, low, high, nonbasic, level, reduced, direction)
 
 
 def _sparse(lines: int, entries: int) -> Sparse:

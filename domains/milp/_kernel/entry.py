@@ -29,7 +29,7 @@ from domains.milp._kernel.arrays import (
 from domains.milp._kernel.certify import feasible_objective, proven_bound, proves_infeasible, read_basis
 from domains.milp._kernel.simplex import restart, run_pivots
 from domains.milp._kernel.tableau import build_column
-from domains.milp._kernel.vectors import add_multiple, copy
+from domains.milp._kernel.vectors import add_multiple, as_int, copy
 from treesearch.plugins import compiled, compiled_helper
 
 # How far the proven bound may fall short of the objective, as a share of the objective's terms.
@@ -53,7 +53,7 @@ def reoptimize(
     restart(vertex, walk)
     walk.totals[WORK] = 0.0
     reached = _tighten(program, vertex, walk, lower, upper)
-    status = run_pivots(program, vertex, walk, np.int64(MAX_PIVOTS), cutoff - reached)
+    status = run_pivots(program, vertex, walk, as_int(MAX_PIVOTS), cutoff - reached)
     if status == INFEASIBLE:
         return INFEASIBLE if proves_infeasible(program, vertex, walk, answer) else DOUBT
     read_basis(vertex, walk, answer)
@@ -82,7 +82,7 @@ def _tighten(program: Program, vertex: Vertex, walk: Walk, lower: np.ndarray, up
         if low == vertex.lower[j] and high == vertex.upper[j]:
             continue
         walk.lower[j], walk.upper[j] = low, high
-        place = np.int64(vertex.place[j])
+        place = as_int(vertex.place[j])
         if place < vertex.counts[BLOCK]:
             point.low[place], point.high[place] = low, high
             continue
@@ -95,7 +95,7 @@ def _tighten(program: Program, vertex: Vertex, walk: Walk, lower: np.ndarray, up
             point.level[place] = level
     objective = 0.0
     for j in range(len(lower)):
-        place = np.int64(vertex.place[j])
+        place = as_int(vertex.place[j])
         in_block = place < vertex.counts[BLOCK]
         level = walk.lower[j] if place < 0 else point.value[place] if in_block else point.level[place]
         objective += program.cost[j] * level

@@ -20,7 +20,7 @@ from domains.milp._kernel.arrays import (
     Vertex,
     padded,
 )
-from domains.milp._kernel.vectors import add_multiple, copy, fill
+from domains.milp._kernel.vectors import add_multiple, as_int, copy, fill
 from treesearch.plugins import compiled, compiled_helper
 
 _SINGULAR = 1e-9
@@ -172,7 +172,7 @@ def _invert(program: Program, vertex: Vertex, basis: np.ndarray) -> bool:
         chosen, sparsest = 0, 1 << 32
         for row in range(block):
             if abs(multipliers[row]) >= _PIVOT_THRESHOLD * largest and 0 < density[row] < sparsest:
-                chosen, sparsest = row, np.int64(density[row])
+                chosen, sparsest = row, as_int(density[row])
         pivot_row[step], density[chosen] = chosen, 0
         line = matrix[chosen * stride : (chosen + 1) * stride]
         line[step] = 1.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from domains.milp._kernel.arrays import BLOCK, COLUMNS_KEPT, HEIGHT, ROWS_KEPT, WIDTH, Program, Vertex, padded
 from domains.milp._kernel.factor import add_slack_moves, subtract_rows
-from domains.milp._kernel.vectors import add_multiple, copy, fill
+from domains.milp._kernel.vectors import add_multiple, as_int, copy, fill
 from treesearch.plugins import compiled_helper
 
 
@@ -63,7 +63,7 @@ def apply_pivots(
     line: np.ndarray, base: np.ndarray, index: int, factors: np.ndarray, terms: np.ndarray, pivots: int
 ) -> None:
     """Make `line` row or column `index` of the tableau as it is after `pivots` pivots."""
-    pivot = np.int64(0)
+    pivot = as_int(0)
     while True:
         # Four terms to a pass, skipping those that vanish here.
         a, first = _next_term(factors, index, pivot, pivots)

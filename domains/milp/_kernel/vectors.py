@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any, cast
+
 import numpy as np
 
 from treesearch.plugins import compiled_helper
 
 _INDEX_MASK = 2**22 - 1
+#: Numba would compile a helper again for each literal or narrower integer that it is passed.
+as_int = cast(Callable[[Any], int], np.int64)
 
 
 @compiled_helper

@@ -15,7 +15,8 @@ def settings_text(policy: Policy) -> str:
     ]
     if others:
         raise InputError(
-            f"SCIP's settings can only weigh min-gain against max-gain, and this policy also uses {', '.join(others)}. "
+            "SCIP's settings can only weigh min-gain against max-gain, "
+            f"and this policy also uses {', '.join(others)}. "
             "Use it through `solve --engine scip` or `domains.milp.scip.attach`."
         )
     parameters = {}

@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from domains.milp._checks import RowChecker
+from domains.milp._checks import RowChecker, is_plainly_infeasible
 from domains.milp._instance import MILPInstance
 from domains.milp._model import MILP
 from domains.milp._settings import probe_limit
@@ -38,7 +38,8 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
         others.pop("engine", None)
         if others:
             raise InputError(
-                f"the SCIP engine has no setting '{next(iter(others))}'. It has: probe_iterations, scip_settings."
+                f"the SCIP engine has no setting '{next(iter(others))}'. It has: "
+                "probe_iterations, scip_settings."
             )
         self.model = model
         self._probe_iterations = probe_limit(probe_iterations)
@@ -83,10 +84,10 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
     def _result(self, scip: Any, variables: list[Any], work: float) -> Result:
         status = scip.getStatus()
         result = Result(status="limit", nodes=scip.getNTotalNodes(), work=work)
-        if status == "inforunbd":
-            feasibility, _ = build(_changed(self.model, objective=0 * self.model.objective), self._parameters)
-            feasibility.optimize()
-            status = {"optimal": "unbounded"}.get(feasibility.getStatus(), feasibility.getStatus())
+        if status in ("inforunbd", "unbounded"):  # SCIP says either of some infeasible models.
+            status = self._unbounded_if_feasible(scip)
+            if status not in ("infeasible", "unbounded"):
+                return attrs.evolve(result, stopped="other-limit")
         if status in ("infeasible", "unbounded"):
             return attrs.evolve(result, status=status)
         bound = scip.getDualbound()
@@ -100,9 +101,20 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
             return attrs.evolve(result, stopped=_STOPPED.get(status, "other-limit"))  # type: ignore[arg-type]
         if result.objective is not None and math.isclose(result.objective, bound, rel_tol=1e-6, abs_tol=1e-6):
             return attrs.evolve(result, status="optimal", bound=result.objective)
-        message = "SCIP's optimum holds only within its tolerances, not with the integers rounded; try the native engine"
+        message = (
+            "SCIP's optimum holds only within its tolerances, not with the integers rounded; "
+            "try the native engine"
+        )
         warnings.warn(message, TreeSearchWarning, stacklevel=2)
         return attrs.evolve(result, stopped="other-limit")
+
+    def _unbounded_if_feasible(self, scip: Any) -> str:
+        if is_plainly_infeasible(self.model, self.model.lower, self.model.upper):
+            return "infeasible"
+        feasibility, _ = build(_changed(self.model, objective=0 * self.model.objective), {})
+        feasibility.setParams({name: scip.getParam(name) for name in ("limits/totalnodes", "limits/time")})
+        feasibility.optimize()
+        return "unbounded" if feasibility.getNSols() else str(feasibility.getStatus())
 
     def _with_solution(self, result: Result, x: np.ndarray) -> Result:
         """Round the integers, and if the rows then object, solve again for the other variables."""

@@ -60,7 +60,7 @@ X = cp.Variable(2, integer=True)
         (cp.Problem(cp.Minimize(X[0]), [cp.SOC(X[0], X)]), "SOC"),
         (cp.Problem(cp.Minimize(X[0] + cp.transforms.indicator([X >= 0]))), "indicator"),
         (cp.Problem(cp.Maximize(cp.abs(X[0]))), "DCP"),
-        (cp.Problem(cp.Minimize(cp.Parameter() * X[0])), "cannot state"),
+        (cp.Problem(cp.Minimize(cp.Parameter(name="price") * X[0])), "price has no value"),
         (cp.Problem(cp.Minimize(cp.trace(cp.Variable((2, 2), PSD=True)))), "cannot state"),
     ],
 )

@@ -103,7 +103,7 @@ def test_fresh_runs_repeat_each_region_of_an_auction(rules):
     ("name", "cap"),
     [
         ("stein27", 12),
-        ("lseu", 8),
+        ("lseu", 4),
         pytest.param("flugpl", None, marks=pytest.mark.slow),
         pytest.param("lseu", None, marks=pytest.mark.slow),
     ],

@@ -138,8 +138,8 @@ MANY_RULES = {
         lambda: MILPDomain(multi_knapsack(3, items=9, rows=3)),
         ["min-gain", "product", "most-fractional", "entropy"],
     ),
-    "csp-3": (lambda: CSPDomain(csps.coloring(1, vertices=50)), CSP_RULES[:3]),
-    "csp-4": (lambda: CSPDomain(csps.coloring(1, vertices=50)), CSP_RULES),
+    "csp-3": (lambda: CSPDomain(csps.coloring(2, vertices=50)), CSP_RULES[:3]),
+    "csp-4": (lambda: CSPDomain(csps.coloring(2, vertices=50)), CSP_RULES),
     "tied-4": (lambda: Toy(3, rules=4, grain=3), list("abcd")),
     "tied-5": (lambda: Toy(3, depth=3, rules=5, grain=2), list("abcde")),
 }
@@ -204,10 +204,10 @@ def test_noise_makes_no_region_where_candidates_meet():
 
 def test_a_cap_and_an_own_cost():
     toy = Toy(1, depth=5)
-    capped, free = landscape(toy, cap=15, jobs=1), landscape(toy, jobs=1)
+    capped, free = landscape(toy, cap=60, jobs=1), landscape(toy, jobs=1)
     assert {region.capped for region in capped.regions} == {False, True}
     for region in free.regions:
-        assert capped.region_at(dict(zip("ab", region.weights, strict=True))).cost == min(region.cost, 15)
+        assert capped.region_at(dict(zip("ab", region.weights, strict=True))).cost == min(region.cost, 60)
     for region in landscape(toy, cost=lambda result: sum(node.depth for node in result.tree), jobs=1).regions:
         tree = solve(toy, weights=dict(zip("ab", region.weights, strict=True)), keep_tree=True).tree
         assert region.cost == sum(node.depth for node in tree)

@@ -133,7 +133,7 @@ def test_interrupted_runs_enclose_the_optimum(rules):
     toys = [Interrupting(seed, depth=5, rules=rules) for seed in range(5)]
     whole = learn(toys, jobs=1)
     pure = min(baseline.train.mean_cost for baseline in whole.baselines.values())
-    for Interrupting.budget in (0, 30, 250, 400):  # noqa: B020
+    for Interrupting.budget in (0, 30, 250, 400):
         tried_pure_rules = Interrupting.budget >= 250
         cut = learn(toys, jobs=1)
         assert cut.interrupted and not cut.exact
@@ -201,7 +201,7 @@ def test_a_failing_instance_is_named_with_its_cause():
         def branch(self, state, candidate):
             return [1 / 0]
 
-    with pytest.raises(TreeSearchError, match="second: ZeroDivisionError.*in branch"):
+    with pytest.raises(TreeSearchError, match=r"second: ZeroDivisionError.*in branch"):
         learn({"first": Toy(1), "second": Broken(2)}, jobs=1)
 
 

@@ -247,11 +247,21 @@ def test_a_change_never_reuses_a_stale_result(tmp_path):
 
     model, other = (generators.auction_arbitrary(seed, goods=25, bids=45) for seed in (1, 2))
     cases = [
-        (Toy(3), {}), (Toy(1), {}), (variant(3), {}), (variant(4), {}), (Toy(3), {"cap": 7}), (Toy(3), {"cost": "work"}),
-        (Toy(3), {"cost": lambda result: 1}), (Toy(3), {"cost": lambda result: 2}),
-        (Toy(3), {"rules": {"a": scaled("a"), "b": scaled("b", -1)}}), (Toy(3), {"rules": ["b", "a"]}),
-        (model, {}), (other, {}), (model, {"settings": {"probe_iterations": 1}}), (model, {"selection": "depth-first"}),
-    ]  # fmt: skip
+        (Toy(3), {}),
+        (Toy(1), {}),
+        (variant(3), {}),
+        (variant(4), {}),
+        (Toy(3), {"cap": 7}),
+        (Toy(3), {"cost": "work"}),
+        (Toy(3), {"cost": lambda result: 1}),
+        (Toy(3), {"cost": lambda result: 2}),
+        (Toy(3), {"rules": {"a": scaled("a"), "b": scaled("b", -1)}}),
+        (Toy(3), {"rules": ["b", "a"]}),
+        (model, {}),
+        (other, {}),
+        (model, {"settings": {"probe_iterations": 1}}),
+        (model, {"selection": "depth-first"}),
+    ]
     for _ in range(2):
         for instance, options in cases:
             assert landscape(instance, checkpoint=tmp_path, jobs=1, **options) == landscape(

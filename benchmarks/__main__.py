@@ -1,0 +1,30 @@
+"""`python -m benchmarks [SECTION...]`. Run nothing else on the machine meanwhile."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+from pathlib import Path
+
+SECTIONS = ("probes", "landscapes", "auctions", "miplib", "scaling", "csp", "tuners", "scip", "cluster")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}; by default all"
+    )
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the public test data")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"there is no section {min(unknown)}")
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    for name in arguments.sections or SECTIONS:
+        section = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n## {name}: {section.__doc__}\n", flush=True)
+        section.run(arguments.data)
+
+
+if __name__ == "__main__":
+    main()

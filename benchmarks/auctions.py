@@ -1,0 +1,34 @@
+"""solving the test auctions to zero gap, with a policy learned on the training ones"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from benchmarks.harness import check_agreement, files, mean, print_header, print_row
+from benchmarks.milp_peers import ALL_SOLVERS, run_ours, run_peer
+from domains.milp import read
+from treesearch import learn
+
+RULES = ["reliability", "most-fractional"]
+LEARNING_SECONDS = 60
+LIMIT = 300.0
+
+
+def run(data: Path) -> None:
+    print_header("family", "solver", "mean seconds", "times ours", "peak MB")
+    for family in ("arbitrary", "regions"):
+        train = files(data, f"auctions/{family}/train")
+        learned = learn(
+            train, rules=RULES, cost="work", settings={"tighten": "all"}, time_limit=LEARNING_SECONDS
+        )
+        models = [read(path) for path in files(data, f"auctions/{family}/test")]
+        ours, peak = run_ours(models, learned.policy, LIMIT)
+        our_mean = mean([run.seconds for run in ours])
+        weights = ", ".join(f"{name} {weight:.3g}" for name, weight in learned.weights.items())
+        print_row(family, f"treesearch ({weights})", our_mean, 1, peak)
+        for name, peer in ALL_SOLVERS.items():
+            theirs, peak = run_peer(peer, models, LIMIT)
+            for model, our_run, their_run in zip(models, ours, theirs, strict=True):
+                check_agreement(model, our_run.optimum, their_run.optimum)
+            their_mean = mean([run.seconds for run in theirs])
+            print_row(family, name, their_mean, their_mean / our_mean, peak)

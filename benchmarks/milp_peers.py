@@ -1,0 +1,96 @@
+"""MILP solvers on one thread at zero gap. Only the solve is timed, not reading or building the model."""
+
+from __future__ import annotations
+
+import importlib.util
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.harness import isolated, timed, warm_up
+from domains.milp import MILP, write
+from treesearch import Policy, solve
+
+
+class Run(NamedTuple):
+    #: None if the time ran out.
+    optimum: float | None
+    seconds: float
+
+
+def highs(path: str, limit: float) -> Run:
+    import highspy
+
+    solver = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "time_limit": limit}.items():
+        solver.setOptionValue(name, value)
+    solver.readModel(path)
+    seconds = timed(solver.run)[1]
+    return Run(
+        solver.getObjectiveValue() if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal else None,
+        seconds,
+    )
+
+
+def scip(path: str, limit: float, stripped: bool = False) -> Run:
+    import pyscipopt
+
+    solver = pyscipopt.Model()
+    solver.hideOutput()
+    solver.readProblem(path)
+    solver.setParam("limits/time", limit)
+    for switch_off in (solver.setPresolve, solver.setSeparating, solver.setHeuristics) if stripped else ():
+        switch_off(pyscipopt.SCIP_PARAMSETTING.OFF)
+    seconds = timed(solver.optimize)[1]
+    return Run(solver.getObjVal() if solver.getStatus() == "optimal" else None, seconds)
+
+
+def stripped_scip(path: str, limit: float) -> Run:
+    return scip(path, limit, stripped=True)
+
+
+def cplex(path: str, limit: float) -> Run:
+    import cplex
+
+    solver = cplex.Cplex()
+    for silence in (solver.set_log_stream, solver.set_results_stream, solver.set_warning_stream):
+        silence(None)
+    solver.read(path)
+    solver.parameters.threads.set(1)
+    solver.parameters.mip.tolerances.mipgap.set(0)
+    solver.parameters.timelimit.set(limit)
+    seconds = timed(solver.solve)[1]
+    return Run(
+        solver.solution.get_objective_value() if "optimal" in solver.solution.get_status_string() else None,
+        seconds,
+    )
+
+
+OPEN_SOLVERS = {"HiGHS": highs, "SCIP": scip, "stripped SCIP": stripped_scip}
+ALL_SOLVERS = OPEN_SOLVERS | ({"CPLEX": cplex} if importlib.util.find_spec("cplex") else {})
+
+
+def _each_file(peer: Callable[[str, float], Run], paths: list[str], limit: float) -> list[Run]:
+    return [peer(path, limit) for path in paths]
+
+
+def run_peer(peer: Callable[[str, float], Run], models: list[MILP], limit: float) -> tuple[list[Run], float]:
+    """Its runs and peak memory."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [str(Path(folder, f"{number}.mps")) for number in range(len(models))]
+        for model, path in zip(models, paths, strict=True):
+            write(model, path)
+        return isolated(_each_file, peer, paths, limit)
+
+
+def _each_model(models: list[MILP], policy: Policy, limit: float) -> list[Run]:
+    warm_up()
+    runs = [timed(solve, model, policy, time_limit=limit) for model in models]
+    return [
+        Run(result.objective if result.status == "optimal" else None, seconds) for result, seconds in runs
+    ]
+
+
+def run_ours(models: list[MILP], policy: Policy, limit: float) -> tuple[list[Run], float]:
+    return isolated(_each_model, models, policy, limit)

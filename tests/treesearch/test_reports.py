@@ -1,0 +1,111 @@
+import re
+from html.parser import HTMLParser
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from tests.support import knapsack
+from tests.toys import Toy, scaled
+from treesearch import InputError, Policy, evaluate, landscape, learn, plots, solve
+
+matplotlib.use("agg")
+NASTY = '<script>"$x^$\\ &amp;[red]\x1b[2J'
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def sampled(line, x):
+    return line.get_ydata()[np.searchsorted(line.get_xdata(), x)]
+
+
+def test_the_step_plot_is_the_exact_mean():
+    toys = [Toy(seed) for seed in range(4)]
+    axes = Figure().subplots()
+    assert plots.plot_steps(learn(toys, jobs=1), axes) is axes
+    for weight in np.random.default_rng(0).random(30):
+        assert sampled(axes.lines[0], weight) == pytest.approx(
+            evaluate({"a": weight, "b": 1 - weight}, toys, jobs=1).mean_cost
+        )
+
+
+def test_slices_are_exact_and_pass_through_the_best_point():
+    toy = Toy(3, rules=4, depth=3)
+    scape = landscape(toy, jobs=1)
+    best = np.array(scape.best.weights)
+    for place, axes in enumerate(plots.plot_slices(scape)):
+        assert sampled(axes.lines[0], best[place]) == scape.best.cost
+        for weight in np.linspace(0.013, 0.99, 20):
+            weights = np.where(np.arange(4) == place, weight, best * (1 - weight) / (1 - best[place]))
+            assert (
+                sampled(axes.lines[0], weight)
+                == solve(toy, weights=dict(zip("abcd", weights, strict=True))).nodes
+            )
+
+
+def test_the_triangle_shows_each_pixels_cost():
+    toy = Toy(3, rules=3)
+    pixels = plots.plot_triangle(landscape(toy, jobs=1), Figure().subplots()).images[0].get_array()
+    assert np.mean(pixels.mask) == pytest.approx(0.5, abs=0.005)
+    for row, column in np.argwhere(~pixels.mask)[::5000]:
+        top, x = (row + 0.5) / len(pixels), (column + 0.5) / len(pixels)
+        assert (
+            pixels[row, column]
+            == solve(toy, weights={"a": 1 - x - top / 2, "b": x - top / 2, "c": top}).nodes
+        )
+    with pytest.raises(InputError, match="three rules"):
+        plots.plot_triangle(landscape(Toy(3), jobs=1))
+
+
+def test_trees_show_labels_bounds_and_reasons():
+    result = solve(knapsack(), weights={"most-fractional": 1}, keep_tree=True)
+    texts = {text.get_text() for text in plots.plot_tree(result, Figure().subplots()).texts}
+    assert {"140", "x0 <= 0", "x0 >= 1", "133\nintegral", "116\nbound"} <= texts
+    dot = plots.tree_dot(result)
+    assert dot.count("->") == 8 and r'"133\nintegral"' in dot
+    with pytest.raises(InputError, match="keep_tree"):
+        plots.tree_dot(solve(knapsack()))
+
+
+def test_names_stay_text_in_trees():
+    class Named(Toy):
+        def label(self, *edge):
+            return NASTY
+
+    result = solve(Named(3, depth=1), keep_tree=True)
+    plots.plot_tree(result, Figure().subplots()).figure.draw_without_rendering()
+    edges = [line for line in plots.tree_dot(result).splitlines() if "->" in line]
+    assert edges and all(
+        re.fullmatch(r'  n0 -> n\d \[label="([^"\\\x1b]|\\["\\])*"\];', line) for line in edges
+    )
+
+
+@pytest.mark.parametrize("rules", [1, 2, 3, 4])
+def test_the_report_is_self_contained_and_names_stay_text(tmp_path, rules):
+    named = {NASTY + name: scaled(name) for name in "abcd"[:rules]}
+    sample = {f"{NASTY}{seed}": Toy(seed, depth=3) for seed in range(3)}
+    learned = learn(sample, rules=named, test=[Toy(seed, depth=3) for seed in range(9)], cap=100, jobs=1)
+    learned.write_report(tmp_path / "report.html", command=f"treesearch learn {NASTY}")
+    page = Page((tmp_path / "report.html").read_text())
+    assert [a["src"][:14] for tag, a in page.tags if "src" in a or "href" in a] == ["data:image/png"] * min(
+        rules, 2
+    )
+    assert any(text.startswith("treesearch learn <script>") for text in page.texts)
+    (tmp_path / "policy.json").write_text(next(text for text in page.texts if "treesearch-policy" in text))
+    assert Policy.load(tmp_path / "policy.json") == learned.policy
+    scape = landscape(Toy(3), rules=named, jobs=1)
+    for shown in (learned, learned.policy, learned.train, scape, solve(Toy(3))):
+        tags = {tag for tag, _ in page.tags + Page(shown._repr_html_()).tags}
+        assert "table" in tags and "script" not in tags and "\x1b" not in str(shown)
