@@ -88,10 +88,9 @@ class _Checker:
         elif value is not None and self._sign * value < promised - 1e-6 * (1 + abs(promised)):
             self.problems.setdefault(
                 "bound",
-                f"a solution of value {value} lies below a node whose bound() is {self._sign * promised}. "(
-                    "A bound must be at least as good as every solution below it, "
-                    f"for the goal '{self._domain.goal}'."
-                ),
+                f"a solution of value {value} lies below a node whose bound() is {self._sign * promised}. "
+                "A bound must be at least as good as every solution below it, "
+                f"for the goal '{self._domain.goal}'.",
             )
         return promised if bound is None else max(promised, self._sign * bound)
 
