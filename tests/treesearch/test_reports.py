@@ -55,6 +55,19 @@ def test_slices_are_exact_and_pass_through_the_best_point():
             )
 
 
+def test_slices_search_what_learning_left_open():
+    toy = Toy(3, rules=4, depth=7)
+    learned = learn([toy], max_regions=20, jobs=1)
+    best = np.array(list(learned.weights.values()))
+    assert len(plots.plot_slices(learned, time_limit=0)[0].lines) == 3
+    for place, axes in enumerate(plots.plot_slices(learned, time_limit=100)):
+        others = np.delete(best, place) if best[place] < 1 else np.ones(3)
+        weights = np.insert(0.63 * others / others.sum(), place, 0.37)
+        assert (
+            sampled(axes.lines[0], 0.37) == solve(toy, weights=dict(zip("abcd", weights, strict=True))).nodes
+        )
+
+
 def test_the_triangle_shows_each_pixels_cost():
     toy = Toy(3, rules=3)
     pixels = plots.plot_triangle(landscape(toy, jobs=1), Figure().subplots()).images[0].get_array()

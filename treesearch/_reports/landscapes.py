@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from treesearch._errors import InputError
+from treesearch._policy import Policy
 from treesearch._reports.style import BLUE, GREY, INK, ORANGE, new_axes, plain, tidy
 from treesearch._reports.summary import unit
 from treesearch.learning._partition import Partition, score_scales
 from treesearch.learning._results import Landscape, Learned
-from treesearch.learning._steps import steps_along, summed_steps
+from treesearch.learning._steps import Steps, steps_along, summed_steps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,6 +42,15 @@ class _View(NamedTuple):
     def shown(self, weights: Any) -> np.ndarray:
         scaled = np.asarray(weights) * self.scales
         return scaled / scaled.sum(axis=-1, keepdims=True)
+
+    def segment(self, place: int) -> list[dict[str, float]]:
+        """The ends of the line from where one rule has no weight, through the best point, to that
+        rule alone.
+        """
+        corner = np.eye(len(self.rules))[place]
+        others = self.shown(self.best) * (1 - corner)
+        others = others / others.sum() if others.any() else (1 - corner) / (len(corner) - 1)
+        return [dict(zip(self.rules, (end / self.scales).tolist(), strict=True)) for end in (others, corner)]
 
 
 def _view(source: Landscape | Learned, fits: bool, needs: str) -> _View:
@@ -71,7 +81,7 @@ def plot_steps(source: Landscape | Learned, ax: Axes | None = None) -> Axes:
     """For two rules: the exact cost against the first rule's weight."""
     view = _view(source, rule_count(source) == 2, "two rules")
     axes = ax or new_axes()
-    _draw_slice(view, 0, axes)
+    _draw_slice(view, 0, _along(view.partitions, view.segment(0)), axes)
     axes.set_xlabel(plain(f"{view.weight_label} of {view.rules[0]} (the rest goes to {view.rules[1]})"))
     if isinstance(source, Learned):
         known = [b for b in source.baselines.values() if b.train.complete]
@@ -90,29 +100,45 @@ def plot_steps(source: Landscape | Learned, ax: Axes | None = None) -> Axes:
     return axes
 
 
-def plot_slices(source: Landscape | Learned, axes: Sequence[Axes] | None = None) -> list[Axes]:
-    """An axes per rule: the exact cost as its weight goes from 0 to 1, with the others in the best
-    proportions.
+def plot_slices(
+    source: Landscape | Learned, axes: Sequence[Axes] | None = None, *, time_limit: float | None = None
+) -> list[Axes]:
+    """An axes per rule: the exact cost as its weight goes from 0 to 1, the others keeping their ratios.
+
+    What `learn` left open is searched now, for up to `time_limit` seconds: by default as long as
+    the learning took, and at least 10.
     """
     view = _view(source, rule_count(source) >= 2, "two rules or more")
-    panels = list(new_axes(height=2.0 * len(view.rules), rows=len(view.rules)) if axes is None else axes)
-    if len(panels) != len(view.rules):
-        raise InputError(f"slices need one axes for each of the {len(view.rules)} rules")
+    places = range(len(view.rules))
+    panels = list(new_axes(height=2.0 * len(places), rows=len(places)) if axes is None else axes)
+    if len(panels) != len(places):
+        raise InputError(f"slices need one axes for each of the {len(places)} rules")
+    slices = [_along(view.partitions, view.segment(place)) for place in places]
+    unknown = [place for place in places if any(curve.unfinished.any() for curve in slices[place])]
+    if unknown and isinstance(source, Learned):
+        seconds = max(source.seconds, 10) if time_limit is None else time_limit
+        searched = source._slicer.search(
+            [[Policy(end).weights for end in view.segment(place)] for place in unknown], seconds
+        )
+        for place, partitions in zip(unknown, searched, strict=True):
+            if partitions is not None:
+                slices[place] = _along(partitions, view.segment(place))
     for place, panel in enumerate(panels):
-        _draw_slice(view, place, panel)
+        _draw_slice(view, place, slices[place], panel)
         panel.set_xlabel(plain(f"{view.weight_label} of {view.rules[place]}"))
         _finish(panel)
-    panels[0].legend(frameon=False, ncols=3)
+    panels[0].legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
     return panels
 
 
-def _draw_slice(view: _View, place: int, axes: Any) -> None:
-    corner = np.eye(len(view.rules))[place]
-    others = view.shown(view.best) * (1 - corner)
-    others = others / others.sum() if others.any() else (1 - corner) / (len(corner) - 1)
-    curves = [
-        steps_along(partition, others / view.scales, corner / view.scales) for partition in view.partitions
+def _along(partitions: list[Partition], ends: list[dict[str, float]]) -> list[Steps]:
+    return [
+        steps_along(partition, *([end[rule] for rule in partition.rules] for end in ends))
+        for partition in partitions
     ]
+
+
+def _draw_slice(view: _View, place: int, curves: list[Steps], axes: Any) -> None:
     starts, totals = summed_steps([(curve.starts, curve.costs) for curve in curves])
     unfinished = summed_steps([(curve.starts, curve.unfinished) for curve in curves])[1] > 0
     x, y = np.repeat(np.append(starts, 1), 2)[1:-1], np.repeat(totals / len(curves), 2)

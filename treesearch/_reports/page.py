@@ -112,12 +112,14 @@ def _landscape(learned: Learned) -> str:
     if rules < 2:
         return ""
     regions = sum(len(partition.pieces) for partition in learned._partitions)
-    note = f"The mean over the training instances, from their {regions:,} regions of equal trees."
+    note = "The mean over the training instances."
     if learned.landscapes is None:
-        note += " Grey marks weights that were not searched to the end: they could not win, or time ran out."
+        note += " Anything grey was not searched to the end: it could not win, or time ran out."
+    else:
+        note += f" They have {regions:,} regions of weights, each of which builds one tree."
     if rules == 2:
         picture = _picture(note, 3.6, lambda figure: plot_steps(learned, figure.subplots()))
-    elif rules == 3:
+    elif rules == 3 and learned.exact:
         picture = _picture(note, 4.6, lambda figure: plot_triangle(learned, figure.subplots()))
     else:
         note += " Each panel varies one weight, and keeps the others in their learned proportions."

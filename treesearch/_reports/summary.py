@@ -58,7 +58,7 @@ def guarantee_sentences(learned: Learned) -> list[str]:
     bounds = learned.guarantees
     if bounds.generalization is not None:
         sentence = (
-            f"With {1 - bounds.delta:.0%} confidence, every mixture's expected {unit(learned)} is within "
+            f"With {1 - bounds.delta:.0%} confidence, every mixture's expected cost is within "
             f"{number(bounds.generalization)} of its training mean."
         )
         if bounds.vacuous:

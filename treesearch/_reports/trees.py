@@ -12,9 +12,9 @@ from treesearch._results import Result, TreeNode
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Beyond this many leaves, labels would overlap.
-_LABELLED_LEAVES = 24
-_FILLS = {"branched or open": "#ffffff", "solution": "#b8e2cf", "fathomed": "#e3e5e8"}
+# The inches that a leaf and a level need, so that labels do not overlap.
+_LEAF_ROOM, _LEVEL_ROOM = 0.8, 0.65
+_FILLS = {"branched or open": "#ffffff", "solution": "#b8e2cf", "fathomed": "#c3c7cd"}
 
 
 def _nodes(result: Result) -> tuple[TreeNode, ...]:
@@ -54,17 +54,20 @@ def tree_dot(result: Result) -> str:
 
 
 def plot_tree(result: Result, ax: Axes | None = None) -> Axes:
-    """The tree with branch labels, bounds and reasons for fathoming; a large one as dots only."""
+    """The tree with branch labels, bounds and reasons for fathoming; as dots, if the axes are too
+    small for that.
+    """
     from matplotlib.collections import LineCollection
 
     nodes = _nodes(result)
     across, leaves = _layout(nodes)
     depth = max(node.depth for node in nodes)
-    axes: Any = ax or new_axes(min(max(1.1 * leaves, 5), 22), min(1.1 * depth + 1, 14))
+    axes: Any = ax or new_axes(min(max(1.1 * leaves, 5), 28), min(depth + 1, 18))
     edges = [(node, nodes[node.parent]) for node in nodes if node.parent is not None]
     segments = [[(across[end.id], -end.depth) for end in edge] for edge in edges]
     axes.add_collection(LineCollection(segments, colors=GREY, linewidths=0.8, zorder=1))
-    if leaves <= _LABELLED_LEAVES:
+    width, height = axes.bbox.size / axes.figure.dpi
+    if width >= _LEAF_ROOM * leaves and height >= _LEVEL_ROOM * depth:
         centered = {"ha": "center", "va": "center"}
         for node in nodes:
             box = {"boxstyle": "round", "facecolor": _FILLS[_kind(node)], "edgecolor": INK, "linewidth": 0.7}

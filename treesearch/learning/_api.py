@@ -25,6 +25,7 @@ from treesearch.learning._assessment import DIVERGED, Assessment
 from treesearch.learning._learner import Learner
 from treesearch.learning._results import Evaluation, Landscape, Learned
 from treesearch.learning._session import make_study, open_session
+from treesearch.learning._slices import Slicer
 from treesearch.learning._task import Cost, Study
 
 # Keeps the names of test instances apart from equal ones in the training set.
@@ -187,7 +188,10 @@ def learn(
                 assessment.run()
         except KeyboardInterrupt:
             interrupted = True
-    return assessment.result(interrupted=interrupted, epsilon=epsilon, delta=delta, started=started)
+    slicer = Slicer(train, study, jobs, checkpoint, cache_mb)
+    return assessment.result(
+        interrupted=interrupted, epsilon=epsilon, delta=delta, started=started, slicer=slicer
+    )
 
 
 def _compile_ahead(instance: Instance, study: Study) -> float:

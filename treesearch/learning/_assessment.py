@@ -18,6 +18,7 @@ from treesearch.learning._arena import Arena
 from treesearch.learning._dispatcher import Dispatcher
 from treesearch.learning._learner import Learner
 from treesearch.learning._results import Baseline, Evaluation, Landscape, Learned
+from treesearch.learning._slices import Slicer
 from treesearch.learning._steps import distinct_norms
 
 DIVERGED = (
@@ -76,7 +77,9 @@ class Assessment:
                 partition.dropped.clear()
         self._dispatcher.advance([request for arena in arenas for request in arena.requests()])
 
-    def result(self, *, interrupted: bool, epsilon: float | None, delta: float, started: float) -> Learned:
+    def result(
+        self, *, interrupted: bool, epsilon: float | None, delta: float, started: float, slicer: Slicer
+    ) -> Learned:
         learner, study = self._learner, self._study
         if not learner.exact:
             learner.accept_baselines()
@@ -113,6 +116,7 @@ class Assessment:
             notes=(),
             seconds=time.monotonic() - started,
             partitions=whole,
+            slicer=slicer,
         )
         return attrs.evolve(learned, notes=tuple(self._notes(learned, repeated)))
 

@@ -17,6 +17,7 @@ from treesearch.learning._partition import Partition
 
 if TYPE_CHECKING:
     from treesearch.guarantees import Guarantees, Improvement
+    from treesearch.learning._slices import Slicer
 
 _ROWS_SHOWN = 30
 
@@ -184,6 +185,7 @@ class Learned:
     seconds: float
     #: What is known of each training instance over the whole simplex, for pictures.
     _partitions: list[Partition] = attrs.field(eq=False, repr=False)
+    _slicer: Slicer = attrs.field(eq=False, repr=False)
 
     @property
     def weights(self) -> dict[str, float]:
