@@ -93,7 +93,9 @@ class Policy:
     def _from_json(cls, content: Any, rules: Rules) -> Policy:
         if not isinstance(content, dict) or content.get("format") != _FORMAT:
             raise InputError(f'not a policy: it lacks "format": "{_FORMAT}"')
-        if content.get("version") != _VERSION:
+        if not isinstance(content.get("version"), int | float):
+            raise InputError('"version" must be a number')
+        if content["version"] != _VERSION:
             raise InputError(
                 f"its format version is {content.get('version')!r}, "
                 f"and this treesearch reads version {_VERSION}; upgrade treesearch"

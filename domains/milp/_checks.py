@@ -6,9 +6,49 @@ import math
 
 import numpy as np
 
-from domains.milp._model import MILP
+from domains.milp._model import MILP, NEGLIGIBLE, changed
 
 _ROW_TOLERANCE = 1e-6
+
+
+def _largest_by_row(model: MILP) -> np.ndarray:
+    largest = np.zeros(model.matrix.shape[0])
+    np.maximum.at(
+        largest, np.repeat(np.arange(len(largest)), np.diff(model.matrix.indptr)), np.abs(model.matrix.data)
+    )
+    return largest
+
+
+def row_tolerances(model: MILP) -> np.ndarray:
+    """By how much a solution may miss each row."""
+    return _ROW_TOLERANCE * np.minimum(_largest_by_row(model), 1.0)
+
+
+def without_noise(model: MILP) -> MILP:
+    """The model with whole bounds on its integers, and without what is only the rounding of its data."""
+    lower = np.where(model.integer, np.ceil(model.lower - _ROW_TOLERANCE), model.lower) + 0.0
+    upper = np.where(model.integer, np.floor(model.upper + _ROW_TOLERANCE), model.upper)
+    matrix, largest = model.matrix.copy(), _largest_by_row(model)
+    matrix.data[
+        np.abs(matrix.data) <= NEGLIGIBLE * np.minimum(np.repeat(largest, np.diff(matrix.indptr)), 1.0)
+    ] = 0
+    matrix.eliminate_zeros()
+    row_lower, row_upper = (
+        np.where((largest == 0) & (np.abs(side) <= 1e-9), 0.0, side)
+        for side in (model.row_lower, model.row_upper)
+    )
+    return changed(
+        model,
+        matrix=matrix,
+        lower=_uncrossed(lower, upper),
+        upper=upper,
+        row_lower=_uncrossed(row_lower, row_upper),
+        row_upper=row_upper,
+    )
+
+
+def _uncrossed(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    return np.where((lower > upper) & np.isclose(lower, upper, rtol=1e-14, atol=1e-12), upper, lower)
 
 
 class RowChecker:
@@ -19,9 +59,7 @@ class RowChecker:
         self._sizes = abs(model.matrix)
         # Rounded integers are exact, so only continuous terms earn a real relative tolerance.
         self._noise = np.where(model.integer, 1e-15, 1e-9)
-        largest = np.zeros(model.matrix.shape[0])
-        np.maximum.at(largest, self._sizes.tocoo().row, self._sizes.data)
-        self._slack = _ROW_TOLERANCE * np.minimum(largest, 1.0)
+        self._slack = row_tolerances(model)
 
     def accepts(self, x: np.ndarray) -> bool:
         model = self._model
@@ -30,8 +68,9 @@ class RowChecker:
         return bool(np.all(np.maximum(model.row_lower - activity, activity - model.row_upper) <= slack))
 
 
-def is_plainly_infeasible(model: MILP, lower: np.ndarray, upper: np.ndarray) -> bool:
+def is_plainly_infeasible(model: MILP) -> bool:
     """Crossed bounds, an empty row that asks for something, or an equation with no whole solution."""
+    lower, upper = model.lower, model.upper
     for low, high in ((lower, upper), (model.row_lower, model.row_upper)):
         if np.any((low > high) | (low == np.inf) | (high == -np.inf)):
             return True
@@ -56,7 +95,9 @@ def _misses_every_multiple(model: MILP, row: int) -> bool:
     step = common_step(model.matrix.data[entries])
     if step is None:
         return False
-    return math.ceil(model.row_lower[row] / step - 1e-6) > math.floor(model.row_upper[row] / step + 1e-6)
+    low, high = model.row_lower[row] / step, model.row_upper[row] / step
+    slack = _ROW_TOLERANCE / min(step, 1.0) + 1e-14 * abs(low)
+    return math.ceil(low - slack) > math.floor(high + slack)
 
 
 def common_step(values: np.ndarray) -> float | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -16,6 +17,8 @@ from treesearch import InputError
 #: Bounds from this size on count as infinite, as they do in other solvers.
 INFINITE = 1e20
 _LARGEST_ENTRY = 1e15
+#: A matrix entry this small, both by itself and beside the largest in its row, is rounding noise.
+NEGLIGIBLE = 1e-12
 
 
 @attrs.frozen(init=False, eq=False, repr=False)
@@ -78,6 +81,14 @@ class MILP:
         rows, columns = self.matrix.shape
         sense = "maximize" if self.maximize else "minimize"
         return f"<MILP: {sense}, {columns} variables ({self.integer.sum()} integer), {rows} rows>"
+
+
+def changed(model: MILP, **changes: Any) -> MILP:
+    """A copy with some fields replaced, unchecked."""
+    twin = copy.copy(model)
+    for name, value in changes.items():
+        object.__setattr__(twin, name, value)
+    return twin
 
 
 def _vector(what: str, values: ArrayLike, length: int | None) -> np.ndarray:

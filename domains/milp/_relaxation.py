@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from domains.milp._checks import RowChecker, common_step, is_plainly_infeasible
+from domains.milp._checks import RowChecker, common_step, is_plainly_infeasible, without_noise
 from domains.milp._lp import make_backend
-from domains.milp._lp.interface import INTEGRALITY_TOLERANCE, Parent, Probes, Solved, child_bounds
+from domains.milp._lp.interface import Parent, Probes, Solved, child_bounds
 from domains.milp._lp.scaling import scaled_lp
 from domains.milp._model import MILP
 from domains.milp._node_kernels import clean_gains, pack_solution
@@ -35,11 +35,11 @@ def infeasible_gain(cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, root
 
 class Relaxation:
     def __init__(self, model: MILP, settings: Settings) -> None:
-        self.model, self.settings = model, settings
+        self.model = model = without_noise(model)
+        self.settings = settings
         self.sign = -1.0 if model.maximize else 1.0
         self._integers = np.flatnonzero(model.integer)
-        self._lower = np.where(model.integer, np.ceil(model.lower - INTEGRALITY_TOLERANCE), model.lower) + 0.0
-        self._upper = np.where(model.integer, np.floor(model.upper + INTEGRALITY_TOLERANCE), model.upper)
+        self._lower, self._upper = model.lower, model.upper
         widest = np.abs([self._lower[self._integers], self._upper[self._integers]]).max(initial=0)
         self._box_type = np.int8 if widest < 128 else np.float64
         self._support, self._levels = np.zeros(len(self._lower), np.uint32), np.zeros(len(self._lower))
@@ -50,7 +50,7 @@ class Relaxation:
         self.unbounded = False
         self._use_cost(self.sign * model.objective)
         solved = Solved(math.inf)
-        if not is_plainly_infeasible(model, self._lower, self._upper):
+        if not is_plainly_infeasible(model):
             solved = self.backend.solve(self._lower, self._upper)
         if solved.bound == -math.inf:
             self.unbounded = True

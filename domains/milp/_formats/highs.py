@@ -9,11 +9,8 @@ from pathlib import Path
 import attrs
 import scipy.sparse
 
-from domains.milp._model import MILP
+from domains.milp._model import MILP, NEGLIGIBLE
 from treesearch import InputError
-
-# HiGHS drops matrix entries up to this size.
-_SMALLEST_ENTRY = 1e-12
 
 
 @attrs.frozen(kw_only=True)
@@ -29,12 +26,12 @@ class Restated:
     constant: float
 
 
-def matrix_entry(value: float) -> float:
-    if 0 < abs(value) <= _SMALLEST_ENTRY:
+def check_entry(value: float, largest_in_row: float) -> None:
+    """HiGHS drops tiny entries, which is right only if they are noise."""
+    if NEGLIGIBLE * min(largest_in_row, 1.0) < abs(value) <= NEGLIGIBLE:
         raise InputError(
             f"the coefficient {value:g} is too small to solve reliably; make it 0 or rescale the row"
         )
-    return value
 
 
 def read_restated(restated: Restated, path: str | os.PathLike[str]) -> MILP:
@@ -42,7 +39,7 @@ def read_restated(restated: Restated, path: str | os.PathLike[str]) -> MILP:
 
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("small_matrix_value", _SMALLEST_ENTRY)
+    highs.setOptionValue("small_matrix_value", NEGLIGIBLE)
     highs.setOptionValue("large_matrix_value", 1e16)
     try:
         with tempfile.TemporaryDirectory() as folder:

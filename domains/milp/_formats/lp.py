@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import os
 
-from domains.milp._formats.highs import Restated, matrix_entry
+from domains.milp._formats.highs import Restated, check_entry
 from domains.milp._formats.lp_tokens import Tokens
 from treesearch import InputError
 
@@ -121,7 +121,10 @@ class _Restater:
             raise InputError(
                 "the right side of a constraint must be one number; move its variables to the left"
             )
-        row = _terms({column: matrix_entry(value) for column, value in terms.items() if value})
+        largest = max(map(abs, terms.values()), default=0.0)
+        for value in terms.values():
+            check_entry(value, largest)
+        row = _terms({column: value for column, value in terms.items() if value})
         for relation, value in sides:
             self._rows.append(
                 f" r{len(self._rows)}: {row} {relation} {max(-1e30, min(value - constant, 1e30))!r}"

@@ -24,6 +24,7 @@ _TOKEN = re.compile(
     | (?P<quadratic>[\[\]^*]) | (?P<name>[^\s<>=+\-:^*]+)""",
     re.VERBOSE,
 )
+_COLON = re.compile(r"\s*:")
 _INFINITIES = ("inf", "infinity")
 
 
@@ -103,16 +104,24 @@ class Tokens:
 
 
 def _scan(text: str) -> Iterator[tuple[str, str, int]]:
-    number = 1
+    number, margin = 1, None
+    names: set[str] = set()
     for number, whole in enumerate(text.rstrip().split("\n"), 1):
         line, start = whole.partition("\\")[0], 0
         if section := _SECTION.match(line):
-            yield "section", str(section.lastgroup), number
-            start = section.end()
+            words, indent = line.split(), len(line) - len(line.lstrip())
+            margin = indent if margin is None else margin
+            # A variable may be called `gen` or `max`. Writers indent it, and put a heading on a line of
+            # its own.
+            if words[0] not in names or (indent <= margin and section.end() == len(line.rstrip())):
+                yield "section", str(section.lastgroup), number
+                start = section.end()
         for token in _TOKEN.finditer(line, start):
             kind, word = str(token.lastgroup), token.group()
             if kind == "relation":
                 word = "<=" if "<" in word else ">=" if ">" in word else "="
+            elif kind == "name" and not _COLON.match(line, token.end()):
+                names.add(word)
             yield kind, word, number
     while True:
         yield "eof", "", number

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import os
 
-from domains.milp._formats.highs import Restated, matrix_entry
+from domains.milp._formats.highs import Restated, check_entry
 from domains.milp._formats.numbers import parse_number
+from domains.milp._model import NEGLIGIBLE
 from treesearch import InputError
 
 _UNSUPPORTED = {
@@ -85,6 +86,9 @@ class _Restater:
         #: The line of each column's negative upper bound.
         self._negative_upper: dict[str, int] = {}
         self._line = 0
+        #: The line, row and value of each tiny entry, to judge once the row's largest is known.
+        self._tiny: list[tuple[int, int, float]] = []
+        self._largest: dict[int, float] = {}
 
     def run(self, lines: list[str]) -> Restated:
         for number, line in enumerate(lines, 1):
@@ -93,6 +97,8 @@ class _Restater:
                 if self._section == "ENDATA":
                     if line.split()[:1] in (["NAME"], ["ROWS"], ["COLUMNS"], ["RHS"], ["BOUNDS"]):
                         raise InputError("another model follows ENDATA; keep one in a file")
+                elif not self._section and line.strip().upper() == "*SENSE:MAXIMIZE":
+                    self._maximize = True  # PuLP records the sense in this comment alone.
                 elif line.strip() and not line.lstrip().startswith("*"):
                     self._read(line)
             except InputError as error:
@@ -105,10 +111,19 @@ class _Restater:
             if column not in self._lower and self._upper[column] < 0:
                 cause = f"the column '{column}' has a negative upper bound and no lower one"
                 raise _LineError(f"{cause}, which solvers read differently; add an MI or LO bound", number)
+        for number, row, value in self._tiny:
+            try:
+                check_entry(value, self._largest[row])
+            except InputError as error:
+                raise _LineError(str(error), number) from None
         return self._restated()
 
     def _read(self, line: str) -> None:
         words = line.split()
+        # Where a row's name could stand, a dollar sign starts a comment.
+        for place in (2,) if self._section == "ROWS" else (3, 4, 5) if self._section != "BOUNDS" else (4,):
+            if place < len(words) and words[place][0] == "$" and words[place] not in self._rows:
+                del words[place:]
         keyword = words[0].upper()
         takes_text = keyword in ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME") and self._section != "COLUMNS"
         if keyword in _SECTIONS and (len(words) == 1 or (takes_text and not line[0].isspace())):
@@ -158,10 +173,11 @@ class _Restater:
         for name, word in self._pairs(words[1:]):
             if self._rows[name] in entries:
                 raise InputError(f"the column '{words[0]}' has two entries in the row '{name}'")
-            value = parse_number(word)
-            entries[self._rows[name]] = (
-                value if self._senses[self._rows[name]] == "N" else matrix_entry(value)
-            )
+            row, value = self._rows[name], parse_number(word)
+            entries[row] = value
+            self._largest[row] = max(self._largest.get(row, 0.0), abs(value))
+            if 0 < abs(value) <= NEGLIGIBLE and self._senses[row] != "N":
+                self._tiny.append((self._line, row, value))
 
     def _read_sides(self, words: list[str]) -> None:
         if len(words) % 2:

@@ -47,6 +47,7 @@ class Program(NamedTuple):
     row_upper: np.ndarray
     scale: np.ndarray
     integer: np.ndarray
+    faintest_cost: float
 
 
 class Point(NamedTuple):

@@ -20,6 +20,7 @@ from domains.milp._kernel.arrays import (
     Walk,
 )
 from domains.milp._kernel.vectors import fill
+from domains.milp._lp.proofs import INFEASIBLE_BY
 from treesearch.plugins import compiled_helper
 
 _ROW_TOLERANCE = 1e-8
@@ -83,7 +84,10 @@ def proves_infeasible(program: Program, vertex: Vertex, walk: Walk, answer: Answ
     if point.basic[row] >= columns:
         answer.duals[point.basic[row] - columns] = sign
     margin, size = _lagrangian(program, walk, answer, 0.0)
-    return margin > 1e-10 + 1e-12 * size
+    weight = 0.0
+    for dual in answer.duals:
+        weight += abs(dual)
+    return margin > INFEASIBLE_BY * weight + 1e-10 + 1e-12 * size
 
 
 @compiled_helper
@@ -102,6 +106,7 @@ def _lagrangian(program: Program, walk: Walk, answer: Answer, cost_weight: float
     for j in range(len(reduced)):
         reduced[j] = cost_weight * program.cost[j]
     total = size = largest = 0.0
+    faintest = program.faintest_cost if cost_weight else FAR
     for row in range(len(duals)):
         dual = duals[row]
         if dual != 0.0:
@@ -117,6 +122,6 @@ def _lagrangian(program: Program, walk: Walk, answer: Answer, cost_weight: float
         if abs(side) < FINITE:
             total += reduced[j] * side
             size += abs(reduced[j] * side)
-        elif abs(reduced[j]) > _CANCELLED * (largest + abs(cost_weight * program.cost[j])):
+        elif abs(reduced[j]) > min(faintest, _CANCELLED * (largest + abs(cost_weight * program.cost[j]))):
             return -FAR, size
     return total, size

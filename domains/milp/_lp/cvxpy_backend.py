@@ -11,10 +11,12 @@ import numpy as np
 
 from domains.milp._lp.highs_backend import HighsBackend
 from domains.milp._lp.interface import Backend, Parent, Solved
+from domains.milp._lp.proofs import proven_bound
 from domains.milp._lp.scaling import ScaledLP
 from treesearch import InputError
 
-_TOLERANCE = 1e-8
+# An interior-point solver ends this near to the bounds that it means.
+_SNAP = 1e-9
 _SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11},
     "SCS": {"eps": 1e-10, "max_iters": 5000},
@@ -98,15 +100,10 @@ class CvxpyBackend(Backend):
     ) -> Solved | None:
         lp = self.lp
         for bounds in (lower, upper):
-            x = np.where(np.abs(x - bounds) < _TOLERANCE / 10, bounds, x)
-        activity = lp.matrix @ x
-        excess = np.maximum(lp.row_lower - activity, activity - lp.row_upper)
-        reduced = lp.cost - lp.matrix.T @ duals
-        sides = np.where(reduced > 0, lower, upper)
-        sides = np.where(np.isinf(sides) & (np.abs(reduced) < _TOLERANCE), x, sides)
-        row_sides = np.where(duals > 0, lp.row_lower, np.where(duals < 0, lp.row_upper, 0.0))
-        bound = float(np.sum(reduced * sides) + np.sum(duals * row_sides))
-        gap = abs(np.sum(lp.cost * x) - bound)
-        if not (np.all(excess <= _TOLERANCE) and gap <= 1e-10 * np.sum(np.abs(lp.cost * x)) + 1e-7):
+            x = np.where(np.abs(x - bounds) < _SNAP, bounds, x)
+        bound = proven_bound(lp, x, duals, lower, upper)
+        if bound is None:
             return None
-        return Solved(bound * lp.unit, x * lp.scale, reduced=reduced / lp.scale * lp.unit)
+        return Solved(
+            bound * lp.unit, x * lp.scale, reduced=(lp.cost - duals @ lp.matrix) / lp.scale * lp.unit
+        )

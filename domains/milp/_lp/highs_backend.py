@@ -8,13 +8,16 @@ from typing import Any
 import highspy
 import numpy as np
 
+from domains.milp._checks import row_tolerances
 from domains.milp._lp.interface import Backend, Parent, Probes, Solved, entropy
+from domains.milp._lp.proofs import proven_bound, proves_infeasible, proves_unbounded
 from domains.milp._lp.scaling import ScaledLP
 from treesearch import TreeSearchError
 
 _Status = highspy.HighsModelStatus
 _BASIS_STATUSES = [highspy.HighsBasisStatus(code) for code in range(4)]
 _NO_LIMIT = 2**31 - 1
+_FAR_OFF = 1e7
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
@@ -25,13 +28,19 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-8,
     "small_matrix_value": 1e-12,
+    "large_matrix_value": 1e16,
 }
-# Tried in turn, each from scratch, when a warm start gives no clear answer.
+# Tried in turn, each from scratch, when a warm start gives no proven answer.
 _RETRIES: tuple[dict[str, Any], ...] = (
     {},
     {"simplex_strategy": 4, "simplex_scale_strategy": 2},
-    {"presolve": "on", "simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-7},
-    {"simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-6},
+    {"presolve": "on"},
+)
+_LAST_TRIES: tuple[dict[str, Any], ...] = (
+    {"simplex_scale_strategy": 2},
+    {"simplex_scale_strategy": 2, "simplex_strategy": 4},
+    {"simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
+    {"presolve": "on"},
 )
 
 
@@ -55,21 +64,41 @@ class HighsBackend(Backend):
         return self._read(self._highs, lower, upper) or self.solve_afresh(lower, upper)
 
     def solve_afresh(self, lower: np.ndarray, upper: np.ndarray, *, presolve: bool = False) -> Solved:
-        """Solve with no warm start. Presolve takes fixed columns out exactly, tolerances aside."""
+        """Solve with no warm start, in several ways if need be. Presolve takes fixed columns out exactly."""
         if not self.lp.matrix.nnz:
             return self._solve_without_rows(lower, upper)
+        seems_infeasible = False
         for options in ({"presolve": "on"},) * presolve + _RETRIES:
-            highs = self._new_highs(options)
-            self._set_bounds(highs, lower, upper)
-            highs.run()
-            # Presolve is known to call some unbounded LPs infeasible; the caller of `presolve` has a bound.
-            trusted = presolve or "presolve" not in options or highs.getModelStatus() == _Status.kOptimal
-            if trusted and (solved := self._read(highs, lower, upper)):
+            highs = self._run_afresh(options, lower, upper)
+            if solved := self._read(highs, lower, upper):
+                return solved
+            seems_infeasible |= highs.getModelStatus() == _Status.kInfeasible
+        # Nothing is proven. If the rows miss by a hair, allow what incumbents are allowed.
+        widening = row_tolerances(self.lp.model) / 2 if seems_infeasible else 0.0
+        plain = HighsBackend(self.lp.unscaled(widening))
+        # The dual simplex starts at far-off bounds and loses digits there; the proof is against the real
+        # ones.
+        opened = np.where(lower < -_FAR_OFF, -np.inf, lower), np.where(upper > _FAR_OFF, np.inf, upper)
+        if solved := plain._read(plain._run_afresh({}, *opened), lower, upper):
+            return solved
+        tries = []
+        for options in _LAST_TRIES:
+            tries.append(plain._run_afresh(options, lower, upper))
+            if solved := plain._read(tries[-1], lower, upper):
+                return solved
+        for highs in tries:
+            if solved := plain._read(highs, lower, upper, on_trust=True):
                 return solved
         raise TreeSearchError(
             f"an LP relaxation is numerically too hard: HiGHS ended with {highs.getModelStatus().name}. "
             "Rescale the model, or tighten its big-M coefficients."
         )
+
+    def _run_afresh(self, options: dict[str, Any], lower: np.ndarray, upper: np.ndarray) -> Any:
+        highs = self._new_highs(options)
+        self._set_bounds(highs, lower, upper)
+        highs.run()
+        return highs
 
     def probe(
         self,
@@ -142,20 +171,33 @@ class HighsBackend(Backend):
         iterations = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
         return 100.0 + self._size * (10 + iterations) / 100
 
-    def _read(self, highs: Any, lower: np.ndarray, upper: np.ndarray) -> Solved | None:
-        status, lp = highs.getModelStatus(), self.lp
-        if status in (_Status.kInfeasible, _Status.kUnbounded):
-            return Solved(math.inf if status == _Status.kInfeasible else -math.inf, work=self._work(highs))
+    def _read(
+        self, highs: Any, lower: np.ndarray, upper: np.ndarray, on_trust: bool = False
+    ) -> Solved | None:
+        """The answer, if its duals or its ray prove it."""
+        status, lp, work = highs.getModelStatus(), self.lp, self._work(highs)
+        box = lower / lp.scale, upper / lp.scale
+        if status == _Status.kInfeasible:
+            holds = on_trust or proves_infeasible(lp, np.asarray(highs.getDualRay()[2]), *box)
+            return Solved(math.inf, work=work) if holds else None
+        # The search settles "or infeasible" by solving again without costs.
+        if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
+            could_be = np.isinf(np.where(lp.cost > 0, lower, upper)[lp.cost != 0]).any()
+            holds = could_be and (on_trust or proves_unbounded(lp, np.asarray(highs.getPrimalRay()[2]), *box))
+            return Solved(-math.inf, work=work) if holds else None
         if status != _Status.kOptimal:
             return None
         solution, basis = highs.getSolution(), highs.getBasis()
+        x = np.clip(solution.col_value, *box)
+        if not on_trust and proven_bound(lp, x, np.asarray(solution.row_dual), *box) is None:
+            return None
         codes = np.array([code.value for code in basis.col_status + basis.row_status], np.int8)
         return Solved(
             bound=highs.getObjectiveValue() * lp.unit,
-            x=np.clip(solution.col_value * lp.scale, lower, upper),
+            x=x * lp.scale,
             basis=np.minimum(codes, 3) if basis.valid else None,
             reduced=solution.col_dual / lp.scale * lp.unit,
-            work=self._work(highs),
+            work=work,
         )
 
     def _solve_without_rows(self, lower: np.ndarray, upper: np.ndarray) -> Solved:

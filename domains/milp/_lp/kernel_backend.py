@@ -34,6 +34,7 @@ class KernelBackend(Backend):
             row_upper=np.minimum(lp.row_upper, FAR),
             scale=lp.scale,
             integer=lp.integer,
+            faintest_cost=lp.faintest_cost,
         )
         # The parent stays factorised while a long solve refactorises in the spare.
         self._vertex = arrays.new_vertex(rows, columns, lp.matrix.nnz)

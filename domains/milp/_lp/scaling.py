@@ -23,6 +23,25 @@ class ScaledLP:
     scale: np.ndarray
     unit: float
     integer: np.ndarray
+    #: The model that it relaxes, for a last try without scaling.
+    model: MILP
+
+    @property
+    def faintest_cost(self) -> float:
+        """A reduced cost above this may be real, however large the other costs are."""
+        return 1e-3 * float(np.abs(self.cost[self.cost != 0]).min(initial=1e30))
+
+    def unscaled(self, widening: np.ndarray | float) -> ScaledLP:
+        """The same LP in the model's units, with each row loosened by `widening`."""
+        model = self.model
+        return attrs.evolve(
+            self,
+            cost=self.cost / self.scale,
+            matrix=model.matrix,
+            row_lower=model.row_lower - widening,
+            row_upper=model.row_upper + widening,
+            scale=np.ones(len(self.scale)),
+        )
 
 
 def scaled_lp(model: MILP, cost: np.ndarray) -> ScaledLP:
@@ -33,9 +52,13 @@ def scaled_lp(model: MILP, cost: np.ndarray) -> ScaledLP:
     logs = np.log2(np.abs(matrix.data))
     row_shift, column_shift = np.zeros(rows), np.zeros(columns)
     if len(logs) and np.ptp(logs) > 10:
+        # The costs join in as one more row, or scaling could push some below the dual tolerance.
+        priced = np.flatnonzero(cost)
+        all_logs = np.append(logs, np.log2(np.abs(cost[priced])))
+        in_row, in_column = np.append(row_of, np.full(len(priced), rows)), np.append(matrix.indices, priced)
         for _ in range(4):
-            row_shift = -_midrange(logs + column_shift[matrix.indices], row_of, rows)
-            column_shift = -_midrange(logs + row_shift[row_of], matrix.indices, columns)
+            shift = -_midrange(all_logs + column_shift[in_column], in_row, rows + 1)
+            column_shift = -_midrange(all_logs + shift[in_row], in_column, columns)
         column_shift = np.round(column_shift - np.median(column_shift))
         # Stretched further, a step of one would drown in the primal tolerance.
         column_shift[model.integer] = np.minimum(column_shift[model.integer], 6)
@@ -56,6 +79,7 @@ def scaled_lp(model: MILP, cost: np.ndarray) -> ScaledLP:
         scale=scale,
         unit=unit,
         integer=model.integer,
+        model=model,
     )
 
 

@@ -13,13 +13,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from domains.milp._checks import RowChecker, is_plainly_infeasible
+from domains.milp._checks import RowChecker, is_plainly_infeasible, without_noise
 from domains.milp._instance import MILPInstance
-from domains.milp._model import MILP
+from domains.milp._model import MILP, changed
 from domains.milp._settings import probe_limit
 from domains.milp.scip._parameters import checked, new_model
 from domains.milp.scip._probing import SCIPProber
-from treesearch import Brancher, ExternalSearch, InputError, Result, TreeSearchWarning, solve
+from treesearch import Brancher, ExternalSearch, InputError, Result, TreeSearchError, TreeSearchWarning, solve
 
 _STOPPED = {
     "nodelimit": "node-limit",
@@ -29,6 +29,7 @@ _STOPPED = {
 }
 # Work is counted in LP iterations; a node and a probe each cost about this many.
 _NODE_WORK, _PROBE_WORK = 20, 15
+_SCIP_EPSILON = 1e-9
 
 
 class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
@@ -41,7 +42,8 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
                 f"the SCIP engine has no setting '{next(iter(others))}'. It has: "
                 "probe_iterations, scip_settings."
             )
-        self.model = model
+        self.model = without_noise(model)
+        _refuse_what_scip_drops(self.model)
         self._probe_iterations = probe_limit(probe_iterations)
         self._parameters = checked(scip_settings or {})
         self._size_histories(len(model.names))
@@ -71,8 +73,7 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
         rule = PolicyRule(self, brancher)
         rule.include_in(scip)
         try:
-            with _stopping_on_interrupt(scip):
-                scip.optimize()
+            _optimize(scip)
             if rule.error is not None:
                 raise rule.error
             work = _NODE_WORK * scip.getNTotalNodes() + _PROBE_WORK * rule.probes
@@ -109,11 +110,11 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
         return attrs.evolve(result, stopped="other-limit")
 
     def _unbounded_if_feasible(self, scip: Any) -> str:
-        if is_plainly_infeasible(self.model, self.model.lower, self.model.upper):
+        if is_plainly_infeasible(self.model):
             return "infeasible"
-        feasibility, _ = build(_changed(self.model, objective=0 * self.model.objective), {})
+        feasibility, _ = build(changed(self.model, objective=0 * self.model.objective), {})
         feasibility.setParams({name: scip.getParam(name) for name in ("limits/totalnodes", "limits/time")})
-        feasibility.optimize()
+        _optimize(feasibility)
         return "unbounded" if feasibility.getNSols() else str(feasibility.getStatus())
 
     def _with_solution(self, result: Result, x: np.ndarray) -> Result:
@@ -125,7 +126,7 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
             return attrs.evolve(
                 result, objective=objective, solution=dict(zip(model.names, x.tolist(), strict=True))
             )
-        fixed = _changed(
+        fixed = changed(
             model,
             lower=np.where(model.integer, x, model.lower),
             upper=np.where(model.integer, x, model.upper),
@@ -165,8 +166,22 @@ def build(model: MILP, parameters: str | Mapping[str, Any]) -> tuple[Any, list[A
     return scip, variables
 
 
-def _changed(model: MILP, **changes: Any) -> MILP:
-    return MILP(**attrs.asdict(model, recurse=False) | changes)
+def _optimize(scip: Any) -> None:
+    try:
+        with _stopping_on_interrupt(scip):
+            scip.optimize()
+    except Exception as error:  # PySCIPOpt raises nothing more specific.
+        raise TreeSearchError(
+            f"SCIP gave up ({error}); rescale the model, or try the native engine"
+        ) from None
+
+
+def _refuse_what_scip_drops(model: MILP) -> None:
+    faint_objective = 0 < np.abs(model.objective).max(initial=0) < 1e3 * _SCIP_EPSILON
+    if faint_objective or np.any(np.abs(model.matrix.data) <= _SCIP_EPSILON):
+        raise InputError(
+            f"SCIP takes coefficients near {_SCIP_EPSILON:g} for zero; rescale them, or use the native engine"
+        )
 
 
 @contextlib.contextmanager

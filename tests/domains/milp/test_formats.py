@@ -42,6 +42,9 @@ def test_we_and_highs_read_back_what_we_write(tmp_path, suffix):
         ("min\n x\nst\n c: 0 x >= 1\nend", "infeasible", None),
         ("min\n x\nst\n c: >= 1\nend", "infeasible", None),
         ("min\n x - y\nst\n x => 1\n 9 > y\n z == 2\nbounds\n x < 5\n y =< 7\nend", "optimal", -6),
+        ("Maximize\n 2 gen + max\nSubject To\n 2 gen + 2 max <= 7\nGenerals\n gen\n max\nEnd", "optimal", 6),
+        ("max\n 2 gen + y\nst\n 2 gen + 2 y <= 7\ngen\n gen y\nend", "optimal", 6),
+        ("max\n x\nst\n x + 6.1e-17 y <= 7\nend", "optimal", 7),
         ("min\n obj: 3\nst\nend", "optimal", 3),
         ("min\n -x + 3z\nst\n x - 1e7z <= 0\nbounds\n x <= 10\nbin\n z\nend", "optimal", -7),
         ("min\n x + x\nst\n max: x >= 1\n end: x\n >= 2\nend", "optimal", 4),
@@ -55,6 +58,12 @@ def test_lp_files(tmp_path, text, status, objective):
 @pytest.mark.parametrize(
     ("text", "status", "objective"),
     [
+        ("*SENSE:Maximize\nNAME\nROWS\n N o\nCOLUMNS\n x o 1\nBOUNDS\n UP b x 4\nENDATA", "optimal", 4),
+        (
+            "NAME\nROWS\n N o $ cost\n G g\nCOLUMNS\n x o 1 $ why\n x g 1\n y g 1e-17\nRHS\n r g 2\nENDATA",
+            "optimal",
+            2,
+        ),
         ("NAME\nROWS\n N o\nCOLUMNS\nRHS\n r o -3\nENDATA", "optimal", 3),
         ("NAME\nROWS\n N o\n G g\nCOLUMNS\n x o 1\nRHS\n r g 1\nENDATA", "infeasible", None),
         (

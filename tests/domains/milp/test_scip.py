@@ -3,7 +3,7 @@ import sys
 import pyscipopt
 import pytest
 
-from domains.milp import generators, read, scip
+from domains.milp import MILP, generators, read, scip
 from domains.milp.scip._probing import ProbeFailed, SCIPProber
 from domains.milp.scip._search import build
 from tests.domains.milp.test_solve import REPORTED, RULES
@@ -137,13 +137,19 @@ def test_published_optima(path, answer):
 
 @pytest.mark.filterwarnings("ignore:SCIP's optimum")
 @pytest.mark.parametrize("settings", [SCIP, PAPER], ids=["default", "paper"])
-@pytest.mark.parametrize("case", REPORTED)
+@pytest.mark.parametrize("case", [case for case in REPORTED if case != "tiny row"])
 def test_cases_that_trip_solvers_are_right_or_not_called_solved(case, settings):
     model, status, objective = REPORTED[case]
     result = solve(model, settings=settings, node_limit=200)
     assert (result.status, result.objective) == (status, objective) or (
-        result.status == "limit" and (settings is PAPER or "row" in case)
+        result.status == "limit" and (settings is PAPER or case in ("huge row", "cents of a large sum"))
     )
+
+
+def test_coefficients_that_scip_would_drop_are_refused():
+    for model in (REPORTED["tiny row"][0], MILP([4e-10], upper=1, maximize=True)):
+        with pytest.raises(InputError, match="for zero"):
+            solve(model, settings=SCIP)
 
 
 def test_settings_come_from_a_file_and_stay_in_the_policy(tmp_path):

@@ -145,6 +145,19 @@ REPORTED = {
     "crossed row": (MILP([1], [[1]], row_lower=2, row_upper=1), "infeasible", None),
     "tiny row": (MILP([1], [[1e-9]], row_lower=2.5e-9, integer=True), "optimal", 3),
     "huge row": (MILP([-1], [[1e9]], row_upper=3e9 - 1, integer=True), "optimal", -2),
+    "bounds crossed by rounding": (MILP([1], [[1]], row_upper=5, lower=0.1 + 0.2, upper=0.3), "optimal", 0.3),
+    "empty row missed by rounding": (MILP([1], [[0]], row_upper=0.3 - (0.1 + 0.2)), "optimal", 0),
+    "thirds as people type them": (
+        MILP([1] * 3, [[0.3333333] * 3], row_lower=1, row_upper=1, upper=1, integer=True),
+        "optimal",
+        3,
+    ),
+    "cents of a large sum": (
+        MILP([1, 0], [[0.01, 1]], row_lower=600000000.03, row_upper=600000000.03, integer=True),
+        "optimal",
+        3,
+    ),
+    "noise in the matrix": (MILP([-1, -1], [[1, 6e-17]], row_upper=2, upper=5, integer=True), "optimal", -7),
     "large values": (MILP([-1], [[3]], row_upper=1e9, integer=True), "optimal", -333333333),
 }
 
@@ -177,6 +190,31 @@ def test_random_big_m_models_equal_their_tight_forms(lp):
 
         result = solve(model(10.0 ** (6 + seed % 7)), settings={"lp": lp, "tighten": TIGHTEN[seed % 2]})
         assert result.objective == pytest.approx(scipy_optimum(model(10)), abs=1e-5), seed
+
+
+@pytest.mark.parametrize("lp", BACKENDS)
+def test_small_costs_beside_large_ones_are_not_lost(lp):
+    def run(objective, coupling, **options):
+        return solve(MILP(objective, [[1, 0, 1], coupling], row_lower=[1, 0], **options), settings={"lp": lp})
+
+    assert run([1e6, -1e-2, 1], [0, 1e9, -1], upper=1, integer=[0, 1, 0]).objective == pytest.approx(0.99)
+    assert run([1e6, -1e-3, 1], [0, 1e7, -1], upper=10).objective == pytest.approx(0.99)
+    assert run([1e6, -1e-6, 1], [0, 1, -1e-7], upper=[INF, 1e9, INF]).objective == pytest.approx(-999)
+    assert run([1e6, -1e-6, 1], [0, 1, -1e-7]).status == "unbounded"
+
+
+@pytest.mark.parametrize("lp", ["kernel", "highs"])
+def test_far_off_bounds_do_not_defeat_the_lp_solver(lp):
+    rows = [[70, 0, -300, 0, 0], [-7, 800, 80, 0, 8], [0, 100, 0, 40, 0]]
+    model = MILP(
+        [0.01, -800, 4, -20, 0.09],
+        rows,
+        row_upper=[148, 813, 223],
+        lower=[0, -INF, 0, 0, -INF],
+        upper=[3, 1e9, 3, 3, INF],
+        integer=[1, 0, 1, 1, 0],
+    )
+    assert solve(model, settings={"lp": lp}).status == "unbounded"
 
 
 def test_limited_runs_enclose_the_optimum():

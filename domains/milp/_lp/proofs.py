@@ -1,0 +1,51 @@
+"""Checking another solver's verdict on a scaled LP. All arguments are in that LP's units."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from domains.milp._lp.scaling import ScaledLP
+
+#: An LP is infeasible only if every point misses some scaled row by more than this.
+INFEASIBLE_BY = 1e-6
+
+
+def proven_bound(
+    lp: ScaledLP, x: np.ndarray, duals: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> float | None:
+    """The bound that row duals give, if `x` is feasible and reaches it."""
+    activity = lp.matrix @ x
+    excess = np.maximum(lp.row_lower - activity, activity - lp.row_upper)
+    bound, terms = _lagrangian(lp, lp.cost, duals, lower, upper), lp.cost * x
+    reached = abs(terms.sum() - bound) <= 1e-10 * np.abs(terms).sum() + 1e-7
+    return bound if reached and np.all(excess <= 1e-8 * (1 + np.abs(activity))) else None
+
+
+def proves_infeasible(lp: ScaledLP, ray: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bool:
+    margins = (_lagrangian(lp, 0 * lp.cost, sign * ray, lower, upper) for sign in (1, -1))
+    return any(margin > INFEASIBLE_BY * np.abs(ray).sum() for margin in margins)
+
+
+def proves_unbounded(lp: ScaledLP, ray: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bool:
+    ray = np.where(np.isinf(np.where(ray > 0, upper, lower)), ray, 0.0)
+    drift = lp.matrix @ ray
+    blocked = np.isfinite(np.where(drift > 0, lp.row_upper, lp.row_lower))
+    stays = np.all(np.abs(drift[blocked]) <= 1e-9 * (abs(lp.matrix) @ np.abs(ray))[blocked])
+    return bool(stays and np.sum(lp.cost * ray) < -1e-9 * np.sum(np.abs(lp.cost * ray)))
+
+
+def _lagrangian(
+    lp: ScaledLP, cost: np.ndarray, duals: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> float:
+    """The least of (c - A'y) . x + y . s over the bounds. It is a valid bound for any y."""
+    row_sides = np.where(duals > 0, lp.row_lower, lp.row_upper)
+    usable = np.isfinite(row_sides)
+    reduced = cost - np.where(usable, duals, 0.0) @ lp.matrix
+    sides = np.where(reduced > 0, lower, upper)
+    noise = 1e-10 * (np.abs(duals).max(initial=0) + np.abs(cost))
+    is_open = np.isinf(sides)
+    if np.any(is_open & (np.abs(reduced) > np.minimum(noise, lp.faintest_cost if cost.any() else math.inf))):
+        return -math.inf
+    return float(np.sum(reduced[~is_open] * sides[~is_open]) + np.sum(duals[usable] * row_sides[usable]))
