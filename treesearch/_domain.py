@@ -26,7 +26,8 @@ class Instance:
 
     #: Recorded in policies, so that one learned for another kind of problem is refused.
     kind: ClassVar[str | None] = None
-    #: Settings that say what is asked, not how to search. A policy never changes them on an instance.
+    #: Settings that say what is asked, not how to search. A policy gives them to files
+    #: and models, but never changes them on an instance.
     question: ClassVar[tuple[str, ...]] = ()
 
     def rules(self) -> Mapping[str, Rule | RuleFunction]:
@@ -83,6 +84,8 @@ class Domain(Instance, ABC, Generic[State, Candidate]):
     goal: Goal = "minimize"
     #: The node selection used unless the caller or a policy names another.
     selection: str = "best-bound"
+    #: Set this if `global_fathom` reads `search.tree()`.
+    needs_tree: bool = False
 
     @abstractmethod
     def root(self) -> State:

@@ -75,6 +75,8 @@ def name_rules(rules: Rules) -> dict[str, RuleLike]:
         return dict(rules)
     if isinstance(rules, str):
         rules = [name.strip() for name in rules.split(",")]
+    elif not isinstance(rules, Iterable):
+        rules = [rules]
     named: dict[str, RuleLike] = {}
     for position, rule in enumerate(rules, 1):
         name = _name_of(rule, position)

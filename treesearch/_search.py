@@ -53,7 +53,7 @@ class TreeSearch:
         self._maker = NodeMaker(domain, policy._selection_for(domain))
         self._histories = self._scorer.start()
         self._newest_first = self._maker.selection != "breadth-first"
-        self._log = TreeLog() if keep_tree else None
+        self._log = TreeLog() if keep_tree or domain.needs_tree else None
         #: Whether nodes keep their scores and children for other searches.
         self._sharing = False
         #: Open leaves as a heap of (priority, order among equals, id, node).
@@ -101,9 +101,12 @@ class TreeSearch:
         return self._result(stopped)
 
     def solutions(self) -> Iterator[Any]:
-        """Search on, yielding each solution as it is found: all, the first, or each better one."""
+        """Search on, yielding each solution as it is found: all, the first, or each better one.
+
+        Those that an earlier `run` only counted are gone.
+        """
         if self._unseen is None:
-            self._unseen = []
+            self._unseen = [self._best] if self._best and self._domain.goal != "enumerate" else []
         while True:
             done = self._is_done(math.inf)
             while self._unseen:
@@ -126,7 +129,7 @@ class TreeSearch:
     def tree(self) -> tuple[TreeNode, ...]:
         """Every node so far, in order of creation."""
         if self._log is None:
-            raise InputError("the tree is recorded only with keep_tree=True")
+            raise InputError("the tree is recorded only with keep_tree=True, or for a domain with needs_tree")
         return self._log.tree(self._domain, self._maker.sign)
 
     def _step(self, limit: float) -> None:

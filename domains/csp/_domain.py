@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal
@@ -63,8 +64,9 @@ class CSPDomain(Domain[CSPState, int]):
         self._mode, self._propagation, self._level = mode, propagation, _LEVELS[propagation]
         self._names = list(self.model._numbers)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(type(self), **self.settings()), (self.model,)
+    def __getstate__(self) -> dict[str, Any]:
+        caches = ("_lowered", "_degrees", "_unit_weights", "_peers")
+        return {name: value for name, value in vars(self).items() if name not in caches}
 
     @functools.cached_property
     def _lowered(self) -> Lowered:
@@ -101,9 +103,13 @@ class CSPDomain(Domain[CSPState, int]):
     def configure(self, **settings: Any) -> CSPDomain:
         if self._colors not in (None, settings.get("colors", self._colors)):
             raise InputError("to change the number of colours, read the graph again")
-        return type(self)(self.model, **dict(self.settings()) | settings)
+        twin = copy.copy(self)  # Keeps what a subclass has added.
+        CSPDomain.__init__(twin, self.model, **dict(self.settings()) | settings)
+        return twin
 
     def identity(self) -> object:
+        if type(self) is not CSPDomain:
+            return self
         return _TREE_REVISION, self._names, self.model._values, self.model._constraints
 
     def shape(self) -> tuple[int, int]:

@@ -163,7 +163,11 @@ class Lowered:
             return self._constant(predicate.function())
         places = tuple(scope.index(variable) for variable in predicate.scope)
         function = predicate.function if len(places) == len(scope) else _Spread(predicate.function, places)
-        same = predicate.function if isinstance(predicate.function, Hashable) else len(self._parts)
+        same: Hashable = predicate.function
+        try:
+            hash(same)
+        except TypeError:
+            same = len(self._parts)
         key = same, places, tuple(self._group[variable] for variable in scope)
         if key not in self._tabulated:
             self._tabulated[key] = self._tabulate(function, [self.values[variable] for variable in scope])

@@ -113,6 +113,10 @@ class CSP:
     ) -> None:
         """The values must match one of `rows` or, with `allowed=False`, none. Rows may hold `ANY`."""
         scope, table = self._scope(variables), tuple(map(tuple, rows))
+        try:
+            hash(table)
+        except TypeError as error:
+            raise InputError(f"a table's values must be hashable: {error}") from None
         for row in table:
             if len(row) != len(scope):
                 raise InputError(f"the row {row} has {len(row)} values for {len(scope)} variables")
@@ -167,6 +171,9 @@ class CSP:
             return tuple([self._numbers[name] for name in variables])
         except KeyError as error:
             raise InputError(f"there is no variable {error.args[0]!r}") from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_latest": (None, ())}
 
     def _snapshot(self) -> CSP:
         twin = CSP()

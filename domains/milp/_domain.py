@@ -25,6 +25,10 @@ _PROBING_WORK = 20.0
 class MILPDomain(MILPInstance, Domain[MILPState, int]):
     """A `MILP` under the settings `lp`, `probe_iterations` and `tighten`. Candidates are column numbers."""
 
+    #: The latest state's gains, and the latest incumbent with the cost that fathoms under it.
+    _cleaned: tuple[MILPState, np.ndarray] | None = None
+    _cutoff = (math.nan, math.nan)
+
     def __init__(self, model: MILP, **settings: Any) -> None:
         if not isinstance(model, MILP):
             raise InputError(f"MILPDomain needs a MILP, not a {type(model).__name__}")
@@ -36,8 +40,6 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         self.goal = "maximize" if model.maximize else "minimize"
         self.column_count = len(model.objective)
         self._settings = Settings.of(settings)
-        self._cleaned: tuple[MILPState, np.ndarray] | None = None
-        self._cutoff = (math.nan, math.nan)
 
     @functools.cached_property
     def _relaxation(self) -> Relaxation:

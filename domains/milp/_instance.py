@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -35,10 +36,15 @@ class MILPInstance(Instance):
 
     def configure(self, **settings: Any) -> MILPInstance:
         twin = instance_for(self.model, settings, self.settings())
+        if isinstance(self, type(twin)):  # Keep what a subclass has added.
+            twin, configured = copy.copy(self), twin
+            vars(twin).update(vars(configured))
         twin._write_back = self._write_back
         return twin
 
     def identity(self) -> object:
+        if not type(self).__module__.startswith("domains.milp."):  # A user's subclass.
+            return self
         model, matrix = self.model, self.model.matrix
         return [
             (_TREE_REVISION, model.maximize, model.constant, model.names),
@@ -51,10 +57,9 @@ class MILPInstance(Instance):
             self._write_back(result)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"model": self.model, "settings": self.settings()}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__init__(state["model"], **state["settings"])  # type: ignore[misc]
+        """Without solvers, which a worker builds anew, and without the modelling library's problem."""
+        left_behind = ("_relaxation", "_cleaned", "_cutoff", "_write_back")
+        return {name: value for name, value in vars(self).items() if name not in left_behind}
 
 
 def instance_for(model: MILP, chosen: Mapping[str, Any], earlier: Mapping[str, Any]) -> MILPInstance:

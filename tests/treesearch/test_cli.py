@@ -108,6 +108,7 @@ def test_export(cli, tmp_path):
             "Did you mean 'max-gain'? The rules are: min-gain, max-gain, product",
         ),
         ("learn mixed/m.lp --cost seconds", "no cost 'seconds'"),
+        ("learn mixed --out mixed/m.lp", "replace or add to the instances"),
         ("learn mixed/m.lp --jobs 0", "jobs must be"),
         ("learn missing.mps --out nowhere/p.json", "nowhere/p.json: cannot write it"),
         ("learn mixed/m.lp --report mixed", "it is a folder"),

@@ -9,7 +9,7 @@ import pytest
 from domains.milp import generators
 from tests.support import ROOT, knapsack, multi_knapsack
 from tests.toys import Toy
-from treesearch import Domain, InputError, Rule, TreeSearch, solve
+from treesearch import Domain, InputError, Rule, TreeSearch, landscape, solve
 
 
 class Countdown(Domain):
@@ -90,6 +90,16 @@ def test_suspending_and_forking_change_nothing(weights):
         forks.append(search.fork())
     for other in [*forks[::-1], search]:
         assert attrs.evolve(other.run(), seconds=0) == attrs.evolve(whole, seconds=0)
+
+
+def test_global_fathom_can_read_the_tree():
+    class Narrow(Toy):
+        needs_tree = True
+
+        def global_fathom(self, state, search):
+            return sum(node.depth == len(state) for node in search.tree()) > 3
+
+    assert landscape(Narrow(1), jobs=1).best.cost < landscape(Toy(1), jobs=1).best.cost
 
 
 def test_time_and_gap_limits_say_why_they_stopped():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import logging
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -15,7 +15,7 @@ import treesearch
 from treesearch._cli import options as flag
 from treesearch._cli import output
 from treesearch._errors import InputError, check_sizes
-from treesearch._files import check_writable, write_text
+from treesearch._files import check_writable, format_suffix, write_text
 from treesearch._registry import installed_plugins
 from treesearch.plugins import Family
 
@@ -41,7 +41,7 @@ def solve(
     settings: Mapping[str, Any],
 ) -> None:
     """Solve one instance."""
-    _check_outputs(tree)
+    _check_outputs(tree, inputs=[file])
     result = treesearch.solve(
         file,
         policy,
@@ -114,7 +114,7 @@ def learn(
     settings: Mapping[str, Any],
 ) -> None:
     """Find the best mixture of rules for sample instances."""
-    _check_outputs(out, report)
+    _check_outputs(out, report, inputs=[*paths, *(test or ())])
     learned = treesearch.learn(
         paths, rules=rules, test=test or None, cap=cap, cost=cost, time_limit=time_limit,
         selection=selection, settings=settings, epsilon=epsilon, delta=delta, max_regions=max_regions,
@@ -222,9 +222,13 @@ def _look_up(what: str, name: str, known: Mapping[str, Entry]) -> Entry:
     return known[name]
 
 
-def _check_outputs(*paths: Path | None) -> None:
+def _check_outputs(*paths: Path | None, inputs: Sequence[Path] = ()) -> None:
+    read = {source.resolve() for source in inputs}
+    suffixes = {suffix for plugin in installed_plugins() for suffix in plugin.suffixes}
     for path in paths:
         if path is not None:
+            if path.resolve() in read or (path.resolve().parent in read and format_suffix(path) in suffixes):
+                raise InputError("writing here would replace or add to the instances", path)
             check_writable(path)
 
 

@@ -109,7 +109,7 @@ def _baselines(learned: Learned) -> str:
 
 def _landscape(learned: Learned) -> str:
     rules = len(learned.weights)
-    if rules < 2:
+    if rules < 2 or learned.train is None:
         return ""
     regions = sum(len(partition.pieces) for partition in learned._partitions)
     note = "The mean over the training instances."

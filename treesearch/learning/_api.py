@@ -160,7 +160,7 @@ def learn(
     """
     started = time.monotonic()
     check_limits(time_limit=time_limit, max_regions=max_regions)
-    if not 0 < delta < 1 or not (epsilon is None or epsilon > 0):
+    if not (isinstance(delta, float) and 0 < delta < 1) or not (epsilon is None or epsilon > 0):
         raise InputError("delta must lie between 0 and 1, and epsilon above 0")
     train = load_all(instances, settings)
     unseen = {} if test is None else load_all(test, settings)

@@ -17,12 +17,19 @@ class Arena:
     """Searches are taken on in rounds, each to a higher ceiling, and only where they can still win."""
 
     def __init__(
-        self, dispatcher: Dispatcher, instances: Iterable[str], corners: Sequence[Mapping[str, float]]
+        self,
+        dispatcher: Dispatcher,
+        instances: Iterable[str],
+        corners: Sequence[Mapping[str, float]],
+        *,
+        afresh: bool = False,
     ) -> None:
         #: The rules that have weight here; no other is ever run.
         self.rules = tuple(rule for rule in corners[0] if any(corner[rule] > 0 for corner in corners))
         self.root = Cell.spanned_by([[corner[rule] for rule in self.rules] for corner in corners])
-        self.partitions = [dispatcher.partition(name, self.rules, self.root) for name in instances]
+        self.partitions = [
+            dispatcher.partition(name, self.rules, self.root, afresh=afresh) for name in instances
+        ]
         self.ceilings = [math.inf] * len(self.partitions)
         #: No total here is below this.
         self.bound = -math.inf

@@ -23,7 +23,8 @@ from treesearch.learning._steps import distinct_norms
 
 DIVERGED = (
     "A rerun did not repeat its earlier decisions, so the regions are not exact. Look for time limits, "
-    "threads or randomness in the solver, or run check_domain on your own domain."
+    "threads or randomness in the solver, or run check_domain on your own domain. "
+    "If its code or data have changed, use a new checkpoint folder."
 )
 # A baseline's run is stopped at this many times the largest learned tree, but not before the minimum.
 _BASELINE_FACTOR, _BASELINE_MINIMUM = 20, 50_000
@@ -50,7 +51,7 @@ class Assessment:
         if learner.incumbent is None:
             return
         dispatcher.progress.describe("Checking against the baselines")
-        self._check = learner.arena([learner.incumbent.weights])
+        self._check = Arena(dispatcher, self._train, [learner.incumbent.weights], afresh=True)
         self._finish(
             [self._check, *self._rivals.values()], [piece.nodes for piece in learner.incumbent.spot.pieces]
         )

@@ -46,7 +46,7 @@ class Checkpoint:
         self._instance_keys = {name: _instance_key(name, instance) for name, instance in instances.items()}
         self._rule_keys: dict[tuple[str, str], str] = {}
         for name, instance in instances.items():
-            versioned = type(instance).identity is not Instance.identity
+            versioned = instance.identity() is not instance
             resolved = resolve_rules(instance, list(study.rules), study.rules)
             for (rule_name, given), rule in zip(study.rules.items(), resolved, strict=True):
                 # An instance that identifies itself answers for the rules it offers.

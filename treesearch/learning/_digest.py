@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import dis
 import enum
 import functools
 import hashlib
+import importlib
 import sys
 import sysconfig
 import types
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -63,11 +66,11 @@ class _Walker:
             content = value.tolist() if value.dtype.hasobject else hashlib.sha256(value.tobytes()).digest()
             return [value.dtype.str, value.shape, content]
         if isinstance(value, list | tuple):
-            return list(value)
+            return [*value, *_subclass_parts(value)]
         if isinstance(value, Mapping):
-            return list(value.items())
+            return [*value.items(), *_subclass_parts(value)]
         if isinstance(value, set | frozenset):
-            return sorted(digest(member, "a set") for member in value)
+            return [*sorted(digest(member, "a set") for member in value), *_subclass_parts(value)]
         if isinstance(value, types.ModuleType):
             return [value.__name__]
         if isinstance(value, types.CodeType):
@@ -82,12 +85,19 @@ class _Walker:
             return _function_parts(value)
         if isinstance(value, type):
             return _class_parts(value)
-        if hasattr(value, "__wrapped__"):
+        if hasattr(value, "__wrapped__") and not isinstance(value, functools.partial):
             return [value.__wrapped__]
         reduced = value.__reduce_ex__(4)  # How an object says what it is made of.
         if isinstance(reduced, str):
             return [getattr(value, "__module__", None), reduced]
         return [type(value), *(list(part) if isinstance(part, Iterator) else part for part in reduced[1:])]
+
+
+def _subclass_parts(container: Any) -> list[Any]:
+    """What a container has beside its items."""
+    factory = [container.default_factory] if isinstance(container, defaultdict) else []
+    own = not _is_ours_or_pythons(type(container).__module__)
+    return factory + [type(container), getattr(container, "__dict__", None)] * own
 
 
 def _is_ours_or_pythons(module: str) -> bool:
@@ -105,17 +115,34 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
     captured = [cell.cell_contents for cell in function.__closure__ or () if cell != types.CellType()]
     if _is_library(function.__module__ or ""):
         return [function.__module__, function.__qualname__, function.__code__, captured]
-    names: list[str] = []
     codes = [function.__code__]
-    while codes:
-        code = codes.pop()
-        names += code.co_names
+    for code in codes:
         codes += [constant for constant in code.co_consts if isinstance(constant, types.CodeType)]
+    names = list(dict.fromkeys(name for code in codes for name in code.co_names))
     used = [function.__globals__[name] for name in names if name in function.__globals__]
-    # What it takes from the user's own modules by attribute, as in `helpers.score`.
-    own_modules = [m for m in used if isinstance(m, types.ModuleType) and not _is_library(m.__name__)]
-    used += [vars(module)[name] for module in own_modules for name in names if name in vars(module)]
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, captured, used]
+    used += [module for code in codes for module in _imported(code)]
+    # What it takes from the user's own modules by attribute, as in `helpers.config.depth`.
+    followed = set()
+    for module in used:
+        if (
+            isinstance(module, types.ModuleType)
+            and module not in followed
+            and not _is_library(module.__name__)
+        ):
+            followed.add(module)
+            used += [vars(module)[name] for name in names if name in vars(module)]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, vars(function), captured, used]
+
+
+def _imported(code: types.CodeType) -> Iterator[types.ModuleType]:
+    """The modules that a function imports in its body, with their packages."""
+    for instruction in dis.get_instructions(code):
+        if instruction.opname == "IMPORT_NAME":
+            try:
+                yield importlib.import_module(instruction.argval.partition(".")[0])
+                yield importlib.import_module(instruction.argval)
+            except (ImportError, ValueError):
+                raise TypeError(f"cannot follow the import of '{instruction.argval}'") from None
 
 
 def _class_parts(cls: type) -> list[Any]:
@@ -131,7 +158,11 @@ def _class_parts(cls: type) -> list[Any]:
 def _is_written(name: str, member: object) -> bool:
     """Whether a class member is the author's, and not the bookkeeping of Python or a decorator."""
     if name.startswith("__"):
-        return name in ("__call__", "__getitem__", "__iter__", "__len__", "__contains__")
+        return isinstance(member, types.FunctionType) and name not in (
+            "__repr__",
+            "__str__",
+            "__annotate_func__",
+        )
     is_descriptor = isinstance(member, types.MemberDescriptorType | types.GetSetDescriptorType)
     return (
         not is_descriptor

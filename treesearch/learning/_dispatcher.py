@@ -70,10 +70,11 @@ class Dispatcher:
 
             self._pool = Cluster(scheduler)
 
-    def partition(self, instance: str, rules: tuple[str, ...], root: Cell) -> Partition:
-        """A new partition, with whatever the checkpoint knows of it."""
+    def partition(self, instance: str, rules: tuple[str, ...], root: Cell, *, afresh: bool) -> Partition:
+        """A new partition, with whatever the checkpoint knows of it unless it is to be searched `afresh`."""
         partition = Partition(instance, rules, root, self.study.cost_so_far(0, 0.0))
-        if self._checkpoint is not None:
+        if self._checkpoint is not None and not afresh:
+            partition.stored = True
             self._checkpoint.restore(partition)
         return partition
 
@@ -199,7 +200,7 @@ class Dispatcher:
         for request, found in zip(requests, outcome.refined, strict=False):
             if found:
                 request.partition.refine(found)
-                if self._checkpoint is not None:
+                if self._checkpoint is not None and request.partition.stored:
                     self._checkpoint.note_change(request.partition, at_rest=not rest)
         if outcome.failure is not None:
             raise TreeSearchError(f"{share.instance}: {outcome.failure}") from outcome.error

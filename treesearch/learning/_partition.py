@@ -19,6 +19,8 @@ class Partition:
         self.pieces: dict[Path, Piece] = {(): Piece((), root, 0, least_cost)}
         #: Unfinished pieces that provably hold no optimum.
         self.dropped: set[Path] = set()
+        #: Whether a checkpoint keeps it.
+        self.stored = False
 
     @property
     def complete(self) -> bool:

@@ -13,10 +13,12 @@ import time
 import psutil
 import pytest
 
-from domains.milp import generators, write
-from tests.support import ROOT, run_command
+from domains.csp import CSPDomain
+from domains.csp.generators import coloring
+from domains.milp import MILPDomain, generators, write
+from tests.support import ROOT, multi_knapsack, run_command
 from tests.toys import Toy, Watched, scaled
-from treesearch import InputError, TreeSearchError, TreeSearchWarning, evaluate, landscape, learn
+from treesearch import InputError, TreeSearchError, TreeSearchWarning, evaluate, landscape, learn, solve
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 
@@ -33,6 +35,13 @@ def outcome(learned):
 def branchings(log):
     """(process, seed) for each."""
     return [tuple(map(int, line.split())) for line in log.read_text().splitlines()] if log.exists() else []
+
+
+def confirming(toys, weights):
+    """The branchings of the one fresh solve per instance that ends every run."""
+    return sum(
+        bool(node.children) for toy in toys for node in solve(toy, weights=weights, keep_tree=True).tree
+    )
 
 
 def wait_until(condition, seconds=90):
@@ -198,10 +207,10 @@ def test_kill_9_then_resume_without_redoing_finished_work(tmp_path, expected):
     with script(tmp_path, "second", 0) as process:
         assert json.loads(process.communicate()[0]) == [*expected[2], True]
     learn(sample(tmp_path / "whole", pause=0), jobs=1)
-    assert len(branchings(tmp_path / "second")) < 0.7 * len(branchings(tmp_path / "whole"))
+    assert len(branchings(tmp_path / "second")) < 0.8 * len(branchings(tmp_path / "whole"))
     with script(tmp_path, "third", 0) as process:
         assert json.loads(process.communicate()[0]) == [*expected[2], True]
-    assert not branchings(tmp_path / "third")
+    assert len(branchings(tmp_path / "third")) == confirming(sample(os.devnull, pause=0), expected[2][0])
 
 
 def test_ctrl_c_gives_the_best_so_far_and_leaves_no_worker(tmp_path, expected):
@@ -233,8 +242,7 @@ def test_added_instances_cost_only_themselves(tmp_path):
     learn(sample(os.devnull, pause=0)[:5], checkpoint=tmp_path, jobs=1)
     learned = learn(sample(tmp_path / "log", pause=0), checkpoint=tmp_path, jobs=1)
     old = [seed for _, seed in branchings(tmp_path / "log") if seed < 5]
-    # All that the old ones may do is to confirm the new weights, in one search each.
-    assert len(old) < sum(list(learned.train.costs.values())[:5])
+    assert len(old) == confirming(sample(os.devnull, pause=0)[:5], learned.weights)
 
 
 def test_a_change_never_reuses_a_stale_result(tmp_path):
@@ -270,6 +278,41 @@ def test_a_change_never_reuses_a_stale_result(tmp_path):
         assert len(list(tmp_path.iterdir())) == len(cases)
 
 
+def test_a_change_that_a_checkpoint_cannot_see_is_caught_by_the_fresh_solve(tmp_path):
+    toy = Watched(1, os.devnull, pause=0)
+    learn([toy], checkpoint=tmp_path, jobs=1)
+    toy.grain = 1
+    learned = learn([toy], checkpoint=tmp_path, jobs=1)
+    assert not learned.exact and "new checkpoint folder" in learned.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("base", "model", "settings"),
+    [
+        (CSPDomain, coloring(2, vertices=30), {"propagation": "forward"}),
+        (MILPDomain, multi_knapsack(1), {"lp": "kernel"}),
+    ],
+)
+def test_a_subclass_of_our_domains_keeps_its_own_behaviour(tmp_path, base, model, settings):
+    class Narrow(base):
+        def __init__(self, model, stop):
+            super().__init__(model)
+            self.stop = stop
+
+        def local_fathom(self, state):
+            return self.stop or super().local_fathom(state)
+
+    for instance, is_trivial in (
+        (base(model), False),
+        (Narrow(model, False), False),
+        (Narrow(model, True), True),
+    ):
+        costs = evaluate(
+            instance.default_weights(), [instance], settings=settings, checkpoint=tmp_path, jobs=2
+        )
+        assert (costs.mean_cost == 1) == is_trivial
+
+
 def test_finished_work_is_kept_when_an_instance_fails(tmp_path):
     class Broken(Toy):
         def root(self):
@@ -293,5 +336,5 @@ def test_the_version_1_fixture_opens(tmp_path):
     learned = learn(
         [Watched(seed, tmp_path / "log") for seed in (1, 3)], checkpoint=tmp_path / "checkpoint", jobs=1
     )
-    assert not branchings(tmp_path / "log")
+    assert len(branchings(tmp_path / "log")) == confirming([Toy(1), Toy(3)], learned.weights)
     assert outcome(learned) == outcome(learn([Toy(1), Toy(3)], jobs=1))
