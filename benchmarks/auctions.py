@@ -10,12 +10,14 @@ from domains.milp import read
 from treesearch import learn
 
 RULES = ["reliability", "most-fractional"]
-LEARNING_SECONDS = 60
+LEARNING_SECONDS = 45
 LIMIT = 300.0
+#: The slowest solvers get only the first files, and are compared with our time on those.
+FILES = {"HiGHS": 6, "SCIP": 6}
 
 
 def run(data: Path) -> None:
-    print_header("family", "solver", "mean seconds", "times ours", "peak MB")
+    print_header("family", "solver", "files", "mean seconds", "times ours", "peak MB")
     for family in ("arbitrary", "regions"):
         train = files(data, f"auctions/{family}/train")
         learned = learn(
@@ -23,12 +25,14 @@ def run(data: Path) -> None:
         )
         models = [read(path) for path in files(data, f"auctions/{family}/test")]
         ours, peak = run_ours(models, learned.policy, LIMIT)
-        our_mean = mean([run.seconds for run in ours])
         weights = ", ".join(f"{name} {weight:.3g}" for name, weight in learned.weights.items())
-        print_row(family, f"treesearch ({weights})", our_mean, 1, peak)
+        print_row(
+            family, f"treesearch ({weights})", len(models), mean([run.seconds for run in ours]), 1, peak
+        )
         for name, peer in ALL_SOLVERS.items():
-            theirs, peak = run_peer(peer, models, LIMIT)
-            for model, our_run, their_run in zip(models, ours, theirs, strict=True):
+            theirs, peak = run_peer(peer, models[: FILES.get(name)], LIMIT)
+            for model, our_run, their_run in zip(models, ours, theirs, strict=False):
                 check_agreement(model, our_run.optimum, their_run.optimum)
             their_mean = mean([run.seconds for run in theirs])
-            print_row(family, name, their_mean, their_mean / our_mean, peak)
+            our_mean = mean([run.seconds for run in ours[: len(theirs)]])
+            print_row(family, name, len(theirs), their_mean, their_mean / our_mean, peak)

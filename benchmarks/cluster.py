@@ -59,7 +59,9 @@ class SimulatedPool(Pool):
 def run(data: Path) -> None:
     warm_up()
     samples: dict[str, list[Any]] = {
-        "64 separators": [generators.linear_separator(seed) for seed in range(64)],
+        "64 separators of 30 points": [
+            generators.linear_separator(seed, points=30, flips=6) for seed in range(64)
+        ],
         "1 arbitrary auction": files(data, "auctions/arbitrary/train")[2:3],
     }
     print_header(

@@ -11,7 +11,7 @@ from domains.csp import CSP, generators
 from domains.csp._model import Different
 from treesearch import Policy, learn, solve
 
-LIMIT = 30
+LIMIT = 10
 THEIR_SOLVERS = ("OptimizedBacktrackingSolver", "BacktrackingSolver", "RecursiveBacktrackingSolver")
 #: Whether it is satisfiable (None if time ran out), and the seconds.
 Run = tuple[bool | None, float]
@@ -78,12 +78,12 @@ def cp_sat(models: list[CSP]) -> list[Run]:
 
 def run(data: Path) -> None:
     families = {
-        "4-colouring, 80 vertices": [generators.coloring(seed, vertices=80, colors=4) for seed in range(30)],
-        "model RB, 25 variables": [generators.model_rb(seed) for seed in range(30)],
+        "4-colouring, 80 vertices": [generators.coloring(seed, vertices=80, colors=4) for seed in range(26)],
+        "model RB, 25 variables": [generators.model_rb(seed) for seed in range(26)],
     }
     print_header("family", "solver", "mean seconds", "times ours", "timed out", "peak MB")
     for family, models in families.items():
-        policy, unseen = learn(models[:20], cost="work", time_limit=10).policy, models[20:]
+        policy, unseen = learn(models[:20], cost="work", time_limit=5).policy, models[20:26]
         results = {"treesearch": isolated(ours, unseen, policy), "CP-SAT": isolated(cp_sat, unseen)}
         results |= {solver: isolated(python_constraint, unseen, solver) for solver in THEIR_SOLVERS}
         for number, model in enumerate(unseen):

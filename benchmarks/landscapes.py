@@ -45,9 +45,9 @@ def rerunning(models: list[MILP], regions: list[list[Weights]], sample: int) -> 
 def run(data: Path) -> None:
     facilities = [model for model in map(generators.facility_location, range(30)) if solve(model).nodes > 1]
     families = {
-        "arbitrary auctions": ([read(path) for path in files(data, "auctions/arbitrary/train")[:2]], 2),
+        "arbitrary auctions": ([read(path) for path in files(data, "auctions/arbitrary/train")[:1]], 3),
         "regions auctions": ([read(path) for path in files(data, "auctions/regions/train")[:1]], 2),
-        "linear separators": ([generators.linear_separator(seed) for seed in range(5)], 4),
+        "linear separators": ([generators.linear_separator(seed) for seed in range(2, 4)], 3),
         "clustering": ([generators.clustering(seed) for seed in range(5)], 2),
         "facility location": (facilities, 100),
     }

@@ -9,7 +9,7 @@ from benchmarks.milp_peers import highs, run_ours, run_peer, scip
 from domains.milp import read
 from treesearch import Policy
 
-LIMIT = 20.0
+LIMIT = 10.0
 
 
 def run(data: Path) -> None:

@@ -59,7 +59,7 @@ def command_seconds(*arguments: str) -> float:
 
 def run(data: Path) -> None:
     warm_up()
-    few = [generators.linear_separator(seed) for seed in range(6)]
+    few = [generators.linear_separator(seed, points=35, flips=7) for seed in range(6)]
     small, small_seconds, small_peak = learn_watching_workers(few, 2)
     large, large_seconds, large_peak = learn_watching_workers(few * 10, 2)
     alone, alone_seconds, _ = learn_watching_workers(few * 10, 1)

@@ -12,7 +12,7 @@ from domains.milp import MILP, generators, scip
 from domains.milp.scip._search import build
 from treesearch import learn, solve
 
-LEARNING_SECONDS = 60
+LEARNING_SECONDS = 40
 
 
 def measure(models: list[MILP], set_up: Callable[[Any], None]) -> tuple[float, float]:

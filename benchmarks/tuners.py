@@ -19,7 +19,7 @@ from domains.csp.generators import coloring
 from domains.milp.generators import auction_arbitrary
 from treesearch import Instance, evaluate, learn, solve
 
-SECONDS = 20
+SECONDS = 15
 CAP = 5000
 TRAIN, TEST = range(20), range(20, 80)
 RULES = {

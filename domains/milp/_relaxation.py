@@ -30,7 +30,11 @@ def infeasible_gain(cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, root
     """One constant per instance, above the 1-norm of the costs and above what branching can gain."""
     spans = np.where(np.isfinite(upper - lower), upper - lower, np.inf)
     reach = np.maximum(1.0, np.minimum(spans, 10 * np.abs(root_x).max(initial=1.0)))
-    return 2 * math.fsum(np.abs(cost) * reach) or 1.0
+    return 2 * _exact_sum(np.abs(cost) * reach) or 1.0
+
+
+def _exact_sum(terms: np.ndarray) -> float:
+    return math.fsum(terms[terms != 0].tolist())
 
 
 class Relaxation:
@@ -206,7 +210,7 @@ class Relaxation:
         """Keep `x` as the state's solution if the original rows accept it."""
         if not self._checker.accepts(x):
             return None
-        state._found = found = Incumbent(math.fsum(self._cost * x), x + 0.0)
+        state._found = found = Incumbent(_exact_sum(self._cost * x), x + 0.0)
         if state._known is None or found.cost < state._known.cost:
             state._known = found
         return found
@@ -215,7 +219,7 @@ class Relaxation:
         """Fathom a node that looks integral only if rounding really costs nothing."""
         integer = self.model.integer
         rounded = np.where(integer, np.rint(x), x)
-        reached = math.fsum(self._cost * x)
+        reached = _exact_sum(self._cost * x)
         enough = reached + self.tolerance(reached)
         found = self._offer(state, rounded)
         if found is None and not integer.all():

@@ -17,6 +17,8 @@ from treesearch.learning._worker import become_worker, forget, run_task
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+# Loky would take a growing node cache for a leak, and restart the worker.
+_NO_LEAK_CHECK = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 
 
 class Pool(ABC):
@@ -81,7 +83,7 @@ class Processes(Pool):
             except loky.BrokenProcessPool:
                 self._executors[slot].shutdown(kill_workers=True)
         self._executors[slot] = loky.ProcessPoolExecutor(
-            1, initializer=become_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+            1, initializer=become_worker, initargs=(os.getpid(),), env=_ONE_THREAD | _NO_LEAK_CHECK
         )
         with _interrupts_held():
             self._executors[slot].submit(run_task, task).add_done_callback(report)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import pickle
 import signal
@@ -64,6 +65,7 @@ def _describe(error: Exception) -> str:
 def become_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and exit with it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(100_000)  # Searches make millions of tuples and no cycles.
 
     def watch() -> None:
         while os.getppid() == parent:

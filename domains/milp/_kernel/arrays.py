@@ -124,8 +124,8 @@ def padded(length: int) -> int:
 
 
 def _lines(count: int, length: int) -> np.ndarray:
-    """Zeroed lines that each start on a cache line."""
-    memory = np.zeros(count * padded(length) + 8)
+    """Lines that each start on a cache line. They are not cleared: most of a large one is never used."""
+    memory = np.empty(count * padded(length) + 8)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + count * padded(length)].reshape(count, padded(length))
 
