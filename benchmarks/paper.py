@@ -79,16 +79,16 @@ def transfer(learned: dict[str, Learned]) -> None:
     print("\nMean tree size under the row's best weight, over that under the column's own:\n")
     print_header("weight from", *learned)
     for name, source in learned.items():
-        totals = [
-            np.mean([s.region_at(source.weights).cost for s in landscapes_of(t)]) for t in learned.values()
-        ]
         print_row(
-            name,
-            *(
-                f"{total / (target.train_cost or 1):.2f}"
-                for total, target in zip(totals, learned.values(), strict=True)
-            ),
+            name, *(f"{cost_under(source.weights, t) / (t.train_cost or 1):.2f}" for t in learned.values())
         )
+
+
+def cost_under(weights: dict[str, float], target: Learned) -> float:
+    pure = [rule for rule, weight in weights.items() if weight == 1]
+    if pure:  # Its ties build trees that no region has.
+        return target.baselines[pure[0]].train.mean_cost
+    return float(np.mean([scape.region_at(weights).cost for scape in landscapes_of(target)]))
 
 
 def gaussian_clustering(seed: int) -> MILP:

@@ -19,7 +19,7 @@ from domains.csp.generators import coloring
 from domains.milp.generators import auction_arbitrary
 from treesearch import Instance, evaluate, learn, solve
 
-SECONDS = 15
+SECONDS = 20
 CAP = 5000
 TRAIN, TEST = range(20), range(20, 80)
 RULES = {
@@ -85,7 +85,7 @@ def tune(tuner: Tuner, family: str, rules: list[str]) -> tuple[dict[str, float],
 
 def costs(family: str, weights: dict[str, float]) -> str:
     sets = ([instance(family, seed) for seed in seeds] for seeds in (TRAIN, TEST))
-    return " / ".join(f"{evaluate(weights, instances, cap=CAP, jobs=1).mean_cost:.1f}" for instances in sets)
+    return " / ".join(f"{evaluate(weights, instances, cap=CAP, jobs=1).mean_cost:.2f}" for instances in sets)
 
 
 def run(data: Path) -> None:
@@ -98,5 +98,14 @@ def run(data: Path) -> None:
         cells = [costs(family, learned.weights) + f" (exact in {learned.seconds:.0f} s)" * learned.exact]
         for tuner in (tpe, random_search, grid):
             weights, trials = tune(tuner(count), family, rules)
-            cells.append(f"{costs(family, weights)} ({trials} trials)")
+            cell = costs(family, weights)
+            # A lattice point can lie on a boundary, where ties build trees that no region has.
+            nudged = {
+                rule: weight + 1e-7 * math.sqrt(2 + place)
+                for place, (rule, weight) in enumerate(weights.items())
+            }
+            beside = costs(family, nudged).split()[0]
+            cells.append(
+                f"{cell} ({trials} trials{f'; a tie, {beside} beside it' * (beside != cell.split()[0])})"
+            )
         print_row(family, count, *cells)

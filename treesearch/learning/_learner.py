@@ -25,7 +25,8 @@ _FIRST_PROOF_CEILING = 32
 _FIRST_TURN_SECONDS = 2.0
 # The overlay may take this share of a round's time while pieces need more searching.
 _OVERLAY_SHARE = 0.15
-_POINTS_PER_BATCH = 6
+# Segments are sized so that about this many would fill the run.
+_SEGMENTS_PER_RUN = 14
 
 
 class Incumbent(NamedTuple):
@@ -52,7 +53,6 @@ class Learner:
         self.exact = False
         self.too_many_regions = False
         self._scout: Scout | None = None
-        self._scouted = 0
 
     def arena(self, corners: Sequence[Weights], instances: Sequence[str] | None = None) -> Arena:
         return Arena(self._dispatcher, self._train if instances is None else instances, corners)
@@ -164,7 +164,7 @@ class Learner:
             )
             return 0.0 if covered * left > (1 - covered) * spent / 4 else 20.0
         far_off = self.lower_bound() < 0.7 * self._limit()
-        return 20.0 if self.too_many_regions or (far_off and 5 * spent > left) else 1.0
+        return 20.0 if self.too_many_regions or (far_off and 8 * spent > left) else 1.0
 
     def _improve(self, until: float) -> None:
         """Try points far and near, and search segments through the best one exactly."""
@@ -173,15 +173,13 @@ class Learner:
             self._scout = scout = self._scout or Scout(
                 score_scales(self.proofs[-1].partitions), with_faces=self._study.cost == "work"
             )
-            self._scouted += 1
-            best = self._best_known()
-            if best is None or self._scouted <= 2 or self._scouted % 12 == 0:
-                corners = [[scout.anywhere()] for _ in range(_POINTS_PER_BATCH)]
-            elif self._scouted % 2:
-                corners = [[scout.near(best, scout.reach(0.02, 0.3))] for _ in range(_POINTS_PER_BATCH)]
-            else:
-                corners = [scout.segment(best, scout.reach(0.002, 0.03))]
-            self._race([self.arena(points) for points in corners], together=True)
+            started, deadline = time.monotonic(), self._dispatcher.deadline
+            arenas = [self.arena(corners) for corners in scout.propose(self._best_known())]
+            self._race(arenas, together=True)
+            if arenas[0].root.dimension:
+                horizon = (until if deadline == math.inf else deadline) - self._started
+                wanted = min(horizon / _SEGMENTS_PER_RUN, (deadline - time.monotonic()) / 2)
+                scout.pace(time.monotonic() - started, wanted)
 
     def _best_known(self) -> Weights | None:
         known = [

@@ -7,10 +7,18 @@ from collections.abc import Mapping
 import numpy as np
 
 Weights = dict[str, float]
+_POINTS_PER_BATCH = 8
+# A move multiplies weights by up to about e to this power.
+_LONGEST_REACH = 4.0
 
 
 class Scout:
-    """Draws in units that even out the rules' scales. Random draws lie on no boundary between regions."""
+    """Proposes trial points, and segments to search exactly.
+
+    Neighbouring trees share most nodes, so a segment tries hundreds of weights for the price of a
+    few points. Draws are in units that even out the rules' scales, and being random, lie on no
+    boundary between regions.
+    """
 
     def __init__(self, scales: Mapping[str, float], *, with_faces: bool) -> None:
         self._rules = list(scales)
@@ -18,44 +26,54 @@ class Scout:
         #: Whether a weight of exactly zero can pay, as it does when rules cost work.
         self._with_faces = with_faces
         self._rng = np.random.default_rng(0)
+        self._turn = 0
+        self._reach = 0.25
 
-    def anywhere(self) -> Weights:
-        """A point that often leans on a few of the rules."""
-        used = np.ones(len(self._rules), bool)
-        if self._with_faces:
-            used = self._rng.permutation(len(used)) < self._rng.integers(2, len(used) + 1)
-        return self._weights(self._draw(used))
+    def propose(self, best: Weights | None) -> list[list[Weights]]:
+        """The corners of each point or segment to search next."""
+        self._turn += 1
+        if best is None or self._turn % 10 == 1:
+            return [[self._weights(self._anywhere())] for _ in range(_POINTS_PER_BATCH)]
+        here = self._balanced(best)
+        if self._turn % 5 == 3:
+            reaches = self._rng.uniform(0.2, 1.5, _POINTS_PER_BATCH)
+            return [[self._weights(self._near(here, reach))] for reach in reaches]
+        return [[self._weights(end) for end in self._segment(here)]]
 
-    def near(self, weights: Weights, reach: float) -> Weights:
-        """A point up to about `reach` of the way from `weights` to a random one."""
-        here = self._balanced(weights)
-        return self._weights(self._step(here, reach))
+    def pace(self, seconds: float, wanted: float) -> None:
+        """Make segments longer or shorter, given how long the last one took."""
+        self._reach = min(self._reach * float(np.clip(wanted / seconds, 0.3, 3)), _LONGEST_REACH)
 
-    def segment(self, weights: Weights, reach: float) -> list[Weights]:
-        """The ends of a segment through `weights`, as long as `reach` on each side if there is room."""
-        here = self._balanced(weights)
-        ahead = self._step(here, reach)
+    def _segment(self, here: np.ndarray) -> list[np.ndarray]:
+        if self._must_widen(here):
+            return [here, self._near(here, self._reach)]
+        if self._turn % 2:  # One rule more or less, and the others as they are.
+            rule = self._rng.choice(np.flatnonzero(here))
+            return [here * np.exp(side * self._reach * (np.arange(len(here)) == rule)) for side in (-1, 1)]
+        ahead = self._near(here, self._reach)
         back = here - ahead
         room = np.min(here[back < 0] / -back[back < 0], initial=np.inf)
-        return [self._weights(here + min(1.0, 0.99 * room) * back), self._weights(ahead)]
+        return [here + min(1.0, 0.99 * room) * back, ahead]
 
-    def reach(self, least: float, most: float) -> float:
-        return float(np.exp(self._rng.uniform(np.log(least), np.log(most))))
+    def _must_widen(self, here: np.ndarray) -> bool:
+        return np.count_nonzero(here) < (2 if self._with_faces else len(here))
 
-    def _step(self, here: np.ndarray, reach: float) -> np.ndarray:
-        stays_on_face = self._with_faces and np.count_nonzero(here) > 1
-        if self._with_faces and not stays_on_face:
-            used = here > 0
-            used[self._rng.choice(np.flatnonzero(~used))] = True
-            return here + reach * (self._draw(used) - here)
-        if here.min() == 0 and not stays_on_face:
-            return here + reach * (self._draw(here >= 0) - here)
-        # Small weights matter through their ratios, so steps multiply.
-        moved = here * np.exp(4 * reach * self._rng.standard_normal(len(here)))
+    def _near(self, here: np.ndarray, reach: float) -> np.ndarray:
+        if self._must_widen(here):
+            used = here > 0 if self._with_faces else here >= 0
+            used[self._rng.choice(np.flatnonzero(here == 0))] = True
+            return here + min(reach / 2, 1.0) * (self._draw(used) - here)
+        # Small weights matter through their ratios, so moves multiply.
+        moved = here * np.exp(reach * self._rng.standard_normal(len(here)))
         return moved / moved.sum()
 
+    def _anywhere(self) -> np.ndarray:
+        """A point that often leans on a few of the rules."""
+        count = self._rng.integers(2, len(self._rules) + 1) if self._with_faces else len(self._rules)
+        return self._draw(self._rng.permutation(len(self._rules)) < count)
+
     def _draw(self, used: np.ndarray) -> np.ndarray:
-        shares = (self._rng.gamma(0.5, size=len(used)) + 1e-4) * used
+        shares = (self._rng.gamma(0.4, size=len(used)) + 1e-4) * used
         return shares / shares.sum()
 
     def _balanced(self, weights: Weights) -> np.ndarray:
