@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Any
 
@@ -23,32 +24,36 @@ def ours(models: list[CSP], policy: Policy) -> list[Run]:
     return [(result.status == "satisfiable", seconds) for result, seconds in runs]
 
 
-def python_constraint(models: list[CSP], solver: str) -> list[Run]:
+def python_constraint(models: list[CSP], solver: str) -> tuple[list[Run], float]:
+    """Its compiled loops never look for signals, so each instance gets a process that an alarm ends."""
+    runs: list[Run] = []
+    peak = 0.0
+    for model in models:
+        try:
+            run, megabytes = isolated(_solve_with_python_constraint, model, solver)
+        except BrokenProcessPool:
+            run, megabytes = (None, LIMIT), 0.0
+        runs.append(run)
+        peak = max(peak, megabytes)
+    return runs, peak
+
+
+def _solve_with_python_constraint(model: CSP, solver: str) -> Run:
     import constraint
 
-    def give_up(*details: object) -> None:
-        raise TimeoutError
-
-    signal.signal(signal.SIGALRM, give_up)
-    runs: list[Run] = []
-    for model in models:
-        problem = constraint.Problem(getattr(constraint, solver)())
-        for number, values in enumerate(model._values):
-            problem.addVariable(number, list(values))
-        rule: Any
-        for rule in model._constraints:
-            if isinstance(rule, Different):
-                problem.addConstraint(constraint.AllDifferentConstraint(), rule.scope)
-            else:
-                problem.addConstraint(_avoiding(frozenset(rule.rows)), rule.scope)
-        signal.alarm(LIMIT)
-        try:
-            solution, seconds = timed(problem.getSolution)
-            runs.append((solution is not None, seconds))
-        except TimeoutError:
-            runs.append((None, LIMIT))
-        signal.alarm(0)
-    return runs
+    problem = constraint.Problem(getattr(constraint, solver)())
+    for number, values in enumerate(model._values):
+        problem.addVariable(number, list(values))
+    rule: Any
+    for rule in model._constraints:
+        if isinstance(rule, Different):
+            problem.addConstraint(constraint.AllDifferentConstraint(), rule.scope)
+        else:
+            problem.addConstraint(_avoiding(frozenset(rule.rows)), rule.scope)
+    signal.alarm(LIMIT)
+    solution, seconds = timed(problem.getSolution)
+    signal.alarm(0)
+    return solution is not None, seconds
 
 
 def _avoiding(rows: frozenset[Any]) -> Any:
@@ -85,7 +90,7 @@ def run(data: Path) -> None:
     for family, models in families.items():
         policy, unseen = learn(models[:20], cost="work", time_limit=5).policy, models[20:26]
         results = {"treesearch": isolated(ours, unseen, policy), "CP-SAT": isolated(cp_sat, unseen)}
-        results |= {solver: isolated(python_constraint, unseen, solver) for solver in THEIR_SOLVERS}
+        results |= {solver: python_constraint(unseen, solver) for solver in THEIR_SOLVERS}
         for number, model in enumerate(unseen):
             check_agreement(model, *(runs[number][0] for runs, _ in results.values()))
         means = {name: mean([seconds for _, seconds in runs]) for name, (runs, _) in results.items()}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -67,7 +68,7 @@ def tree_sizes(learned: dict[str, Learned], out: Path) -> None:
             name, len(scapes), regions, result.weights["min-gain"], best, *shown, means[-1].mean_cost / best
         )
         axes = plots.plot_steps(result, figure.add_subplot((len(learned) + 1) // 2, 2, place))
-        axes.set(title=f"{name}, {len(scapes)} instances", xlabel="weight of min-gain")
+        axes.set(title=f"{name}, {len(scapes)} instances", xlabel=axes.get_xlabel().partition(" (")[0])
     figure.savefig(out / "tree-sizes.png", dpi=110)
     single = Figure(figsize=(7, 3.2), layout="constrained")
     name, result = next(iter(learned.items()))
@@ -89,6 +90,15 @@ def cost_under(weights: dict[str, float], target: Learned) -> float:
     if pure:  # Its ties build trees that no region has.
         return target.baselines[pure[0]].train.mean_cost
     return float(np.mean([scape.region_at(weights).cost for scape in landscapes_of(target)]))
+
+
+def probe_limits(models: list[MILP], best: dict[str, float], checkpoint: Path) -> None:
+    print("\nOn 'arbitrary', by the probes' iteration limit:\n")
+    print_header("iterations", "at the best weight for 10", "at weight 1", "ratio")
+    for limit in (3, 10, 30):
+        options: dict[str, Any] = {"settings": {"probe_iterations": limit}, "checkpoint": checkpoint}
+        low, high = (evaluate(weights, models, **options).mean_cost for weights in (best, {"min-gain": 1.0}))
+        print_row(limit, low, high, high / low)
 
 
 def gaussian_clustering(seed: int) -> MILP:
@@ -172,6 +182,8 @@ def main() -> None:
         landscapes_of(learned[name])
     tree_sizes(learned, arguments.out)
     transfer(learned)
+    auctions = sample("arbitrary", counts["arbitrary"], None, arguments.checkpoint)
+    probe_limits(auctions, learned["arbitrary"].weights, arguments.checkpoint)
     bounds(counts["bounds"], arguments.checkpoint, arguments.out)
     worst_case(arguments.checkpoint, arguments.out)
 

@@ -45,7 +45,7 @@ def learn_watching_workers(instances: list[Any], jobs: int) -> tuple[Learned, fl
 
 def search_for(nodes: int) -> float:
     warm_up()
-    result = solve(generators.auction_arbitrary(0, bids=400), weights={"pseudocost": 1}, node_limit=nodes)
+    result = solve(generators.jeroslow_f(0, variables=30), weights={"min-gain": 1}, node_limit=nodes)
     assert result.nodes == nodes
     return result.seconds
 
@@ -59,22 +59,22 @@ def command_seconds(*arguments: str) -> float:
 
 def run(data: Path) -> None:
     warm_up()
-    few = [generators.linear_separator(seed, points=35, flips=7) for seed in range(6)]
+    few = [generators.linear_separator(seed, points=35, flips=7) for seed in range(4)]
     small, small_seconds, small_peak = learn_watching_workers(few, 2)
     large, large_seconds, large_peak = learn_watching_workers(few * 10, 2)
     alone, alone_seconds, _ = learn_watching_workers(few * 10, 1)
     check_agreement("the best cost", small.train_cost, large.train_cost, alone.train_cost)
     print_header("comparison", "first", "second", "ratio")
     print_row(
-        "learn, 60 separators: two cores, one (s)",
+        "learn, 40 separators: two cores, one (s)",
         large_seconds,
         alone_seconds,
         alone_seconds / large_seconds,
     )
-    print_row("learn: 6 separators, 60 (s)", small_seconds, large_seconds, large_seconds / small_seconds)
-    print_row("a worker's peak: 6 separators, 60 (MB)", small_peak, large_peak, large_peak / small_peak)
-    (short, short_peak), (long, long_peak) = isolated(search_for, 5000), isolated(search_for, 50_000)
-    print_row("solve: 5,000 nodes, 50,000 (s)", short, long, long / short)
+    print_row("learn: 4 separators, 40 (s)", small_seconds, large_seconds, large_seconds / small_seconds)
+    print_row("a worker's peak: 4 separators, 40 (MB)", small_peak, large_peak, large_peak / small_peak)
+    (short, short_peak), (long, long_peak) = isolated(search_for, 20_000), isolated(search_for, 200_000)
+    print_row("solve: 20,000 nodes, 200,000 (s)", short, long, long / short)
     print_row("its peak (MB)", short_peak, long_peak, long_peak / short_peak)
     with tempfile.TemporaryDirectory() as folder:
         tiny = Path(folder, "tiny.lp")

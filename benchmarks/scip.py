@@ -12,7 +12,7 @@ from domains.milp import MILP, generators, scip
 from domains.milp.scip._search import build
 from treesearch import learn, solve
 
-LEARNING_SECONDS = 40
+LEARNING_SECONDS = 30
 
 
 def measure(models: list[MILP], set_up: Callable[[Any], None]) -> tuple[float, float]:
@@ -48,7 +48,7 @@ def compare(family: str, train: list[MILP], test: list[MILP]) -> None:
 
 def run(data: Path) -> None:
     print_header("family", "branching (weight of min-gain)", "mean nodes", "mean seconds")
-    auctions = [generators.auction_arbitrary(seed, goods=40, bids=70) for seed in range(28)]
-    separators = [generators.linear_separator(seed, points=30, flips=6) for seed in range(28)]
-    compare("auctions, 40 goods", auctions[:8], auctions[8:])
-    compare("separators, 30 points", separators[:8], separators[8:])
+    auctions = [generators.auction_arbitrary(seed, goods=60, bids=110) for seed in range(14)]
+    separators = [generators.linear_separator(seed, points=45, flips=9) for seed in range(14)]
+    compare("auctions, 60 goods", auctions[:4], auctions[4:])
+    compare("separators, 45 points", separators[:4], separators[4:])

@@ -168,13 +168,14 @@ def _draw_slice(view: _View, place: int, curves: list[Steps], axes: Any) -> None
 
 
 def _finish(axes: Any) -> None:
-    from matplotlib.ticker import LogFormatter
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     low, high = axes.dataLim.intervaly
     if low > 0 and high > 8 * low:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:,.0f}" if low >= 1 else "{x:g}")
-        axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.4)))
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+        axes.yaxis.set_minor_formatter(NullFormatter())
     tidy(axes)
 
 

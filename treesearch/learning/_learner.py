@@ -115,19 +115,20 @@ class Learner:
                 floor = _SCOUTING_CEILING if together else least
                 arena.ceilings = [max(3 * piece.nodes, floor) for piece in self.incumbent.spot.pieces]
         while arenas and not self._dispatcher.out_of_time():
-            for group in [arenas] if together else [[arena] for arena in arenas]:
-                started = time.monotonic()
-                self._dispatcher.advance(
-                    [request for arena in group for request in arena.requests()],
-                    give_up=lambda group=group: (
-                        eligible and min(a.least_total() for a in group) > self._limit()
-                    ),  # type: ignore[misc]
-                )
-                for arena in group:
-                    self._judge(arena, time.monotonic() - started, math.inf, eligible)
-            arenas = sorted((arena for arena in arenas if not arena.settled), key=Arena.least_total)
+            self._run_round(arenas if together else [min(arenas, key=_effort_left)], eligible)
+            arenas = [arena for arena in arenas if not arena.settled]
             if not eligible:  # A baseline that takes longer is finished, if at all, after the learning.
                 arenas = [arena for arena in arenas if arena.least_total() < self._limit()]
+
+    def _run_round(self, arenas: list[Arena], eligible: bool) -> None:
+        def are_beaten() -> bool:
+            return eligible and min(arena.least_total() for arena in arenas) > self._limit()
+
+        started = time.monotonic()
+        requests = [request for arena in arenas for request in arena.requests()]
+        self._dispatcher.advance(requests, give_up=are_beaten)
+        for arena in arenas:
+            self._judge(arena, time.monotonic() - started, math.inf, eligible)
 
     def _prove(self, until: float) -> bool:
         """Run rounds of the proof; True once it is complete."""
@@ -202,3 +203,9 @@ class Learner:
     def _describe(self, stage: str) -> None:
         best = "" if self.incumbent is None else f", best {number(self._limit() / len(self._train))}"
         self._dispatcher.progress.describe(stage + best)
+
+
+def _effort_left(point: Arena) -> float:
+    """Nearly finished points go first, to have a result early; but not at ever higher ceilings."""
+    unfinished = sum(not partition.complete for partition in point.partitions) / len(point.partitions)
+    return max(point.ceilings) * (0.02 + unfinished**2)

@@ -25,7 +25,8 @@ _kept: dict[str, Explorer | Rerunner] = {}
 def run_task(task: Task) -> Outcome:
     started = time.monotonic()
     refined: list[dict[Path, list[Piece]]] = [{} for _ in task.jobs]
-    clock = Clock(task)
+    clock, thresholds = Clock(task), gc.get_threshold()
+    gc.set_threshold(100_000)  # Searches make millions of tuples, and no cycles to collect.
     try:
         explorer = _kept.pop(task.token, None)
         forget()
@@ -37,6 +38,8 @@ def run_task(task: Task) -> Outcome:
     except Exception as error:
         local = not isinstance(task.payload, bytes)
         return Outcome(refined, time.monotonic() - started, _describe(error), error if local else None)
+    finally:
+        gc.set_threshold(*thresholds)
     return Outcome(refined, time.monotonic() - started)
 
 
@@ -65,7 +68,6 @@ def _describe(error: Exception) -> str:
 def become_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and exit with it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(100_000)  # Searches make millions of tuples and no cycles.
 
     def watch() -> None:
         while os.getppid() == parent:
