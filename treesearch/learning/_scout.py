@@ -56,7 +56,7 @@ class Scout:
         return [here + min(1.0, 0.99 * room) * back, ahead]
 
     def _must_widen(self, here: np.ndarray) -> bool:
-        return np.count_nonzero(here) < (2 if self._with_faces else len(here))
+        return int(np.count_nonzero(here)) < (2 if self._with_faces else len(here))
 
     def _near(self, here: np.ndarray, reach: float) -> np.ndarray:
         if self._must_widen(here):
