@@ -138,8 +138,8 @@ MANY_RULES = {
         lambda: MILPDomain(multi_knapsack(3, items=9, rows=3)),
         ["min-gain", "product", "most-fractional", "entropy"],
     ),
-    "csp-3": (lambda: CSPDomain(csps.coloring(2, vertices=50)), CSP_RULES[:3]),
-    "csp-4": (lambda: CSPDomain(csps.coloring(2, vertices=50)), CSP_RULES),
+    "csp-3": (lambda: CSPDomain(csps.coloring(16, vertices=50)), CSP_RULES[:3]),
+    "csp-4": (lambda: CSPDomain(csps.coloring(16, vertices=50)), CSP_RULES),
     "tied-4": (lambda: Toy(3, rules=4, grain=3), list("abcd")),
     "tied-5": (lambda: Toy(3, depth=3, rules=5, grain=2), list("abcde")),
 }
