@@ -121,7 +121,11 @@ class Overlay:
                 wanted[box.live] = True
         for index in np.flatnonzero(self._open & ~wanted).tolist():
             self._partitions[self._arrays.owner[index]].dropped.add(self._pieces[index].path)
-        return bool(np.any(self._open & wanted))
+        # A search cut short may not yet rule out a piece that an earlier one has dropped.
+        return any(
+            self._pieces[index].path not in self._partitions[self._arrays.owner[index]].dropped
+            for index in np.flatnonzero(self._open & wanted).tolist()
+        )
 
     def every_cell(self) -> Iterator[list[Piece]]:
         """The pieces over each cell of the whole overlay."""
