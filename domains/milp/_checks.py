@@ -48,7 +48,10 @@ def without_noise(model: MILP) -> MILP:
 
 
 def _uncrossed(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    return np.where((lower > upper) & np.isclose(lower, upper, rtol=1e-14, atol=1e-12), upper, lower)
+    crossed = lower > upper
+    if not crossed.any():
+        return lower
+    return np.where(crossed & np.isclose(lower, upper, rtol=1e-14, atol=1e-12), upper, lower)
 
 
 class RowChecker:

@@ -13,7 +13,7 @@ from domains.milp._rules import BASELINES, DEFAULT_RULES, DEFAULT_WEIGHTS, RULES
 from treesearch import InputError, Instance, Result
 
 # Raise this with any change that alters trees, so that checkpoints are not reused across it.
-_TREE_REVISION = 1
+_TREE_REVISION = 2
 
 
 class MILPInstance(Instance):

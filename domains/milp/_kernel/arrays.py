@@ -21,9 +21,11 @@ MAX_PIVOTS = 48
 #: The most columns in a basis: beyond it a dense inverse no longer pays.
 MAX_BLOCK = 700
 _CACHE_ENTRIES = 2**21
+#: How many classes `sifting` sorts reduced costs into.
+SIZE_CLASSES = 512
 
 # Places in `Vertex.counts`.
-BLOCK, HEIGHT, WIDTH, FREE, ROWS_KEPT, COLUMNS_KEPT = range(6)
+BLOCK, HEIGHT, WIDTH, FREE, ROWS_KEPT, COLUMNS_KEPT, RESTING = range(7)
 # Places in `Walk.counts` and `Walk.totals`.
 PIVOTS, BLOCKED_ROW = range(2)
 GAIN, BOUND, WORK = range(3)
@@ -69,7 +71,8 @@ class Vertex(NamedTuple):
 
     Only the square block of basic columns and tight rows needs inverting. Tableau rows list those
     columns and then the other slacks; tableau columns list those rows' slacks and then the other
-    columns. Fixed nonbasic columns are left out, and so are rows that they alone make up.
+    columns. Fixed nonbasic columns are left out, and so are rows that they alone make up; `sifting`
+    leaves out more.
     """
 
     counts: np.ndarray
@@ -89,8 +92,14 @@ class Vertex(NamedTuple):
     column_slot: np.ndarray
     row_cache: np.ndarray
     column_cache: np.ndarray
+    #: Whether a column is left out though it could move.
+    resting: np.ndarray
+    #: The rest is work space for factorising.
     scratch: np.ndarray
     order: np.ndarray
+    pattern: np.ndarray
+    census: np.ndarray
+    reach: np.ndarray
 
 
 class Walk(NamedTuple):
@@ -137,14 +146,14 @@ def _point(rows: int, columns: int) -> Point:
 
 
 def _sparse(lines: int, entries: int) -> Sparse:
-    return Sparse(np.zeros(lines + 1, np.uint64), np.zeros(entries + 1, np.uint32), np.zeros(entries + 1))
+    return Sparse(np.zeros(lines + 1, np.uint64), np.empty(entries + 1, np.uint32), np.empty(entries + 1))
 
 
 def new_vertex(rows: int, columns: int, entries: int) -> Vertex:
     block = min(rows, columns, MAX_BLOCK)
     cache = min(padded(rows) * padded(columns), _CACHE_ENTRIES) + padded(rows) + padded(columns)
     return Vertex(
-        counts=np.zeros(6, np.int64),
+        counts=np.zeros(7, np.int64),
         lower=np.zeros(rows + columns),
         upper=np.zeros(rows + columns),
         place=np.zeros(rows + columns, np.int32),
@@ -157,8 +166,12 @@ def new_vertex(rows: int, columns: int, entries: int) -> Vertex:
         column_slot=np.zeros(columns, np.int64),
         row_cache=_lines(1, cache)[0],
         column_cache=_lines(1, cache)[0],
-        scratch=np.zeros(rows + columns),
-        order=np.zeros((2, rows + 1), np.uint32),
+        resting=np.zeros(columns, np.uint16),
+        scratch=np.empty(rows + columns),
+        order=np.empty((4, padded(rows) + 1), np.uint32),
+        pattern=np.empty((block, (block + 63) // 64), np.int64),
+        census=np.empty(SIZE_CLASSES, np.int64),
+        reach=np.empty((2, rows)),
     )
 
 

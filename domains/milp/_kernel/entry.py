@@ -18,6 +18,7 @@ from domains.milp._kernel.arrays import (
     INFEASIBLE,
     MAX_PIVOTS,
     OPTIMAL,
+    RESTING,
     UNFINISHED,
     WIDTH,
     WORK,
@@ -26,7 +27,13 @@ from domains.milp._kernel.arrays import (
     Vertex,
     Walk,
 )
-from domains.milp._kernel.certify import feasible_objective, proven_bound, proves_infeasible, read_basis
+from domains.milp._kernel.certify import (
+    feasible_objective,
+    proven_bound,
+    proves_infeasible,
+    read_basis,
+    rest_is_justified,
+)
 from domains.milp._kernel.simplex import restart, run_pivots
 from domains.milp._kernel.tableau import build_column
 from domains.milp._kernel.vectors import add_multiple, as_int, copy
@@ -48,17 +55,19 @@ def reoptimize(
 ) -> int:
     """Solve under bounds within the vertex's, giving up once the objective passes `cutoff`.
 
-    After UNFINISHED, `answer.basis` is where to factorise and go on.
+    After UNFINISHED or DOUBT, `answer.basis` is where to factorise and go on.
     """
     restart(vertex, walk)
     walk.totals[WORK] = 0.0
     reached = _tighten(program, vertex, walk, lower, upper)
-    status = run_pivots(program, vertex, walk, as_int(MAX_PIVOTS), cutoff - reached)
-    if status == INFEASIBLE:
-        return INFEASIBLE if proves_infeasible(program, vertex, walk, answer) else DOUBT
+    status = UNFINISHED
+    if not (vertex.counts[RESTING] and _lifts_resting_column(vertex, walk)):
+        status = run_pivots(program, vertex, walk, as_int(MAX_PIVOTS), cutoff - reached)
+    if status == INFEASIBLE and proves_infeasible(program, vertex, walk, answer):
+        return INFEASIBLE
     read_basis(vertex, walk, answer)
-    if status == UNFINISHED:
-        return UNFINISHED
+    if status in (UNFINISHED, INFEASIBLE):
+        return UNFINISHED if status == UNFINISHED else DOUBT
     walk.totals[BOUND] = bound = proven_bound(program, vertex, walk, answer)
     if status == CUT_OFF:
         return CUT_OFF if bound >= cutoff else DOUBT
@@ -83,6 +92,8 @@ def _tighten(program: Program, vertex: Vertex, walk: Walk, lower: np.ndarray, up
             continue
         walk.lower[j], walk.upper[j] = low, high
         place = as_int(vertex.place[j])
+        if place < 0:
+            continue
         if place < vertex.counts[BLOCK]:
             point.low[place], point.high[place] = low, high
             continue
@@ -102,11 +113,20 @@ def _tighten(program: Program, vertex: Vertex, walk: Walk, lower: np.ndarray, up
     return objective
 
 
+@compiled_helper
+def _lifts_resting_column(vertex: Vertex, walk: Walk) -> bool:
+    lifted = 0
+    for j in range(len(vertex.resting)):
+        lifted += (vertex.resting[j] != 0) & (walk.lower[j] != vertex.lower[j])
+    return lifted > 0
+
+
 @compiled
 def probe(
     program: Program,
     vertex: Vertex,
     walk: Walk,
+    answer: Answer,
     columns: np.ndarray,
     values: np.ndarray,
     limit: int,
@@ -135,11 +155,20 @@ def probe(
             else:
                 walk.upper[j] = walk.point.high[row] = below / program.scale[j]
             statuses[candidate, up] = status = run_pivots(program, vertex, walk, limit, FAR)
+            if vertex.counts[RESTING] and not _holds_for_all_columns(program, vertex, walk, answer, status):
+                statuses[candidate, up] = DOUBT
             gains[candidate, up] = math.inf if status == INFEASIBLE else walk.totals[GAIN]
             work[candidate, up] = walk.totals[WORK]
             if len(entropies):
                 entropies[candidate, up] = 0.0 if status == INFEASIBLE else _entropy(program, vertex, walk)
             walk.lower[j], walk.upper[j] = vertex.lower[j], vertex.upper[j]
+
+
+@compiled_helper
+def _holds_for_all_columns(program: Program, vertex: Vertex, walk: Walk, answer: Answer, status: int) -> bool:
+    if status == INFEASIBLE:
+        return proves_infeasible(program, vertex, walk, answer)
+    return rest_is_justified(program, vertex, walk, answer)
 
 
 @compiled_helper

@@ -14,39 +14,44 @@ from domains.milp._kernel.arrays import (
     FREE,
     HEIGHT,
     MAX_BLOCK,
+    RESTING,
     ROWS_KEPT,
     WIDTH,
     Program,
     Vertex,
     padded,
 )
-from domains.milp._kernel.vectors import add_multiple, as_int, copy, fill
+from domains.milp._kernel.inverse import invert
+from domains.milp._kernel.sifting import choose_resting, mark_breakable_rows
+from domains.milp._kernel.vectors import add_multiple, copy, fill
 from treesearch.plugins import compiled, compiled_helper
 
-_SINGULAR = 1e-9
-# A pivot may be this much smaller than the largest in its column, if its row is sparser.
-_PIVOT_THRESHOLD = 0.2
-_NOISE = 1e-14
 _DUAL_TOLERANCE = 1e-7
 
 
 @compiled
 def factorize(
-    program: Program, vertex: Vertex, lower: np.ndarray, upper: np.ndarray, basis: np.ndarray
+    program: Program, vertex: Vertex, lower: np.ndarray, upper: np.ndarray, basis: np.ndarray, quota: int
 ) -> bool:
-    """Make `vertex` the given basis under these column bounds; False if it is unusable."""
+    """Make `vertex` the given basis under these column bounds; False if it is unusable.
+
+    Nonbasic columns beyond the `quota` most promising ones may be left to rest.
+    """
     columns = len(program.cost)
     for j in range(columns):
         vertex.lower[j] = max(lower[j] / program.scale[j], -FAR)
         vertex.upper[j] = min(upper[j] / program.scale[j], FAR)
     copy(vertex.lower[columns:], program.row_lower)
     copy(vertex.upper[columns:], program.row_upper)
-    if not _list_block(program, vertex, basis):
+    if not (_list_block(program, vertex, basis) and invert(program, vertex)):
         return False
+    _solve_duals(program, vertex)
+    fill(vertex.resting, 0)
+    vertex.counts[RESTING] = 0
+    if quota < columns:
+        choose_resting(program, vertex, basis, quota)
     _list_nonbasic_columns(program, vertex, basis)
     _list_basic_slacks(program, vertex, basis)
-    if not _invert(program, vertex, basis):
-        return False
     _price(program, vertex)
     if not _seat_nonbasic(vertex, basis):
         return False
@@ -99,7 +104,7 @@ def _list_nonbasic_columns(program: Program, vertex: Vertex, basis: np.ndarray) 
     width = block = vertex.counts[BLOCK]
     fill(part.start, 0)
     for j in range(len(program.cost)):
-        if basis[j] != BASIC and vertex.lower[j] < vertex.upper[j]:
+        if not vertex.resting[j] and basis[j] != BASIC and vertex.lower[j] < vertex.upper[j]:
             nonbasic[width] = j
             vertex.place[j] = width
             width += 1
@@ -123,14 +128,13 @@ def _list_basic_slacks(program: Program, vertex: Vertex, basis: np.ndarray) -> N
     source, part, basic = program.columns, vertex.slack_part, vertex.point.basic
     columns, block = len(program.cost), vertex.counts[BLOCK]
     row_place, row_status = vertex.place[columns:], basis[columns:]
-    touched = vertex.order[0]
-    fill(touched, 0)
-    for slot in range(block):
-        for entry in range(source.start[basic[slot]], source.start[basic[slot] + 1]):
-            touched[source.at[entry]] = 1
-    height, start = block, vertex.nonbasic_part.start
+    needed, height = vertex.order[0], block
+    if vertex.counts[RESTING]:
+        mark_breakable_rows(program, vertex, needed)
+    else:
+        _mark_moving_rows(program, vertex, needed)
     for row in range(len(row_place)):
-        if row_status[row] == BASIC and (touched[row] or start[row] < start[row + 1]):
+        if needed[row] and row_status[row] == BASIC:
             basic[height] = columns + row
             row_place[row] = height
             height += 1
@@ -141,70 +145,18 @@ def _list_basic_slacks(program: Program, vertex: Vertex, basis: np.ndarray) -> N
             row = source.at[entry]
             part.at[filled] = row_place[row]
             part.value[filled] = source.value[entry]
-            filled += np.uint64(row_status[row] == BASIC)
+            filled += np.uint64(row_place[row] >= block)
         part.start[slot + 1] = filled
 
 
 @compiled_helper
-def _invert(program: Program, vertex: Vertex, basis: np.ndarray) -> bool:
-    """Gauss-Jordan elimination in place, skipping zeros."""
-    source, columns, block = program.columns, len(program.cost), vertex.counts[BLOCK]
-    stride = padded(block)
-    matrix, multipliers = vertex.inverse_transposed, vertex.scratch
-    # A row's density guides pivoting until it is used; then it is marked with its pivot's step.
-    density, pivot_row = vertex.order[0], vertex.order[1]
-    fill(matrix[: block * stride], 0.0)
-    fill(density[:block], 1)
-    for slot in range(block):
-        j = vertex.point.basic[slot]
+def _mark_moving_rows(program: Program, vertex: Vertex, marks: np.ndarray) -> None:
+    source, start = program.columns, vertex.nonbasic_part.start
+    for row in range(len(start) - 1):
+        marks[row] = start[row] < start[row + 1]
+    for j in vertex.point.basic[: vertex.counts[BLOCK]]:
         for entry in range(source.start[j], source.start[j + 1]):
-            slack = columns + source.at[entry]
-            if basis[slack] != BASIC:
-                matrix[vertex.place[slack] * stride + slot] = source.value[entry]
-                density[vertex.place[slack]] += 1
-    for step in range(block):
-        largest = 0.0
-        for row in range(block):
-            multipliers[row] = matrix[np.uint64(row * stride + step)]
-            largest = max(largest, abs(multipliers[row]) if density[row] else 0.0)
-        if largest < _SINGULAR:
-            return False
-        chosen, sparsest = 0, 1 << 32
-        for row in range(block):
-            if abs(multipliers[row]) >= _PIVOT_THRESHOLD * largest and 0 < density[row] < sparsest:
-                chosen, sparsest = row, as_int(density[row])
-        pivot_row[step], density[chosen] = chosen, 0
-        line = matrix[chosen * stride : (chosen + 1) * stride]
-        line[step] = 1.0
-        reciprocal = 1.0 / multipliers[chosen]
-        for slot in range(stride):
-            line[slot] *= reciprocal
-        multipliers[chosen] = 0.0
-        for row in range(block):
-            if multipliers[row] != 0.0:
-                matrix[row * stride + step] = 0.0
-                if abs(multipliers[row]) > _NOISE:
-                    add_multiple(matrix[row * stride : (row + 1) * stride], -multipliers[row], line)
-                    if density[row]:
-                        density[row] = min(density[row] + sparsest - 2, block) + 1
-    _unscramble(vertex.inverse, matrix, pivot_row, block)
-    return True
-
-
-@compiled_helper
-def _unscramble(inverse: np.ndarray, eliminated: np.ndarray, pivot_row: np.ndarray, block: int) -> None:
-    """Undo the pivot order into `inverse`, then overwrite `eliminated` with its transpose."""
-    stride = padded(block)
-    for step in range(block):
-        source, target = eliminated[pivot_row[step] * stride :], inverse[step * stride :]
-        for other in range(block):
-            target[pivot_row[other]] = source[other] if abs(source[other]) > _NOISE else 0.0
-    for row in range(block):
-        target = eliminated[row * stride :]
-        fill(target[block:stride], 0.0)
-        fill(inverse[row * stride + block : (row + 1) * stride], 0.0)
-        for column in range(block):
-            target[column] = inverse[np.uint64(column * stride + row)]
+            marks[source.at[entry]] = 1
 
 
 @compiled_helper
@@ -231,12 +183,17 @@ def add_slack_moves(vertex: Vertex, line: np.ndarray) -> None:
 
 
 @compiled_helper
-def _price(program: Program, vertex: Vertex) -> None:
+def _solve_duals(program: Program, vertex: Vertex) -> None:
     point, block = vertex.point, vertex.counts[BLOCK]
     duals = point.reduced[:block]
     fill(duals, 0.0)
     for slot in range(block):
         add_multiple(duals, program.cost[point.basic[slot]], vertex.inverse[slot * padded(block) :])
+
+
+@compiled_helper
+def _price(program: Program, vertex: Vertex) -> None:
+    point, block = vertex.point, vertex.counts[BLOCK]
     for column in range(block, vertex.counts[WIDTH]):
         point.reduced[column] = program.cost[point.nonbasic[column]]
     subtract_rows(vertex, len(program.cost), point.reduced)

@@ -49,7 +49,7 @@ def build_column(program: Program, vertex: Vertex, column: int) -> int:
             place = row_place[source.at[entry]]
             if place >= block:
                 line[place] = source.value[entry]
-            else:
+            elif place >= 0:
                 add_multiple(line[:stride], -source.value[entry], vertex.inverse_transposed[place * stride :])
     add_slack_moves(vertex, line)
     if start + 2 * height <= len(vertex.column_cache):

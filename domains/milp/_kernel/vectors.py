@@ -44,6 +44,12 @@ def from_bits(pattern: int) -> float:
 
 
 @compiled_helper
+def lowest_bit(word: int) -> int:
+    """The place of the lowest set bit, read off as a float's exponent."""
+    return (bits(float(word & -word)) >> 52 & 2047) - 1023
+
+
+@compiled_helper
 def ranked(size: float, index: int) -> int:
     """A key whose maximum is at the greatest size and, of sizes equal up to noise, the first."""
     return (bits(size) | _INDEX_MASK) - index

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ from domains.milp._lp.scaling import ScaledLP
 _ARTIFICIAL_BOUND = 1e5
 # Work is counted so that a unit takes about a microsecond.
 _WORK_PER_STEP = 1e-4
+# From this many columns on, all but a share of them rest.
+_SIFTING_FROM = 1000
+_AWAKE_SHARE = 1 / 8
 
 
 class KernelBackend(Backend):
@@ -44,6 +48,7 @@ class KernelBackend(Backend):
         self._slack_basis = np.repeat(np.array([arrays.AT_LOWER, arrays.BASIC], np.int8), [columns, rows])
         # Ends cycling and stalling, which HiGHS then overcomes by perturbing.
         self._max_rounds = 4 + 3 * min(rows, columns) // MAX_PIVOTS
+        self._quota = math.ceil(_AWAKE_SHARE * columns) if columns >= _SIFTING_FROM else columns
         self._parent: Parent | None = None
         self._parent_is_usable = False
         #: How many LPs went to HiGHS.
@@ -65,7 +70,7 @@ class KernelBackend(Backend):
         elif self._focus(parent):
             status = reoptimize(self._program, self._vertex, self._walk, self._answer, lower, upper, limit)
             work = self._walk.totals[arrays.WORK] + _factor_work(self._vertex) / 2
-            if status == UNFINISHED:
+            if _can_go_on(status, self._vertex):
                 status, more = self._solve_from(self._answer.basis, lower, upper, limit)
                 work += more
         work = float(work) * _WORK_PER_STEP
@@ -94,7 +99,11 @@ class KernelBackend(Backend):
         probes = Probes.blank(len(columns), with_entropy)
         statuses = np.empty((len(columns), 2), np.int8)
         limit = MAX_PIVOTS if iterations is None else min(iterations, MAX_PIVOTS)
-        probe(self._program, self._vertex, self._walk, columns, values, limit, *probes, statuses)
+        probe(
+            self._program, self._vertex, self._walk, self._answer, columns, values, limit, *probes, statuses
+        )
+        if self._vertex.counts[arrays.RESTING] and (statuses == DOUBT).any():
+            self._probe_without_sifting(parent, columns, values, limit, (*probes, statuses))
         probes.gains[...] *= self.lp.unit
         probes.work[...] *= _WORK_PER_STEP
         # A probe that may take more pivots than fit between factorisations is solved to the end.
@@ -104,11 +113,26 @@ class KernelBackend(Backend):
                 self._probe_by_solving(parent, columns, values, probes, candidate, up)
         return probes
 
+    def _probe_without_sifting(
+        self,
+        parent: Parent,
+        columns: np.ndarray,
+        values: np.ndarray,
+        limit: int,
+        outputs: Sequence[np.ndarray],
+    ) -> None:
+        """Redo the candidates whose probes needed a resting column. The last output is the statuses."""
+        assert parent.basis is not None
+        if factorize(self._program, self._spare, parent.lower, parent.upper, parent.basis, len(parent.lower)):
+            for at in np.flatnonzero((outputs[-1] == DOUBT).any(axis=1)).tolist():
+                column, value, *rows = (array[at : at + 1] for array in (columns, values, *outputs))
+                probe(self._program, self._spare, self._walk, self._answer, column, value, limit, *rows)
+
     def _focus(self, parent: Parent) -> bool:
         if parent is not self._parent:
             self._parent = None
             self._parent_is_usable = parent.basis is not None and factorize(
-                self._program, self._vertex, parent.lower, parent.upper, parent.basis
+                self._program, self._vertex, parent.lower, parent.upper, parent.basis, self._quota
             )
             self._parent = parent
         return self._parent_is_usable
@@ -129,20 +153,27 @@ class KernelBackend(Backend):
     def _solve_from(
         self, basis: np.ndarray, lower: np.ndarray, upper: np.ndarray, cutoff: float
     ) -> tuple[int, float]:
-        work = 0.0
+        work, quota = 0.0, self._quota
         self._answer.basis[:] = basis
         for _ in range(self._max_rounds):
-            if not factorize(self._program, self._spare, lower, upper, self._answer.basis):
+            if not factorize(self._program, self._spare, lower, upper, self._answer.basis, quota):
                 break
             status = reoptimize(self._program, self._spare, self._walk, self._answer, lower, upper, cutoff)
             work += self._walk.totals[arrays.WORK] + _factor_work(self._spare)
-            if status != UNFINISHED:
+            if not _can_go_on(status, self._spare):
                 return status, work
+            if status == DOUBT:
+                quota = min(2 * quota, len(lower))
         return DOUBT, work
 
 
 def sparse_arrays(matrix: Any) -> arrays.Sparse:
     return arrays.Sparse(matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), matrix.data)
+
+
+def _can_go_on(status: int, vertex: arrays.Vertex) -> bool:
+    """A proof may have failed only because a resting column has to move."""
+    return status == UNFINISHED or (status == DOUBT and bool(vertex.counts[arrays.RESTING]))
 
 
 def _factor_work(vertex: arrays.Vertex) -> float:

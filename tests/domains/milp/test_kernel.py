@@ -6,14 +6,23 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from domains.milp import MILP, MILPDomain, generators
+from domains.milp._kernel.arrays import HEIGHT, RESTING, WIDTH
+from domains.milp._lp import kernel_backend
 from domains.milp._lp.highs_backend import HighsBackend
 from domains.milp._lp.interface import Parent
 from domains.milp._lp.kernel_backend import KernelBackend
 from domains.milp._lp.scaling import scaled_lp
 from tests.support import random_milp, scipy_optimum
-from treesearch import solve
+from treesearch import landscape, solve
 
 KINDS = ["plain", "degenerate", "infeasible", "free", "equalities", "badly scaled", "long"]
+
+
+@pytest.fixture(params=["whole", "sifted"])
+def width(request, monkeypatch):
+    """Small LPs are sifted only here. So few columns stay awake that the guess is often wrong."""
+    if request.param == "sifted":
+        monkeypatch.setattr(kernel_backend, "_SIFTING_FROM", 0)
 
 
 def random_lp(seed, kind):
@@ -63,7 +72,7 @@ def check_against_highs(seed, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_kernel_agrees_with_highs_and_rarely_needs_it(kind):
+def test_kernel_agrees_with_highs_and_rarely_needs_it(kind, width):
     unaided = [check_against_highs(seed, kind) for seed in range(10 if kind == "long" else 100)]
     assert np.mean(unaided) >= 0.95
 
@@ -96,7 +105,7 @@ def probed_roots():
             )
 
 
-def test_full_probes_equal_highs_and_short_ones_rise_towards_them():
+def test_full_probes_equal_highs_and_short_ones_rise_towards_them(width):
     truncated = 0
     for kernel, highs, *node in probed_roots():
         full = kernel.probe(*node, None, False).gains
@@ -107,7 +116,7 @@ def test_full_probes_equal_highs_and_short_ones_rise_towards_them():
     assert truncated > 20
 
 
-def test_entropies_equal_highs_where_optima_are_unique():
+def test_entropies_equal_highs_where_optima_are_unique(width):
     kernel, highs, *node = next(probed_roots())
     assert kernel.probe(*node, None, True).entropies == pytest.approx(
         highs.probe(*node, None, True).entropies, abs=1e-5
@@ -115,7 +124,7 @@ def test_entropies_equal_highs_where_optima_are_unique():
 
 
 @pytest.mark.parametrize("backend", [0, 1], ids=["kernel", "highs"])
-def test_probes_do_not_depend_on_their_order(backend):
+def test_probes_do_not_depend_on_their_order(backend, width):
     for *backends, parent, columns, values in probed_roots():
         forward = backends[backend].probe(parent, columns, values, 3, False).gains
         backward = backends[backend].probe(parent, columns[::-1].copy(), values[::-1].copy(), 3, False).gains
@@ -136,3 +145,24 @@ def test_a_corrupted_factorisation_is_caught_and_handed_to_highs(monkeypatch):
     domain = MILPDomain(model)
     assert solve(domain, weights={"most-fractional": 1}).objective == pytest.approx(scipy_optimum(model))
     assert domain._relaxation.backend.doubts > 0
+
+
+@pytest.mark.parametrize("tighten", ["none", "all"])
+def test_sifted_searches_find_the_optimum(tighten, monkeypatch):
+    monkeypatch.setattr(kernel_backend, "_SIFTING_FROM", 0)
+    models = [generators.clustering(seed, points=12, clusters=3) for seed in range(10)]
+    models += [generators.auction_arbitrary(seed, goods=15, bids=40) for seed in range(10)]
+    for model in models + [random_milp(seed, 8, 3, 7) for seed in range(60)]:
+        result, expected = solve(model, settings={"tighten": tighten}), scipy_optimum(model)
+        assert (result.status if result.objective is None else result.objective) == pytest.approx(expected)
+
+
+def test_a_wide_lp_is_sifted_and_its_regions_repeat():
+    domain = MILPDomain(generators.clustering(1))
+    regions = landscape(domain, rules=["min-gain", "max-gain"], jobs=1).regions
+    counts = domain._relaxation.backend._vertex.counts
+    assert counts[RESTING] > 500 and max(counts[HEIGHT], counts[WIDTH]) < 700
+    assert len(regions) > 3 and domain._relaxation.backend.doubts == 0
+    for region in regions:
+        weights = dict(zip(["min-gain", "max-gain"], region.weights, strict=True))
+        assert solve(domain.model, weights=weights).nodes == region.cost

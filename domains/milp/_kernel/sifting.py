@@ -1,0 +1,64 @@
+"""Shrinking a wide LP's tableau to the part that the next pivots are likely to need.
+
+Columns with a high reduced cost rest at their lower bound, and rows that the others cannot break
+are left out. Verdicts are proved on the whole LP, so a bad guess costs time only. Resting columns
+have two bounds, so any basis reached without them is still dual feasible with them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from domains.milp._kernel.arrays import BASIC, BLOCK, FINITE, RESTING, SIZE_CLASSES, Program, Vertex
+from domains.milp._kernel.vectors import bits, copy, fill
+from treesearch.plugins import compiled_helper
+
+# Size classes are a float's leading bits: eight to an octave, from 2^-20 up.
+_CLASS_SHIFT = 49
+_FIRST_CLASS = (1023 - 20) * 8
+
+
+@compiled_helper
+def choose_resting(program: Program, vertex: Vertex, basis: np.ndarray, quota: int) -> None:
+    """Of the columns that may rest, keep awake at least the `quota` with the least reduced costs."""
+    source, columns, census = program.rows, len(program.cost), vertex.census
+    reduced, classes = vertex.scratch[:columns], vertex.resting
+    copy(reduced, program.cost)
+    for tight in range(vertex.counts[BLOCK]):
+        dual, row = vertex.point.reduced[tight], vertex.point.nonbasic[tight] - columns
+        if dual != 0.0:
+            for entry in range(source.start[row], source.start[row + 1]):
+                reduced[source.at[entry]] -= dual * source.value[entry]
+    for j in range(columns):
+        span = vertex.upper[j] - vertex.lower[j]
+        may_rest = (basis[j] != BASIC) & (span > 0) & (span < FINITE)
+        size_class = min(max((bits(reduced[j]) >> _CLASS_SHIFT) - _FIRST_CLASS, 1), SIZE_CLASSES - 1)
+        classes[j] = size_class if may_rest else 0
+    fill(census, 0)
+    for j in range(columns):
+        census[classes[j]] += 1
+    last_awake, awake = 1, census[1]
+    while awake < quota and last_awake < SIZE_CLASSES - 1:
+        last_awake += 1
+        awake += census[last_awake]
+    for j in range(columns):
+        classes[j] = classes[j] > last_awake
+    vertex.counts[RESTING] = columns - census[0] - awake
+
+
+@compiled_helper
+def mark_breakable_rows(program: Program, vertex: Vertex, marks: np.ndarray) -> None:
+    """Mark the rows that the tableau's columns can break within their bounds."""
+    source, least, most = program.columns, vertex.reach[0], vertex.reach[1]
+    fill(least, 0.0)
+    fill(most, 0.0)
+    for j in range(len(program.cost)):
+        low = vertex.lower[j]
+        high = vertex.upper[j] if vertex.place[j] >= 0 else low
+        if (low != 0.0) | (high != 0.0):
+            for entry in range(source.start[j], source.start[j + 1]):
+                row, weight = source.at[entry], source.value[entry]
+                least[row] += min(weight * low, weight * high)
+                most[row] += max(weight * low, weight * high)
+    for row in range(len(least)):
+        marks[row] = (least[row] < program.row_lower[row]) | (most[row] > program.row_upper[row])
