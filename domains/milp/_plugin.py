@@ -109,7 +109,10 @@ PLUGIN = Plugin(
         Option(
             name="tighten",
             metavar="LIST",
-            help="all, none (default: the paper's search), or some of round-bound,propagate,heuristic,fix.",
+            help=(
+                "all, none (default: the paper's search), "
+                "or some of round-bound,propagate,heuristic,fix,cliques,dive."
+            ),
         ),
         Option(name="engine", metavar="native|scip", help="Whose search to run (default native)."),
         Option(name="scip_settings", metavar="FILE|paper", help="A SCIP .set file, or the paper's set-up."),

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from domains.milp._checks import RowChecker, common_step, is_plainly_infeasible, without_noise
+from domains.milp._diving import dive
 from domains.milp._lp import make_backend
-from domains.milp._lp.interface import Parent, Probes, Solved, child_bounds
+from domains.milp._lp.interface import Backend, Parent, Probes, Solved, child_bounds
 from domains.milp._lp.scaling import scaled_lp
 from domains.milp._model import MILP
 from domains.milp._node_kernels import clean_gains, pack_solution
 from domains.milp._settings import Settings
 from domains.milp._state import Incumbent, MILPState
+from domains.milp._strengthening import strengthen
 from domains.milp._tightening import fix_by_reduced_cost, propagate, round_solution, rows_of
 from treesearch import TreeSearchError
 
@@ -60,18 +62,27 @@ class Relaxation:
             self.unbounded = True
             self._use_cost(np.zeros(len(self._lower)))
             solved = self.backend.solve(self._lower, self._upper)
+        if "cliques" in settings.tighten and solved.x is not None and self._is_fractional(solved.x):
+            solved = strengthen(model, solved, self._use_rows)
+        self._rows = rows_of(self._lp.model, self._cost) if settings.tighten else None
         self._root_solution = solved
         if solved.x is not None:
             self.infeasible_gain = infeasible_gain(self._cost, self._lower, self._upper, solved.x)
 
     def _use_cost(self, cost: np.ndarray) -> None:
         self._cost = cost
-        self._lp = scaled_lp(self.model, cost)
-        self.backend = make_backend(self.settings.lp, self._lp)
-        self._rows = rows_of(self.model, cost) if self.settings.tighten else None
+        self._use_rows(self.model)
         self._smallest_cost = float(np.abs(cost[cost != 0]).min(initial=1.0))
         rounds = "round-bound" in self.settings.tighten and self.model.integer[cost != 0].all()
         self._step = common_step(cost) if rounds else None
+
+    def _use_rows(self, model: MILP) -> Backend:
+        self._lp = scaled_lp(model, self._cost)
+        self.backend = make_backend(self.settings.lp, self._lp)
+        return self.backend
+
+    def _is_fractional(self, x: np.ndarray) -> bool:
+        return pack_solution(x, self.model.integer, self._support, self._levels)[0] > 0
 
     @functools.cached_property
     def _checker(self) -> RowChecker:
@@ -91,21 +102,26 @@ class Relaxation:
         return self.sign * cost + self.model.constant
 
     def root(self) -> MILPState:
-        return self._judge(self._root_solution, self._lower.copy(), self._upper.copy(), None)
+        state = self._judge(self._root_solution, self._lower.copy(), self._upper.copy(), None)
+        if "dive" in self.settings.tighten and state._reason is None:
+            best, work = dive(state, self._cost, self._child)
+            state = self._judge(self._root_solution, self._lower.copy(), self._upper.copy(), best)
+            state._found, state._work = state._known, state._work + work
+        return state
 
     def children(self, state: MILPState, column: int) -> list[MILPState]:
-        parent, known = self._parent(state), state._known
-        value = state._levels[state.columns.searchsorted(column)]
-        cutoff = math.inf if known is None or "fix" not in self.settings.tighten else known.cost
-        rows = self._rows if "propagate" in self.settings.tighten else None
-        children = []
-        for up in (False, True):
-            lower, upper = child_bounds(parent, column, value, up)
-            solved = Solved(math.inf)
-            if rows is None or propagate(rows, lower, upper, column, up):
-                solved = self.backend.solve(lower, upper, parent, cutoff)
-            children.append(self._judge(solved, lower, upper, state))
-        return children
+        return [self._child(state, column, False), self._child(state, column, True)]
+
+    def _child(self, state: MILPState, column: int, up: bool) -> MILPState:
+        parent, known, tighten = self._parent(state), state._known, self.settings.tighten
+        lower, upper = child_bounds(parent, column, state._levels[state.columns.searchsorted(column)], up)
+        solved = Solved(math.inf)
+        if self._rows is None or "propagate" not in tighten or propagate(self._rows, lower, upper, column, up):
+            cutoff = known.cost if known is not None and "fix" in tighten else math.inf
+            solved = self.backend.solve(lower, upper, parent, cutoff)
+        if solved.bound == -math.inf:
+            raise TreeSearchError("an LP solver found a child unbounded but not its parent; rescale the model")
+        return self._judge(solved, lower, upper, known)
 
     def probes(self, state: MILPState, which: np.ndarray | None = None, *, entropy: bool = False) -> Probes:
         """The state's probes, complete at least for the candidates at places `which` (by default, all)."""
@@ -151,16 +167,12 @@ class Relaxation:
         return self._focused[1]
 
     def _judge(
-        self, solved: Solved, lower: np.ndarray, upper: np.ndarray, parent: MILPState | None
+        self, solved: Solved, lower: np.ndarray, upper: np.ndarray, known: Incumbent | None
     ) -> MILPState:
         state = MILPState()
         state._found = state._probes = state._reason = None
-        state._known = None if parent is None else parent._known
+        state._known = known
         state._work, state._count, state._size = solved.work + _NODE_WORK, 0, len(lower)
-        if parent is not None and solved.bound == -math.inf:
-            raise TreeSearchError(
-                "an LP solver found a child unbounded but not its parent; rescale the model"
-            )
         self._set_bound(state, solved.bound)
         if solved.x is None:
             state._reason = "infeasible" if solved.bound == math.inf else "bound"

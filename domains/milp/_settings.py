@@ -10,7 +10,7 @@ import attrs
 from treesearch import InputError
 
 BACKENDS = ("auto", "kernel", "highs", "cvxpy")
-TIGHTENINGS = ("round-bound", "propagate", "heuristic", "fix")
+TIGHTENINGS = ("round-bound", "propagate", "heuristic", "fix", "cliques", "dive")
 
 
 def probe_limit(value: Any) -> int | str:
