@@ -1,4 +1,4 @@
-from treesearch._cli import main
+from treesearch._cli import program
 
 if __name__ == "__main__":
-    main()
+    program()

@@ -40,7 +40,8 @@ def compiled_helper(function: Function) -> Function:
 @functools.cache
 def _folder_digest(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"@compiled" in text)).hexdigest()[:8]
+    compiled_in = (text for text in sources if b"@compiled" in text or b"numba" in text)
+    return hashlib.sha256(b"".join(compiled_in)).hexdigest()[:8]
 
 
 class _Compiling:

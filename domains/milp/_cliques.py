@@ -1,23 +1,24 @@
-"""Cliques: sets of binary columns of which at most one can be 1.
-
-Sets are Python integers, with a bit for each column in some order of preference.
-"""
+"""Cliques: sets of binary columns of which at most one can be 1."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import functools
+import math
+import operator
 
 import numpy as np
 import scipy.sparse
 
 from domains.milp._model import MILP, changed
+from treesearch.plugins import compiled
 
-Clique = tuple[int, ...]
+#: Its columns, in order.
+Clique = np.ndarray
 # Two columns conflict only if together they break a row by more than any tolerance forgives.
 _CLEAR_BREACH = 1e-4
 # The conflict graph takes the square of this many bits.
 _MAX_COLUMNS = 20_000
-_LEAST_VIOLATION = 0.05
+_VIOLATED_FROM = 1.05
 
 
 class Conflicts:
@@ -31,6 +32,13 @@ class Conflicts:
         if len(model.objective) <= _MAX_COLUMNS:
             self._read_side(1.0, model.row_upper, model.row_lower)
             self._read_side(-1.0, -model.row_lower, -model.row_upper)
+        count = len(model.objective) if self._sources else 0
+        #: A row of bits for each column. A column that has any conflict is its own neighbour.
+        self._neighbours = np.zeros((count, (count + 7) // 8), np.uint8)
+        for clique in self._sources:
+            members = np.zeros(count, bool)
+            members[clique] = True
+            self._neighbours[clique] |= np.packbits(members, bitorder="little")
 
     def __bool__(self) -> bool:
         return bool(self._sources)
@@ -49,40 +57,39 @@ class Conflicts:
         member = binary[columns] & (weights > 0) & (2 * weights > forgiven[row_of])
         for row in np.flatnonzero(np.bincount(row_of, member, count) > 1).tolist():
             entries = slice(*matrix.indptr[row : row + 2])
-            self._sources.append(tuple(columns[entries][member[entries]].tolist()))
+            self._sources.append(columns[entries][member[entries]].astype(np.int64))
             if member[entries].all() and np.all(weights[entries] <= upper[row]) and lower[row] <= 0:
                 self._packing[row] = self._sources[-1]
 
     def extended(self, order: np.ndarray) -> list[Clique]:
         """The packing rows, grown by the first columns in `order` that fit; none lies within another."""
-        graph = _Graph(self._sources, order)
-        grown: list[int] = []
-        grown_around: dict[int, list[int]] = {}
+        grown: list[Clique] = []
+        # For each column, a bit for each grown clique that holds it.
+        holders = [0] * len(order)
         for clique in sorted(self._packing.values(), key=len, reverse=True):
-            members = graph.as_set(clique)
-            if not any(members & other == members for other in grown_around.get(next(_places(members)), ())):
-                grown.append(graph.grow(members))
-                for place in _places(grown[-1]):
-                    grown_around.setdefault(place, []).append(grown[-1])
-        return [graph.as_clique(members) for members in grown]
+            if not functools.reduce(operator.and_, (holders[column] for column in clique.tolist())):
+                grown.append(self._grown(clique, order))
+                for column in grown[-1].tolist():
+                    holders[column] |= 1 << len(grown)
+        return grown
 
     def violated(self, x: np.ndarray, order: np.ndarray) -> list[Clique]:
         """Cliques whose sum in `x` is above 1, the highest first. `order` should lead with large values."""
-        graph, values = _Graph(self._sources, order), x[order].tolist()
-        seeds = [place for place, value in enumerate(values) if 1e-6 < value < 1 - 1e-6]
-        sums = {
-            members: sum(values[place] for place in _places(members))
-            for members in dict.fromkeys(graph.grow(1 << seed) for seed in seeds)
-        }
-        ranked = sorted(sums, key=lambda members: -sums[members])
-        return [graph.as_clique(members) for members in ranked if sums[members] > 1 + _LEAST_VIOLATION]
+        seeds = order[np.abs(x[order] - 0.5) < 0.5 - 1e-6]
+        found = {clique.tobytes(): clique for clique in (self._grown(seed, order) for seed in seeds[:, None])}
+        sums = {key: round(math.fsum(x[clique].tolist()), 9) for key, clique in found.items()}
+        return [found[key] for key in sorted(sums, key=lambda key: -sums[key]) if sums[key] > _VIOLATED_FROM]
+
+    def _grown(self, clique: Clique, order: np.ndarray) -> Clique:
+        members, fitting = np.empty(len(order), np.int64), np.bitwise_and.reduce(self._neighbours[clique])
+        return np.sort(members[: _gather_clique(self._neighbours, order, fitting, members)])
 
     def model_with(self, cliques: list[Clique]) -> MILP:
         """The model with `cliques` as its last rows, in place of the packing rows that they must cover."""
         model = self._model
         kept = np.setdiff1d(np.arange(len(model.row_upper)), list(self._packing))
         starts = np.cumsum([0, *map(len, cliques)])
-        columns = np.fromiter((column for clique in cliques for column in clique), np.int32)
+        columns = np.concatenate([np.zeros(0, np.int64), *cliques])
         rows = scipy.sparse.csr_array(
             (np.ones(len(columns)), columns, starts), shape=(len(cliques), len(model.objective))
         )
@@ -94,36 +101,16 @@ class Conflicts:
         )
 
 
-class _Graph:
-    def __init__(self, cliques: Iterable[Clique], order: np.ndarray) -> None:
-        self._columns: list[int] = order.tolist()
-        self._place_of: list[int] = np.argsort(order).tolist()
-        self._neighbours = [0] * len(order)
-        for clique in cliques:
-            members = self.as_set(clique)
-            for column in clique:
-                self._neighbours[self._place_of[column]] |= members
-
-    def as_set(self, clique: Clique) -> int:
-        return sum(1 << self._place_of[column] for column in clique)
-
-    def as_clique(self, members: int) -> Clique:
-        return tuple(sorted(self._columns[place] for place in _places(members)))
-
-    def grow(self, members: int) -> int:
-        """A maximal clique around `members`, always adding the first column that fits."""
-        fitting = ~members
-        for place in _places(members):
-            fitting &= self._neighbours[place]
-        while fitting:
-            first = fitting & -fitting
-            members |= first
-            fitting = (fitting ^ first) & self._neighbours[first.bit_length() - 1]
-        return members
-
-
-def _places(members: int) -> Iterator[int]:
-    while members:
-        first = members & -members
-        yield first.bit_length() - 1
-        members ^= first
+@compiled
+def _gather_clique(
+    neighbours: np.ndarray, order: np.ndarray, fitting: np.ndarray, members: np.ndarray
+) -> int:
+    """List each column in `order` that is `fitting` and conflicts with all before it; return how many."""
+    count = 0
+    for column in order:
+        if fitting[column >> 3] >> (column & 7) & 1:
+            members[count] = column
+            count += 1
+            for byte in range(len(fitting)):
+                fitting[byte] &= neighbours[column, byte]
+    return count

@@ -17,7 +17,7 @@ _EFFORT, _FREE_WORK = 3.0, 10_000.0
 def dive(
     root: MILPState, cost: np.ndarray, child: Callable[[MILPState, int, bool], MILPState]
 ) -> tuple[Incumbent | None, float]:
-    """Round one column up after another, starting differently each time; return the best find and the work."""
+    """Round one column up after another, from several starts; return the best find and the work."""
     top, work, budget = copy.copy(root), 0.0, _EFFORT * root._work + _FREE_WORK
     for column in _by_promise(root, cost)[:_DIVES]:
         state = top

@@ -15,7 +15,7 @@ _SMALLEST_GAIN = 1e-6
 #: `reliability` trusts a column's pseudocosts after this many observations each way,
 _RELIABLE = 4
 #: and probes at most this many of the others at a node, the most promising first.
-_MAX_PROBED = 8
+_MAX_PROBED = 32
 
 
 class History:

@@ -116,11 +116,17 @@ class Relaxation:
         parent, known, tighten = self._parent(state), state._known, self.settings.tighten
         lower, upper = child_bounds(parent, column, state._levels[state.columns.searchsorted(column)], up)
         solved = Solved(math.inf)
-        if self._rows is None or "propagate" not in tighten or propagate(self._rows, lower, upper, column, up):
+        if (
+            self._rows is None
+            or "propagate" not in tighten
+            or propagate(self._rows, lower, upper, column, up)
+        ):
             cutoff = known.cost if known is not None and "fix" in tighten else math.inf
             solved = self.backend.solve(lower, upper, parent, cutoff)
         if solved.bound == -math.inf:
-            raise TreeSearchError("an LP solver found a child unbounded but not its parent; rescale the model")
+            raise TreeSearchError(
+                "an LP solver found a child unbounded but not its parent; rescale the model"
+            )
         return self._judge(solved, lower, upper, known)
 
     def probes(self, state: MILPState, which: np.ndarray | None = None, *, entropy: bool = False) -> Probes:

@@ -33,7 +33,7 @@ def strengthen(model: MILP, solved: Solved, install: Callable[[MILP], Backend]) 
     for remaining in range(_ROUNDS, -1, -1):
         if solved.x is None:
             break
-        tight = [bool(solved.x[list(cut)].sum() > 1 - 1e-6) for cut in cuts]
+        tight = [bool(solved.x[cut].sum() > 1 - 1e-6) for cut in cuts]
         fresh = conflicts.violated(solved.x, _preference(solved))[:_CUTS_PER_ROUND] if remaining else []
         if not fresh and all(tight):
             break

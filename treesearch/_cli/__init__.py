@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -20,6 +22,14 @@ class _Notes(logging.Handler):
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:
     print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+def program() -> None:
+    """`main` in a process of its own."""
+    # Collecting among the libraries' objects, while they load and again at exit, is a fifth of a small solve.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    main()
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -61,8 +61,12 @@ class Learner:
         """Work until the optimum is proved or time is up. The attributes are valid at any moment."""
         self._describe("Trying the pure rules")
         self._race(list(self.pure.values()), together=False)
-        if self._dispatcher.deadline < math.inf or len(self._rules) == 2:
-            self._describe("Trying the baselines")
+        # With all the time needed, the proof for two rules always ends, so scouting could add nothing.
+        proof_only = self._dispatcher.deadline == math.inf and len(self._rules) == 2
+        self._describe("Trying the baselines")
+        if proof_only:
+            self._race(list(self.baselines.values()), together=True, eligible=False)
+        elif self._dispatcher.deadline < math.inf:
             for arena in self.baselines.values():
                 self._race([arena], together=False, eligible=False)
         # With two rules, whole landscapes are cheap enough, and give the plot and the sharpest guarantee.
@@ -70,7 +74,7 @@ class Learner:
             for arena in self.proofs:
                 arena.ceilings = [_FIRST_PROOF_CEILING] * len(self._train)
         turn = min(_FIRST_TURN_SECONDS, (self._dispatcher.deadline - time.monotonic()) / 20)
-        while not self._prove(time.monotonic() + turn):
+        while not self._prove(math.inf if proof_only else time.monotonic() + turn):
             if self._dispatcher.out_of_time() or (
                 self.too_many_regions and self._dispatcher.deadline == math.inf
             ):
@@ -112,7 +116,7 @@ class Learner:
         for arena in arenas if self._study.cost_grows else ():
             arena.ceilings = [least] * len(self._train)
             if self.incumbent is not None:
-                floor = _SCOUTING_CEILING if together else least
+                floor = _SCOUTING_CEILING if together and eligible else least
                 arena.ceilings = [max(3 * piece.nodes, floor) for piece in self.incumbent.spot.pieces]
         while arenas and not self._dispatcher.out_of_time():
             self._run_round(arenas if together else [min(arenas, key=_effort_left)], eligible)
@@ -158,7 +162,7 @@ class Learner:
         """Seconds of scouting per second of proof."""
         spent, left = time.monotonic() - self._started, self._dispatcher.deadline - time.monotonic()
         if left == math.inf:
-            return 0.0 if len(self._rules) == 2 else 0.25
+            return 0.25
         if len(self._rules) == 2:
             covered = sum(piece.cell.volume() for piece in self.proofs[0].pieces() if piece.done) / len(
                 self._train

@@ -17,7 +17,7 @@ AT_LOWER, BASIC, AT_UPPER, AT_ZERO = 0, 1, 2, 3
 OPTIMAL, INFEASIBLE, UNFINISHED, DOUBT, CUT_OFF = 0, 1, 2, 3, 4
 
 #: Pivots between factorisations. A pivot costs more the more came before it.
-MAX_PIVOTS = 48
+MAX_PIVOTS = 128
 #: The most columns in a basis: beyond it a dense inverse no longer pays.
 MAX_BLOCK = 700
 _CACHE_ENTRIES = 2**21

@@ -16,19 +16,20 @@ _SINGULAR = 1e-9
 # A pivot may be this much smaller than the largest in its column, if its row is sparser.
 _PIVOT_THRESHOLD = 0.2
 _NOISE = 1e-14
-# A row with more than one nonzero in this many places is quicker to add as a dense vector.
+# With more than one nonzero in this many places, dense loops are quicker.
 _DENSE_FROM = 8
 
 
 @compiled_helper
 def invert(program: Program, vertex: Vertex) -> bool:
     """Write the block's inverse and its transpose; False if it is singular."""
-    block = vertex.counts[BLOCK]
+    block, reached = vertex.counts[BLOCK], 0
     density, pivot_row, listed = vertex.order[0], vertex.order[1], vertex.order[2]
     multipliers = vertex.scratch
     _load_block(program, vertex, density)
     for step in range(block):
         count = _rows_in_column(vertex, step, listed)
+        reached += count
         largest = 0.0
         for row in listed[:count]:
             multipliers[row] = vertex.inverse_transposed[np.uint64(row * padded(block) + step)]
@@ -41,7 +42,13 @@ def invert(program: Program, vertex: Vertex) -> bool:
                 chosen, sparsest = as_int(row), as_int(density[row])
         pivot_row[step], density[chosen] = chosen, 0
         _eliminate(vertex, step, chosen, listed[:count], sparsest)
-    _unscramble(vertex, pivot_row, listed)
+    step_of = density
+    for step in range(block):
+        step_of[pivot_row[step]] = step
+    if reached * _DENSE_FROM > block * block:
+        _unscramble_densely(vertex, pivot_row, step_of)
+    else:
+        _unscramble_by_pattern(vertex, pivot_row, step_of, listed)
     return True
 
 
@@ -115,12 +122,28 @@ def _eliminate(vertex: Vertex, step: int, chosen: int, rows: np.ndarray, pivot_d
 
 
 @compiled_helper
-def _unscramble(vertex: Vertex, pivot_row: np.ndarray, listed: np.ndarray) -> None:
+def _unscramble_densely(vertex: Vertex, pivot_row: np.ndarray, step_of: np.ndarray) -> None:
     """Undo the pivot order into `inverse`, then overwrite the eliminated matrix with its transpose."""
     block, stride = vertex.counts[BLOCK], padded(vertex.counts[BLOCK])
-    inverse, eliminated, step_of = vertex.inverse, vertex.inverse_transposed, vertex.order[0]
-    for step in range(block):
-        step_of[pivot_row[step]] = step
+    inverse, eliminated = vertex.inverse, vertex.inverse_transposed
+    for slot in range(block):
+        source, target = eliminated[pivot_row[slot] * stride :], inverse[slot * stride : (slot + 1) * stride]
+        fill(target[block:], 0.0)
+        for tight in range(block):
+            value = source[step_of[tight]]
+            target[tight] = value if abs(value) > _NOISE else 0.0
+    for tight in range(block):
+        target = eliminated[tight * stride :]
+        for slot in range(block):
+            target[slot] = inverse[np.uint64(slot * stride + tight)]
+
+
+@compiled_helper
+def _unscramble_by_pattern(
+    vertex: Vertex, pivot_row: np.ndarray, step_of: np.ndarray, listed: np.ndarray
+) -> None:
+    block, stride = vertex.counts[BLOCK], padded(vertex.counts[BLOCK])
+    inverse, eliminated = vertex.inverse, vertex.inverse_transposed
     fill(inverse[: block * stride], 0.0)
     for column in range(block):
         for row in listed[: _rows_in_column(vertex, column, listed)]:

@@ -47,7 +47,7 @@ class KernelBackend(Backend):
         self._answer = arrays.new_answer(rows, columns)
         self._slack_basis = np.repeat(np.array([arrays.AT_LOWER, arrays.BASIC], np.int8), [columns, rows])
         # Ends cycling and stalling, which HiGHS then overcomes by perturbing.
-        self._max_rounds = 4 + 3 * min(rows, columns) // MAX_PIVOTS
+        self._max_rounds = 6 + 3 * min(rows, columns) // MAX_PIVOTS
         self._quota = math.ceil(_AWAKE_SHARE * columns) if columns >= _SIFTING_FROM else columns
         self._parent: Parent | None = None
         self._parent_is_usable = False

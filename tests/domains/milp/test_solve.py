@@ -10,7 +10,7 @@ from treesearch import InputError, solve
 RULES = ["min-gain", "max-gain", "product", "most-fractional", "entropy", "pseudocost", "reliability"]
 BACKENDS = ["kernel", "highs", "cvxpy"]
 SELECTIONS = ["best-bound", "depth-first", "breadth-first"]
-TIGHTEN = ["none", "all", "round-bound", "propagate", "heuristic", "fix"]
+TIGHTEN = ["none", "all", "round-bound", "propagate", "heuristic", "fix", "cliques", "dive"]
 HARD = {"p0548", "vpm2", "gt2", "stein45"}
 INF = np.inf
 
@@ -38,7 +38,7 @@ def test_agrees_with_brute_force(lp, count):
     statuses = set()
     for seed in range(count):
         model = random_milp(seed, integers=6)
-        settings = {"lp": lp, "tighten": TIGHTEN[seed // 3 % 6]}
+        settings = {"lp": lp, "tighten": TIGHTEN[seed // 3 % 8]}
         result = solve(model, weights={RULES[seed % 7]: 1}, selection=SELECTIONS[seed % 3], settings=settings)
         expected = brute_force(model)
         statuses.add(result.status)
@@ -218,7 +218,7 @@ def test_far_off_bounds_do_not_defeat_the_lp_solver(lp):
 
 
 def test_limited_runs_enclose_the_optimum():
-    model = generators.auction_arbitrary(3, goods=40, bids=90)
+    model = generators.auction_arbitrary(3, goods=70, bids=140)
     optimum = scipy_optimum(model)
     for limit in range(1, 30):
         result = solve(
