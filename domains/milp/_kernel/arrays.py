@@ -98,6 +98,7 @@ class Vertex(NamedTuple):
     scratch: np.ndarray
     order: np.ndarray
     pattern: np.ndarray
+    size_class: np.ndarray
     census: np.ndarray
     reach: np.ndarray
 
@@ -166,10 +167,11 @@ def new_vertex(rows: int, columns: int, entries: int) -> Vertex:
         column_slot=np.zeros(columns, np.int64),
         row_cache=_lines(1, cache)[0],
         column_cache=_lines(1, cache)[0],
-        resting=np.zeros(columns, np.uint16),
+        resting=np.zeros(columns, bool),
         scratch=np.empty(rows + columns),
         order=np.empty((4, padded(rows) + 1), np.uint32),
         pattern=np.empty((block, (block + 63) // 64), np.int64),
+        size_class=np.empty(columns, np.uint16),
         census=np.empty(SIZE_CLASSES, np.int64),
         reach=np.empty((2, rows)),
     )

@@ -87,7 +87,7 @@ def rest_is_justified(program: Program, vertex: Vertex, walk: Walk, answer: Answ
                 reduced[source.at[entry]] -= dual * source.value[entry]
     restless = 0
     for j in range(len(reduced)):
-        restless += (reduced[j] < 0.0) & (vertex.resting[j] != 0)
+        restless += (reduced[j] < 0.0) & vertex.resting[j]
     return restless == 0
 
 

@@ -117,7 +117,7 @@ def _tighten(program: Program, vertex: Vertex, walk: Walk, lower: np.ndarray, up
 def _lifts_resting_column(vertex: Vertex, walk: Walk) -> bool:
     lifted = 0
     for j in range(len(vertex.resting)):
-        lifted += (vertex.resting[j] != 0) & (walk.lower[j] != vertex.lower[j])
+        lifted += vertex.resting[j] & (walk.lower[j] != vertex.lower[j])
     return lifted > 0
 
 

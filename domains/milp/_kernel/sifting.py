@@ -20,9 +20,9 @@ _FIRST_CLASS = (1023 - 20) * 8
 
 @compiled_helper
 def choose_resting(program: Program, vertex: Vertex, basis: np.ndarray, quota: int) -> None:
-    """Of the columns that may rest, keep awake at least the `quota` with the least reduced costs."""
+    """Of the columns that may rest, keep awake at least the `quota` whose reduced costs are nearest zero."""
     source, columns, census = program.rows, len(program.cost), vertex.census
-    reduced, classes = vertex.scratch[:columns], vertex.resting
+    reduced, classes = vertex.scratch[:columns], vertex.size_class
     copy(reduced, program.cost)
     for tight in range(vertex.counts[BLOCK]):
         dual, row = vertex.point.reduced[tight], vertex.point.nonbasic[tight] - columns
@@ -32,7 +32,7 @@ def choose_resting(program: Program, vertex: Vertex, basis: np.ndarray, quota: i
     for j in range(columns):
         span = vertex.upper[j] - vertex.lower[j]
         may_rest = (basis[j] != BASIC) & (span > 0) & (span < FINITE)
-        size_class = min(max((bits(reduced[j]) >> _CLASS_SHIFT) - _FIRST_CLASS, 1), SIZE_CLASSES - 1)
+        size_class = min(max((bits(abs(reduced[j])) >> _CLASS_SHIFT) - _FIRST_CLASS, 1), SIZE_CLASSES - 1)
         classes[j] = size_class if may_rest else 0
     fill(census, 0)
     for j in range(columns):
@@ -41,9 +41,12 @@ def choose_resting(program: Program, vertex: Vertex, basis: np.ndarray, quota: i
     while awake < quota and last_awake < SIZE_CLASSES - 1:
         last_awake += 1
         awake += census[last_awake]
+    resting = 0
     for j in range(columns):
-        classes[j] = classes[j] > last_awake
-    vertex.counts[RESTING] = columns - census[0] - awake
+        rests = (classes[j] > last_awake) & (reduced[j] > 0)
+        vertex.resting[j] = rests
+        resting += rests
+    vertex.counts[RESTING] = resting
 
 
 @compiled_helper
