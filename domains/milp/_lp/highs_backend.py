@@ -9,6 +9,7 @@ import highspy
 import numpy as np
 
 from domains.milp._checks import row_tolerances
+from domains.milp._kernel.arrays import AT_LOWER, AT_UPPER, AT_ZERO, BASIC
 from domains.milp._lp.interface import Backend, Parent, Probes, Solved, entropy
 from domains.milp._lp.proofs import proven_bound, proves_infeasible, proves_unbounded
 from domains.milp._lp.scaling import ScaledLP
@@ -187,18 +188,30 @@ class HighsBackend(Backend):
             return Solved(-math.inf, work=work) if holds else None
         if status != _Status.kOptimal:
             return None
-        solution, basis = highs.getSolution(), highs.getBasis()
+        solution = highs.getSolution()
         x = np.clip(solution.col_value, *box)
         if not on_trust and proven_bound(lp, x, np.asarray(solution.row_dual), *box) is None:
             return None
-        codes = np.array([code.value for code in basis.col_status + basis.row_status], np.int8)
         return Solved(
             bound=highs.getObjectiveValue() * lp.unit,
             x=x * lp.scale,
-            basis=np.minimum(codes, 3) if basis.valid else None,
+            basis=self._read_basis(highs, np.append(x, solution.row_value), *box),
             reduced=solution.col_dual / lp.scale * lp.unit,
             work=work,
         )
+
+    def _read_basis(
+        self, highs: Any, levels: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> np.ndarray | None:
+        """`getBasis` would make an object per variable, which takes as long as a short solve."""
+        status, basic = highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk:
+            return None
+        low, high = np.append(lower, self.lp.row_lower), np.append(upper, self.lp.row_upper)
+        codes = np.where(high - levels < levels - low, AT_UPPER, AT_LOWER).astype(np.int8)
+        codes[(levels == 0) & (low < -_FAR_OFF) & (high > _FAR_OFF)] = AT_ZERO
+        codes[np.where(basic >= 0, basic, len(lower) - 1 - basic)] = BASIC
+        return codes
 
     def _solve_without_rows(self, lower: np.ndarray, upper: np.ndarray) -> Solved:
         lp = self.lp

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from domains.milp import MILP, MILPDomain, generators
-from domains.milp._kernel.arrays import HEIGHT, RESTING, WIDTH
+from domains.milp._kernel.arrays import HEIGHT, PIVOTS, RESTING, WIDTH
 from domains.milp._lp import kernel_backend
 from domains.milp._lp.highs_backend import HighsBackend
 from domains.milp._lp.interface import Parent
@@ -166,3 +166,21 @@ def test_a_wide_lp_is_sifted_and_its_regions_repeat():
     for region in regions:
         weights = dict(zip(["min-gain", "max-gain"], region.weights, strict=True))
         assert solve(domain.model, weights=weights).nodes == region.cost
+
+
+@pytest.mark.parametrize("kind", ["plain", "free", "equalities"])
+def test_a_basis_read_from_highs_restarts_either_back_end_at_the_optimum(kind):
+    restarted = 0
+    for seed in range(30):
+        model = random_lp(seed, kind)[0]
+        lp = scaled_lp(model, model.objective)
+        highs, kernel = HighsBackend(lp), KernelBackend(lp)
+        first = highs.solve(model.lower, model.upper)
+        if first.basis is not None:
+            parent = Parent(model.lower, model.upper, first.basis, first.bound)
+            for backend in (highs, kernel):
+                assert backend.solve(model.lower, model.upper, parent).bound == pytest.approx(first.bound)
+            assert highs._highs.getInfo().simplex_iteration_count == 0
+            assert kernel.doubts == kernel._walk.counts[PIVOTS] == 0
+            restarted += 1
+    assert restarted > 10
