@@ -16,8 +16,10 @@ from treesearch.plugins import compiled
 Clique = np.ndarray
 # Two columns conflict only if together they break a row by more than any tolerance forgives.
 _CLEAR_BREACH = 1e-4
-# The conflict graph takes the square of this many bits.
-_MAX_COLUMNS = 20_000
+# The graph takes a bit for each pair of columns, and each row that grows takes a pass over them.
+_MAX_COLUMNS, _MAX_ROWS = 20_000, 10_000
+# Every node pays for a denser matrix, so growth and each batch of cuts add about this multiple of its entries.
+_GROWTH_ROOM, _CUT_ROOM = 4, 2
 _VIOLATED_FROM = 1.05
 
 
@@ -32,6 +34,8 @@ class Conflicts:
         if len(model.objective) <= _MAX_COLUMNS:
             self._read_side(1.0, model.row_upper, model.row_lower)
             self._read_side(-1.0, -model.row_lower, -model.row_upper)
+        if len(self._sources) > _MAX_ROWS:
+            self._sources, self._packing = [], {}
         count = len(model.objective) if self._sources else 0
         #: A row of bits for each column. A column that has any conflict is its own neighbour.
         self._neighbours = np.zeros((count, (count + 7) // 8), np.uint8)
@@ -65,10 +69,11 @@ class Conflicts:
         """The packing rows, grown by the first columns in `order` that fit; none lies within another."""
         grown: list[Clique] = []
         # For each column, a bit for each grown clique that holds it.
-        holders = [0] * len(order)
+        holders, room = [0] * len(order), _GROWTH_ROOM * self._model.matrix.nnz
         for clique in sorted(self._packing.values(), key=len, reverse=True):
             if not functools.reduce(operator.and_, (holders[column] for column in clique.tolist())):
-                grown.append(self._grown(clique, order))
+                grown.append(self._grown(clique, order) if room > 0 else clique)
+                room -= len(grown[-1]) - len(clique)
                 for column in grown[-1].tolist():
                     holders[column] |= 1 << len(grown)
         return grown
@@ -78,7 +83,10 @@ class Conflicts:
         seeds = order[np.abs(x[order] - 0.5) < 0.5 - 1e-6]
         found = {clique.tobytes(): clique for clique in (self._grown(seed, order) for seed in seeds[:, None])}
         sums = {key: round(math.fsum(x[clique].tolist()), 9) for key, clique in found.items()}
-        return [found[key] for key in sorted(sums, key=lambda key: -sums[key]) if sums[key] > _VIOLATED_FROM]
+        cuts = [found[key] for key in sorted(sums, key=lambda key: -sums[key]) if sums[key] > _VIOLATED_FROM]
+        return cuts[
+            : np.count_nonzero(np.cumsum([len(cut) for cut in cuts]) <= _CUT_ROOM * self._model.matrix.nnz)
+        ]
 
     def _grown(self, clique: Clique, order: np.ndarray) -> Clique:
         members, fitting = np.empty(len(order), np.int64), np.bitwise_and.reduce(self._neighbours[clique])

@@ -170,7 +170,7 @@ def new_vertex(rows: int, columns: int, entries: int) -> Vertex:
         resting=np.zeros(columns, bool),
         scratch=np.empty(rows + columns),
         order=np.empty((4, padded(rows) + 1), np.uint32),
-        pattern=np.empty((block, (block + 63) // 64), np.int64),
+        pattern=np.empty((block, (block + 63) // 64), np.uint64),
         size_class=np.empty(columns, np.uint16),
         census=np.empty(SIZE_CLASSES, np.int64),
         reach=np.empty((2, rows)),

@@ -66,7 +66,7 @@ def _load_block(program: Program, vertex: Vertex, density: np.ndarray) -> None:
             row = as_int(row_place[source.at[entry]])
             if 0 <= row < block:
                 matrix[row * stride + slot] = source.value[entry]
-                vertex.pattern[slot, row >> 6] |= 1 << (row & 63)
+                vertex.pattern[slot, row >> 6] |= np.uint64(1) << np.uint64(row & 63)
                 density[row] += 1
 
 
@@ -77,7 +77,7 @@ def _rows_in_column(vertex: Vertex, column: int, listed: np.ndarray) -> int:
         rows = vertex.pattern[column, word]
         while rows:
             listed[np.uint64(count)] = 64 * word + lowest_bit(rows)
-            rows &= rows - 1
+            rows &= rows - np.uint64(1)
             count += 1
     return count
 

@@ -44,9 +44,9 @@ def from_bits(pattern: int) -> float:
 
 
 @compiled_helper
-def lowest_bit(word: int) -> int:
+def lowest_bit(word: np.uint64) -> int:
     """The place of the lowest set bit, read off as a float's exponent."""
-    return (bits(float(word & -word)) >> 52 & 2047) - 1023
+    return (bits(float(word & ~(word - np.uint64(1)))) >> 52) - 1023
 
 
 @compiled_helper

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 from domains.milp import MILP, MILPDomain, generators
 from domains.milp._cliques import Conflicts
@@ -116,3 +117,23 @@ def test_regions_repeat_below_a_strengthened_root(cost):
             model, weights=dict(zip(rules, region.weights, strict=True)), settings={"tighten": "all"}
         )
         assert getattr(result, cost) == region.cost
+
+
+def packing_milp(rows, columns):
+    starts = np.cumsum([0, *map(len, rows)])
+    matrix = scipy.sparse.csr_array((np.ones(starts[-1]), np.concatenate(rows), starts), (len(rows), columns))
+    return MILP(np.ones(columns), matrix, row_upper=1, upper=1, integer=True, maximize=True)
+
+
+def test_rows_stop_growing_before_the_matrix_fills_up():
+    shared, left, right = np.arange(300), np.arange(300, 600), np.arange(600, 900)
+    rows = [np.append(shared, left), np.append(shared, right), *np.column_stack([left, right])]
+    model = packing_milp(rows, 900)
+    grown = Conflicts(model).extended(np.arange(900))
+    assert model.matrix.nnz < sum(map(len, grown)) < 6 * model.matrix.nnz
+    assert all(any(set(row) <= set(clique) for clique in grown) for row in rows[::20])
+
+
+def test_cliques_are_skipped_where_rows_are_too_many():
+    pairs = list(itertools.combinations(range(150), 2))
+    assert Conflicts(packing_milp(pairs[:100], 150)) and not Conflicts(packing_milp(pairs, 150))
