@@ -69,6 +69,10 @@ def warm_up() -> None:
     from domains.milp.generators import auction_arbitrary
     from treesearch import landscape, solve
 
-    model = auction_arbitrary(0, goods=20, bids=40)
-    landscape(model, rules=["reliability", "entropy"], settings={"tighten": "all"}, jobs=1)
-    solve(model, settings={"lp": "highs"})
+    model = auction_arbitrary(3, goods=50, bids=100)
+    for tighten in ("all", "none"):
+        scape = landscape(
+            model, rules=["reliability", "entropy"], settings={"tighten": tighten}, cap=9, jobs=1
+        )
+        assert len(scape.regions) > 1, "a search that never forks leaves kernels unloaded"
+    solve(model, settings={"lp": "highs"}, node_limit=3)

@@ -7,15 +7,15 @@ import math
 import numpy as np
 
 from domains.milp._model import MILP, NEGLIGIBLE, changed
+from treesearch.plugins import compiled
 
 _ROW_TOLERANCE = 1e-6
 
 
 def _largest_by_row(model: MILP) -> np.ndarray:
-    largest = np.zeros(model.matrix.shape[0])
-    np.maximum.at(
-        largest, np.repeat(np.arange(len(largest)), np.diff(model.matrix.indptr)), np.abs(model.matrix.data)
-    )
+    matrix = model.matrix
+    largest, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    largest[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
     return largest
 
 
@@ -28,14 +28,14 @@ def without_noise(model: MILP) -> MILP:
     """The model with whole bounds on its integers, and without what is only the rounding of its data."""
     lower = np.where(model.integer, np.ceil(model.lower - _ROW_TOLERANCE), model.lower) + 0.0
     upper = np.where(model.integer, np.floor(model.upper + _ROW_TOLERANCE), model.upper)
-    matrix, largest = model.matrix.copy(), _largest_by_row(model)
-    matrix.data[
-        np.abs(matrix.data) <= NEGLIGIBLE * np.minimum(np.repeat(largest, np.diff(matrix.indptr)), 1.0)
-    ] = 0
-    matrix.eliminate_zeros()
+    matrix = model.matrix
+    if np.abs(matrix.data).min(initial=1.0) <= NEGLIGIBLE:
+        matrix, largest = matrix.copy(), np.repeat(_largest_by_row(model), np.diff(matrix.indptr))
+        matrix.data[np.abs(matrix.data) <= NEGLIGIBLE * np.minimum(largest, 1.0)] = 0
+        matrix.eliminate_zeros()
+    empty = np.diff(matrix.indptr) == 0
     row_lower, row_upper = (
-        np.where((largest == 0) & (np.abs(side) <= 1e-9), 0.0, side)
-        for side in (model.row_lower, model.row_upper)
+        np.where(empty & (np.abs(side) <= 1e-9), 0.0, side) for side in (model.row_lower, model.row_upper)
     )
     return changed(
         model,
@@ -54,21 +54,36 @@ def _uncrossed(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     return np.where(crossed & np.isclose(lower, upper, rtol=1e-14, atol=1e-12), upper, lower)
 
 
-class RowChecker:
-    """Checks solutions against the original rows."""
+def meets_rows(model: MILP, x: np.ndarray) -> bool:
+    """Whether the model's rows accept `x`, whose integers are whole."""
+    matrix = model.matrix
+    # One index type, or numba would compile for each.
+    starts, columns = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32)
+    return _meets_rows(starts, columns, matrix.data, model.row_lower, model.row_upper, model.integer, x)
 
-    def __init__(self, model: MILP) -> None:
-        self._model = model
-        self._sizes = abs(model.matrix)
-        # Rounded integers are exact, so only continuous terms earn a real relative tolerance.
-        self._noise = np.where(model.integer, 1e-15, 1e-9)
-        self._slack = row_tolerances(model)
 
-    def accepts(self, x: np.ndarray) -> bool:
-        model = self._model
-        activity = model.matrix @ x
-        slack = self._slack + self._sizes @ (self._noise * np.abs(x))
-        return bool(np.all(np.maximum(model.row_lower - activity, activity - model.row_upper) <= slack))
+@compiled
+def _meets_rows(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    weights: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    integer: np.ndarray,
+    x: np.ndarray,
+) -> bool:
+    for row in range(len(lower)):
+        activity = noise = largest = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            term = weights[entry] * x[columns[entry]]
+            activity += term
+            # Rounded integers are exact, so only continuous terms earn a real relative tolerance.
+            noise += abs(term) * (1e-15 if integer[columns[entry]] else 1e-9)
+            largest = max(largest, abs(weights[entry]))
+        slack = _ROW_TOLERANCE * min(largest, 1.0) + noise
+        if not (lower[row] - activity <= slack and activity - upper[row] <= slack):
+            return False
+    return True
 
 
 def is_plainly_infeasible(model: MILP) -> bool:

@@ -18,7 +18,7 @@ Clique = np.ndarray
 _CLEAR_BREACH = 1e-4
 # The graph takes a bit for each pair of columns, and each row that grows takes a pass over them.
 _MAX_COLUMNS, _MAX_ROWS = 20_000, 10_000
-# Every node pays for a denser matrix, so growth and each batch of cuts add about this multiple of its entries.
+# Every node pays for a denser matrix, so growth and a batch of cuts may add only this many times its entries.
 _GROWTH_ROOM, _CUT_ROOM = 4, 2
 _VIOLATED_FROM = 1.05
 

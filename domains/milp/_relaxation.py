@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from domains.milp._checks import RowChecker, common_step, is_plainly_infeasible, without_noise
+from domains.milp._checks import common_step, is_plainly_infeasible, meets_rows, without_noise
 from domains.milp._diving import dive
 from domains.milp._lp import make_backend
 from domains.milp._lp.interface import Backend, Parent, Probes, Solved, child_bounds
@@ -32,7 +32,8 @@ def infeasible_gain(cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, root
     """One constant per instance, above the 1-norm of the costs and above what branching can gain."""
     spans = np.where(np.isfinite(upper - lower), upper - lower, np.inf)
     reach = np.maximum(1.0, np.minimum(spans, 10 * np.abs(root_x).max(initial=1.0)))
-    return 2 * _exact_sum(np.abs(cost) * reach) or 1.0
+    # Unlike `sum`, this adds in the same order on every machine.
+    return 2 * float(np.cumsum(np.abs(cost) * reach).max(initial=0.0)) or 1.0
 
 
 def _exact_sum(terms: np.ndarray) -> float:
@@ -83,10 +84,6 @@ class Relaxation:
 
     def _is_fractional(self, x: np.ndarray) -> bool:
         return pack_solution(x, self.model.integer, self._support, self._levels)[0] > 0
-
-    @functools.cached_property
-    def _checker(self) -> RowChecker:
-        return RowChecker(self.model)
 
     @functools.cached_property
     def _careful(self) -> HighsBackend:
@@ -226,7 +223,7 @@ class Relaxation:
 
     def _offer(self, state: MILPState, x: np.ndarray) -> Incumbent | None:
         """Keep `x` as the state's solution if the original rows accept it."""
-        if not self._checker.accepts(x):
+        if not meets_rows(self.model, x):
             return None
         state._found = found = Incumbent(_exact_sum(self._cost * x), x + 0.0)
         if state._known is None or found.cost < state._known.cost:

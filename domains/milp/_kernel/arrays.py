@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
+from domains.milp._kernel.memory import Memory
+
 #: Stands in for an infinite bound, so that no arithmetic makes a NaN.
 FAR = 1e30
 FINITE = 1e20
@@ -133,64 +135,57 @@ def padded(length: int) -> int:
     return (length + 7) & ~7
 
 
-def _lines(count: int, length: int) -> np.ndarray:
-    """Lines that each start on a cache line. They are not cleared: most of a large one is never used."""
-    memory = np.empty(count * padded(length) + 8)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start + count * padded(length)].reshape(count, padded(length))
-
-
-def _point(rows: int, columns: int) -> Point:
-    basic, nonbasic = np.zeros(padded(rows), np.uint32), np.zeros(padded(columns), np.uint32)
-    (value, low, high), (level, reduced, direction) = _lines(3, rows), _lines(3, columns)
+def _point(memory: Memory, rows: int, columns: int) -> Point:
+    basic, nonbasic = (memory.zeros(padded(length), dtype=np.uint32) for length in (rows, columns))
+    (value, low, high), (level, reduced, direction) = (memory.empty(3, padded(n)) for n in (rows, columns))
     return Point(basic, value, low, high, nonbasic, level, reduced, direction)
 
 
-def _sparse(lines: int, entries: int) -> Sparse:
-    return Sparse(np.zeros(lines + 1, np.uint64), np.empty(entries + 1, np.uint32), np.empty(entries + 1))
+def _sparse(memory: Memory, lines: int, entries: int) -> Sparse:
+    start = memory.zeros(lines + 1, dtype=np.uint64)
+    return Sparse(start, memory.empty(entries + 1, dtype=np.uint32), memory.empty(entries + 1))
 
 
-def new_vertex(rows: int, columns: int, entries: int) -> Vertex:
+def new_vertex(memory: Memory, rows: int, columns: int, entries: int) -> Vertex:
     block = min(rows, columns, MAX_BLOCK)
     cache = min(padded(rows) * padded(columns), _CACHE_ENTRIES) + padded(rows) + padded(columns)
     return Vertex(
         counts=np.zeros(7, np.int64),
-        lower=np.zeros(rows + columns),
-        upper=np.zeros(rows + columns),
-        place=np.zeros(rows + columns, np.int32),
-        point=_point(rows, columns),
-        inverse=_lines(1, block * padded(block))[0],
-        inverse_transposed=_lines(1, block * padded(block))[0],
-        nonbasic_part=_sparse(rows, entries),
-        slack_part=_sparse(block, entries),
-        row_slot=np.zeros(rows, np.int64),
-        column_slot=np.zeros(columns, np.int64),
-        row_cache=_lines(1, cache)[0],
-        column_cache=_lines(1, cache)[0],
+        lower=memory.empty(rows + columns),
+        upper=memory.empty(rows + columns),
+        place=memory.empty(rows + columns, dtype=np.int32),
+        point=_point(memory, rows, columns),
+        inverse=memory.empty(block * padded(block)),
+        inverse_transposed=memory.empty(block * padded(block)),
+        nonbasic_part=_sparse(memory, rows, entries),
+        slack_part=_sparse(memory, block, entries),
+        row_slot=memory.empty(rows, dtype=np.int64),
+        column_slot=memory.empty(columns, dtype=np.int64),
+        row_cache=memory.empty(cache),
+        column_cache=memory.empty(cache),
         resting=np.zeros(columns, bool),
-        scratch=np.empty(rows + columns),
-        order=np.empty((4, padded(rows) + 1), np.uint32),
+        scratch=memory.empty(rows + columns),
+        order=memory.empty(4, padded(rows) + 1, dtype=np.uint32),
         pattern=np.empty((block, (block + 63) // 64), np.uint64),
         size_class=np.empty(columns, np.uint16),
         census=np.empty(SIZE_CLASSES, np.int64),
-        reach=np.empty((2, rows)),
+        reach=memory.empty(2, rows),
     )
 
 
-def new_walk(rows: int, columns: int) -> Walk:
+def new_walk(memory: Memory, rows: int, columns: int) -> Walk:
     return Walk(
         counts=np.zeros(2, np.int64),
         totals=np.zeros(3),
-        lower=np.zeros(rows + columns),
-        upper=np.zeros(rows + columns),
-        point=_point(rows, columns),
-        weight=_lines(1, rows)[0],
-        u=_lines(MAX_PIVOTS + 1, rows),
-        v=_lines(MAX_PIVOTS + 1, columns),
+        lower=memory.empty(rows + columns),
+        upper=memory.empty(rows + columns),
+        point=_point(memory, rows, columns),
+        weight=memory.empty(padded(rows)),
+        u=memory.empty(MAX_PIVOTS + 1, padded(rows)),
+        v=memory.empty(MAX_PIVOTS + 1, padded(columns)),
     )
 
 
-def new_answer(rows: int, columns: int) -> Answer:
-    return Answer(
-        np.zeros(columns), np.zeros(columns), np.zeros(rows + columns, np.int8), *np.zeros((2, rows))
-    )
+def new_answer(memory: Memory, rows: int, columns: int) -> Answer:
+    (x, reduced), (duals, activity) = memory.zeros(2, columns), memory.zeros(2, rows)
+    return Answer(x, reduced, np.zeros(rows + columns, np.int8), duals, activity)

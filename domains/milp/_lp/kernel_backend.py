@@ -13,6 +13,7 @@ from domains.milp._kernel import arrays
 from domains.milp._kernel.arrays import CUT_OFF, DOUBT, FAR, INFEASIBLE, MAX_PIVOTS, OPTIMAL, UNFINISHED
 from domains.milp._kernel.entry import probe, reoptimize
 from domains.milp._kernel.factor import factorize
+from domains.milp._kernel.memory import Memory
 from domains.milp._lp.interface import Backend, Parent, Probes, Solved
 from domains.milp._lp.scaling import ScaledLP
 
@@ -40,11 +41,12 @@ class KernelBackend(Backend):
             integer=lp.integer,
             faintest_cost=lp.faintest_cost,
         )
+        self._memory = Memory()
         # The parent stays factorised while a long solve refactorises in the spare.
-        self._vertex = arrays.new_vertex(rows, columns, lp.matrix.nnz)
-        self._spare = arrays.new_vertex(rows, columns, lp.matrix.nnz)
-        self._walk = arrays.new_walk(rows, columns)
-        self._answer = arrays.new_answer(rows, columns)
+        self._vertex = arrays.new_vertex(self._memory, rows, columns, lp.matrix.nnz)
+        self._spare = arrays.new_vertex(self._memory, rows, columns, lp.matrix.nnz)
+        self._walk = arrays.new_walk(self._memory, rows, columns)
+        self._answer = arrays.new_answer(self._memory, rows, columns)
         self._slack_basis = np.repeat(np.array([arrays.AT_LOWER, arrays.BASIC], np.int8), [columns, rows])
         # Ends cycling and stalling, which HiGHS then overcomes by perturbing.
         self._max_rounds = 6 + 3 * min(rows, columns) // MAX_PIVOTS

@@ -46,26 +46,11 @@ class ScaledLP:
 
 def scaled_lp(model: MILP, cost: np.ndarray) -> ScaledLP:
     """The model's rows with `cost` to minimise. Powers of two change no digit."""
-    matrix = model.matrix.copy()
-    rows, columns = matrix.shape
-    row_of = np.repeat(np.arange(rows), np.diff(matrix.indptr))
-    logs = np.log2(np.abs(matrix.data))
-    row_shift, column_shift = np.zeros(rows), np.zeros(columns)
-    if len(logs) and np.ptp(logs) > 10:
-        # The costs join in as one more row, or scaling could push some below the dual tolerance.
-        priced = np.flatnonzero(cost)
-        all_logs = np.append(logs, np.log2(np.abs(cost[priced])))
-        in_row, in_column = np.append(row_of, np.full(len(priced), rows)), np.append(matrix.indices, priced)
-        for _ in range(4):
-            shift = -_midrange(all_logs + column_shift[in_column], in_row, rows + 1)
-            column_shift = -_midrange(all_logs + shift[in_row], in_column, columns)
-        column_shift = np.round(column_shift - np.median(column_shift))
-        # Stretched further, a step of one would drown in the primal tolerance.
-        column_shift[model.integer] = np.minimum(column_shift[model.integer], 6)
-    if logs.any():
-        row_shift = -np.round(_midrange(logs + column_shift[matrix.indices], row_of, rows))
-    row_scale, scale = 2.0**row_shift, 2.0**column_shift
-    matrix.data *= row_scale[row_of] * scale[matrix.indices]
+    matrix, row_scale, scale = model.matrix, np.ones(len(model.row_lower)), np.ones(len(cost))
+    if np.any(np.abs(matrix.data) != 1):
+        matrix, row_of = matrix.copy(), np.repeat(np.arange(len(row_scale)), np.diff(matrix.indptr))
+        row_scale, scale = _scales(model, cost, row_of)
+        matrix.data *= row_scale[row_of] * scale[matrix.indices]
     sizes = np.abs(cost * scale)[cost != 0]
     unit = 1.0
     if len(sizes):
@@ -81,6 +66,26 @@ def scaled_lp(model: MILP, cost: np.ndarray) -> ScaledLP:
         integer=model.integer,
         model=model,
     )
+
+
+def _scales(model: MILP, cost: np.ndarray, row_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Factors for the rows and the columns that bring the entries near 1."""
+    matrix = model.matrix
+    rows, columns = matrix.shape
+    logs, column_shift = np.log2(np.abs(matrix.data)), np.zeros(columns)
+    if np.ptp(logs) > 10:
+        # The costs join in as one more row, or scaling could push some below the dual tolerance.
+        priced = np.flatnonzero(cost)
+        all_logs = np.append(logs, np.log2(np.abs(cost[priced])))
+        in_row, in_column = np.append(row_of, np.full(len(priced), rows)), np.append(matrix.indices, priced)
+        for _ in range(4):
+            shift = -_midrange(all_logs + column_shift[in_column], in_row, rows + 1)
+            column_shift = -_midrange(all_logs + shift[in_row], in_column, columns)
+        column_shift = np.round(column_shift - np.median(column_shift))
+        # Stretched further, a step of one would drown in the primal tolerance.
+        column_shift[model.integer] = np.minimum(column_shift[model.integer], 6)
+    row_shift = -np.round(_midrange(logs + column_shift[matrix.indices], row_of, rows))
+    return 2.0**row_shift, 2.0**column_shift
 
 
 def _midrange(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from domains.milp._checks import RowChecker, is_plainly_infeasible, without_noise
+from domains.milp._checks import is_plainly_infeasible, meets_rows, without_noise
 from domains.milp._instance import MILPInstance
 from domains.milp._model import MILP, changed
 from domains.milp._settings import probe_limit
@@ -121,7 +121,7 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
         """Round the integers, and if the rows then object, solve again for the other variables."""
         model = self.model
         x = np.clip(np.where(model.integer, np.rint(x), x), model.lower, model.upper) + 0.0
-        if RowChecker(model).accepts(x):
+        if meets_rows(model, x):
             objective = math.fsum(model.objective * x) + model.constant
             return attrs.evolve(
                 result, objective=objective, solution=dict(zip(model.names, x.tolist(), strict=True))

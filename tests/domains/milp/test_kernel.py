@@ -184,3 +184,18 @@ def test_a_basis_read_from_highs_restarts_either_back_end_at_the_optimum(kind):
             assert kernel.doubts == kernel._walk.counts[PIVOTS] == 0
             restarted += 1
     assert restarted > 10
+
+
+def test_work_buffers_pass_to_the_next_model_only_once_free_and_carry_nothing_over():
+    model, weights = generators.clustering(1), {"min-gain": 1, "max-gain": 1}
+    first, second = MILPDomain(model), MILPDomain(model)
+    expected = solve(first, weights=weights)
+    used = first._relaxation.backend._walk.u
+    assert not np.shares_memory(used, second._relaxation.backend._walk.u)
+    for buffer in first._relaxation.backend._memory._taken:
+        buffer.fill(255)
+    del first
+    third = MILPDomain(model)
+    assert np.shares_memory(used, third._relaxation.backend._walk.u)
+    again = solve(third, weights=weights)
+    assert (again.nodes, again.work, again.objective) == (expected.nodes, expected.work, expected.objective)
