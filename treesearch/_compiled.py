@@ -65,7 +65,7 @@ def _watch_compiling() -> None:
 
         def on_start(self, happening: Any) -> None:
             if not self.started:
-                logging.getLogger("treesearch").info("Compiling kernels, once: this takes about 15 seconds.")
+                logging.getLogger("treesearch").info("Compiling kernels, once: this takes up to 30 seconds.")
             if not _Compiling.depth:
                 self.started = time.perf_counter()
             _Compiling.depth += 1

@@ -36,7 +36,7 @@ def invert(program: Program, vertex: Vertex) -> bool:
             largest = max(largest, abs(multipliers[row]) if density[row] else 0.0)
         if largest < _SINGULAR:
             return False
-        chosen, sparsest = as_int(0), 1 << 32
+        chosen, sparsest = as_int(0), as_int(1 << 32)
         for row in listed[:count]:
             if (abs(multipliers[row]) >= _PIVOT_THRESHOLD * largest) & (0 < density[row] < sparsest):
                 chosen, sparsest = as_int(row), as_int(density[row])
