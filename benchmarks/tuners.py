@@ -92,6 +92,7 @@ def run(data: Path) -> None:
     print_header("family", "rules", "treesearch", "TPE", "random", "grid")
     for (family, offered), count in itertools.product(RULES.items(), (2, 3, 4)):
         rules = offered[:count]
+        nodes(family, dict.fromkeys(rules, 1.0), TRAIN[0])  # Compiles the kernels, on a first run.
         learned = learn(
             [instance(family, seed) for seed in TRAIN], rules=rules, cap=CAP, time_limit=SECONDS, jobs=2
         )

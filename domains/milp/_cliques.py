@@ -84,9 +84,8 @@ class Conflicts:
         found = {clique.tobytes(): clique for clique in (self._grown(seed, order) for seed in seeds[:, None])}
         sums = {key: round(math.fsum(x[clique].tolist()), 9) for key, clique in found.items()}
         cuts = [found[key] for key in sorted(sums, key=lambda key: -sums[key]) if sums[key] > _VIOLATED_FROM]
-        return cuts[
-            : np.count_nonzero(np.cumsum([len(cut) for cut in cuts]) <= _CUT_ROOM * self._model.matrix.nnz)
-        ]
+        entries = np.cumsum([len(cut) for cut in cuts])
+        return cuts[: np.count_nonzero(entries <= _CUT_ROOM * self._model.matrix.nnz)]
 
     def _grown(self, clique: Clique, order: np.ndarray) -> Clique:
         members, fitting = np.empty(len(order), np.int64), np.bitwise_and.reduce(self._neighbours[clique])

@@ -27,8 +27,10 @@ def strengthen(model: MILP, solved: Solved, install: Callable[[MILP], Backend]) 
     if not conflicts:
         return solved
     grown = conflicts.extended(_preference(solved))
-    work = solved.work + _WORK_PER_ENTRY * model.matrix.nnz
-    solved = install(conflicts.model_with(grown)).solve(model.lower, model.upper)
+    work = _WORK_PER_ENTRY * model.matrix.nnz
+    if grown:
+        work += solved.work
+        solved = install(conflicts.model_with(grown)).solve(model.lower, model.upper)
     cuts: list[Clique] = []
     for remaining in range(_ROUNDS, -1, -1):
         if solved.x is None:

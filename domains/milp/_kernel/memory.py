@@ -1,6 +1,6 @@
 """Work space that is handed on from one model to the next.
 
-A page costs more when first touched than all its later use in a short search.
+Touching fresh pages for each model would take a third of a short search.
 """
 
 from __future__ import annotations
