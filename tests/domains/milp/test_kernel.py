@@ -199,3 +199,17 @@ def test_work_buffers_pass_to_the_next_model_only_once_free_and_carry_nothing_ov
     assert np.shares_memory(used, third._relaxation.backend._walk.u)
     again = solve(third, weights=weights)
     assert (again.nodes, again.work, again.objective) == (expected.nodes, expected.work, expected.objective)
+
+
+def test_a_child_may_lift_a_resting_column():
+    model = generators.clustering(1)
+    lp = scaled_lp(model, model.objective)
+    kernel, highs = KernelBackend(lp), HighsBackend(lp)
+    root = kernel.solve(model.lower, model.upper)
+    parent = Parent(model.lower, model.upper, root.basis, root.bound)
+    assert kernel._focus(parent) and kernel._vertex.resting.sum() > 500
+    for column in np.flatnonzero(kernel._vertex.resting)[::100]:
+        lower = 1.0 * (np.arange(len(model.lower)) == column)
+        expected = highs.solve(lower, model.upper).bound
+        assert kernel.solve(lower, model.upper, parent).bound == pytest.approx(expected)
+    assert kernel.doubts == 0
