@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from domains.milp._kernel.arrays import Sparse, sparse_arrays
 from domains.milp._model import MILP, NEGLIGIBLE, changed
 from treesearch.plugins import compiled
 
@@ -56,22 +57,14 @@ def _uncrossed(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
 
 def meets_rows(model: MILP, x: np.ndarray) -> bool:
     """Whether the model's rows accept `x`, whose integers are whole."""
-    matrix = model.matrix
-    # One index type, or numba would compile for each.
-    starts, columns = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32)
-    return _meets_rows(starts, columns, matrix.data, model.row_lower, model.row_upper, model.integer, x)
+    return _meets_rows(sparse_arrays(model.matrix), model.row_lower, model.row_upper, model.integer, x)
 
 
 @compiled
 def _meets_rows(
-    starts: np.ndarray,
-    columns: np.ndarray,
-    weights: np.ndarray,
-    lower: np.ndarray,
-    upper: np.ndarray,
-    integer: np.ndarray,
-    x: np.ndarray,
+    rows: Sparse, lower: np.ndarray, upper: np.ndarray, integer: np.ndarray, x: np.ndarray
 ) -> bool:
+    starts, columns, weights = rows
     for row in range(len(lower)):
         activity = noise = largest = 0.0
         for entry in range(starts[row], starts[row + 1]):

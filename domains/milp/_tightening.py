@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from domains.milp._kernel.arrays import Sparse
+from domains.milp._kernel.arrays import Sparse, sparse_arrays
 from domains.milp._kernel.vectors import as_int
-from domains.milp._lp.kernel_backend import sparse_arrays
 from domains.milp._model import MILP
 from treesearch.plugins import compiled, compiled_helper
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -133,6 +133,10 @@ class Answer(NamedTuple):
 def padded(length: int) -> int:
     """Dense lines are padded to whole vectors with entries that never pivot, so loops have no remainder."""
     return (length + 7) & ~7
+
+
+def sparse_arrays(matrix: Any) -> Sparse:
+    return Sparse(matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), matrix.data)
 
 
 def _point(memory: Memory, rows: int, columns: int) -> Point:

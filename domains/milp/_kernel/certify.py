@@ -19,7 +19,7 @@ from domains.milp._kernel.arrays import (
     Vertex,
     Walk,
 )
-from domains.milp._kernel.vectors import copy, fill
+from domains.milp._kernel.vectors import fill
 from domains.milp._lp.proofs import INFEASIBLE_BY
 from treesearch.plugins import compiled_helper
 
@@ -73,22 +73,6 @@ def proven_bound(program: Program, vertex: Vertex, walk: Walk, answer: Answer) -
     """The lower bound that the walk's row duals give; also writes the reduced costs."""
     _gather_duals(walk.point.nonbasic, walk.point.reduced[: vertex.counts[WIDTH]], 1.0, answer)
     return _lagrangian(program, walk, answer, 1.0)[0]
-
-
-@compiled_helper
-def rest_is_justified(program: Program, vertex: Vertex, walk: Walk, answer: Answer) -> bool:
-    """Whether the walk's duals still keep every resting column at its lower bound."""
-    source, point, reduced = program.rows, walk.point, answer.reduced
-    copy(reduced, program.cost)
-    for column in range(vertex.counts[WIDTH]):
-        row, dual = point.nonbasic[column] - len(reduced), point.reduced[column]
-        if row >= 0 and dual != 0.0:
-            for entry in range(source.start[row], source.start[row + 1]):
-                reduced[source.at[entry]] -= dual * source.value[entry]
-    restless = 0
-    for j in range(len(reduced)):
-        restless += (reduced[j] < 0.0) & vertex.resting[j]
-    return restless == 0
 
 
 @compiled_helper

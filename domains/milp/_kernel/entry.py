@@ -27,13 +27,8 @@ from domains.milp._kernel.arrays import (
     Vertex,
     Walk,
 )
-from domains.milp._kernel.certify import (
-    feasible_objective,
-    proven_bound,
-    proves_infeasible,
-    read_basis,
-    rest_is_justified,
-)
+from domains.milp._kernel.certify import feasible_objective, proven_bound, proves_infeasible, read_basis
+from domains.milp._kernel.sifting import rest_is_justified
 from domains.milp._kernel.simplex import restart, run_pivots
 from domains.milp._kernel.tableau import build_column
 from domains.milp._kernel.vectors import add_multiple, as_int, copy
@@ -66,8 +61,10 @@ def reoptimize(
     if status == INFEASIBLE and proves_infeasible(program, vertex, walk, answer):
         return INFEASIBLE
     read_basis(vertex, walk, answer)
-    if status in (UNFINISHED, INFEASIBLE):
-        return UNFINISHED if status == UNFINISHED else DOUBT
+    if status == INFEASIBLE:
+        return DOUBT
+    if status == UNFINISHED:
+        return UNFINISHED
     walk.totals[BOUND] = bound = proven_bound(program, vertex, walk, answer)
     if status == CUT_OFF:
         return CUT_OFF if bound >= cutoff else DOUBT

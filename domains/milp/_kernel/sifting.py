@@ -9,7 +9,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.milp._kernel.arrays import BASIC, BLOCK, FINITE, RESTING, SIZE_CLASSES, Program, Vertex
+from domains.milp._kernel.arrays import (
+    BASIC,
+    BLOCK,
+    FINITE,
+    RESTING,
+    SIZE_CLASSES,
+    WIDTH,
+    Answer,
+    Point,
+    Program,
+    Vertex,
+    Walk,
+)
 from domains.milp._kernel.vectors import bits, copy, fill
 from treesearch.plugins import compiled_helper
 
@@ -21,14 +33,9 @@ _FIRST_CLASS = (1023 - 20) * 8
 @compiled_helper
 def choose_resting(program: Program, vertex: Vertex, basis: np.ndarray, quota: int) -> None:
     """Of the columns that may rest, keep awake at least the `quota` whose reduced costs are nearest zero."""
-    source, columns, census = program.rows, len(program.cost), vertex.census
+    columns, census = len(program.cost), vertex.census
     reduced, classes = vertex.scratch[:columns], vertex.size_class
-    copy(reduced, program.cost)
-    for tight in range(vertex.counts[BLOCK]):
-        dual, row = vertex.point.reduced[tight], vertex.point.nonbasic[tight] - columns
-        if dual != 0.0:
-            for entry in range(source.start[row], source.start[row + 1]):
-                reduced[source.at[entry]] -= dual * source.value[entry]
+    _price_all_columns(program, vertex.point, vertex.counts[BLOCK], reduced)
     for j in range(columns):
         span = vertex.upper[j] - vertex.lower[j]
         may_rest = (basis[j] != BASIC) & (span > 0) & (span < FINITE)
@@ -47,6 +54,28 @@ def choose_resting(program: Program, vertex: Vertex, basis: np.ndarray, quota: i
         vertex.resting[j] = rests
         resting += rests
     vertex.counts[RESTING] = resting
+
+
+@compiled_helper
+def rest_is_justified(program: Program, vertex: Vertex, walk: Walk, answer: Answer) -> bool:
+    """Whether the walk's duals still keep every resting column at its lower bound."""
+    reduced, restless = answer.reduced, 0
+    _price_all_columns(program, walk.point, vertex.counts[WIDTH], reduced)
+    for j in range(len(reduced)):
+        restless += (reduced[j] < 0.0) & vertex.resting[j]
+    return restless == 0
+
+
+@compiled_helper
+def _price_all_columns(program: Program, point: Point, width: int, reduced: np.ndarray) -> None:
+    """Write the reduced costs under the duals of the slacks among the first `width` tableau columns."""
+    source = program.rows
+    copy(reduced, program.cost)
+    for column in range(width):
+        row, dual = point.nonbasic[column] - len(reduced), point.reduced[column]
+        if row >= 0 and dual != 0.0:
+            for entry in range(source.start[row], source.start[row + 1]):
+                reduced[source.at[entry]] -= dual * source.value[entry]
 
 
 @compiled_helper

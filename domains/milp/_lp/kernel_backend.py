@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -33,8 +32,8 @@ class KernelBackend(Backend):
         rows, columns = lp.matrix.shape
         self._program = arrays.Program(
             cost=lp.cost,
-            columns=sparse_arrays(lp.matrix.tocsc()),
-            rows=sparse_arrays(lp.matrix),
+            columns=arrays.sparse_arrays(lp.matrix.tocsc()),
+            rows=arrays.sparse_arrays(lp.matrix),
             row_lower=np.maximum(lp.row_lower, -FAR),
             row_upper=np.minimum(lp.row_upper, FAR),
             scale=lp.scale,
@@ -167,10 +166,6 @@ class KernelBackend(Backend):
             if status == DOUBT:
                 quota = min(2 * quota, len(lower))
         return DOUBT, work
-
-
-def sparse_arrays(matrix: Any) -> arrays.Sparse:
-    return arrays.Sparse(matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), matrix.data)
 
 
 def _can_go_on(status: int, vertex: arrays.Vertex) -> bool:

@@ -12,7 +12,7 @@ from domains.milp._lp.highs_backend import HighsBackend
 from domains.milp._lp.interface import Parent
 from domains.milp._lp.kernel_backend import KernelBackend
 from domains.milp._lp.scaling import scaled_lp
-from tests.support import random_milp, scipy_optimum
+from tests.support import assert_regions_repeat, random_milp, scipy_optimum
 from treesearch import landscape, solve
 
 KINDS = ["plain", "degenerate", "infeasible", "free", "equalities", "badly scaled", "long"]
@@ -159,13 +159,11 @@ def test_sifted_searches_find_the_optimum(tighten, monkeypatch):
 
 def test_a_wide_lp_is_sifted_and_its_regions_repeat():
     domain = MILPDomain(generators.clustering(1))
-    regions = landscape(domain, rules=["min-gain", "max-gain"], jobs=1).regions
+    scape = landscape(domain, rules=["min-gain", "max-gain"], jobs=1)
     counts = domain._relaxation.backend._vertex.counts
     assert counts[RESTING] > 500 and max(counts[HEIGHT], counts[WIDTH]) < 700
-    assert len(regions) > 3 and domain._relaxation.backend.doubts == 0
-    for region in regions:
-        weights = dict(zip(["min-gain", "max-gain"], region.weights, strict=True))
-        assert solve(domain.model, weights=weights).nodes == region.cost
+    assert len(scape.regions) > 3 and domain._relaxation.backend.doubts == 0
+    assert_regions_repeat(domain.model, scape)
 
 
 @pytest.mark.parametrize("kind", ["plain", "free", "equalities"])

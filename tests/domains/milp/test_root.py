@@ -8,7 +8,7 @@ import scipy.sparse
 
 from domains.milp import MILP, MILPDomain, generators
 from domains.milp._cliques import Conflicts
-from tests.support import assert_feasible, brute_force, scipy_optimum
+from tests.support import assert_feasible, assert_regions_repeat, brute_force, scipy_optimum
 from treesearch import landscape, solve
 
 
@@ -109,14 +109,11 @@ def test_a_dive_that_could_go_on_for_ever_ends():
 
 @pytest.mark.parametrize("cost", ["nodes", "work"])
 def test_regions_repeat_below_a_strengthened_root(cost):
-    model, rules = generators.auction_arbitrary(3, goods=50, bids=100), ["min-gain", "max-gain"]
-    regions = landscape(model, rules=rules, cost=cost, settings={"tighten": "all"}, jobs=1).regions
-    assert len(regions) > 5
-    for region in regions[:: 1 + len(regions) // 10]:
-        result = solve(
-            model, weights=dict(zip(rules, region.weights, strict=True)), settings={"tighten": "all"}
-        )
-        assert getattr(result, cost) == region.cost
+    model = generators.auction_arbitrary(3, goods=50, bids=100)
+    options = {"cost": cost, "settings": {"tighten": "all"}}
+    scape = landscape(model, rules=["min-gain", "max-gain"], jobs=1, **options)
+    assert len(scape.regions) > 5
+    assert_regions_repeat(model, scape, 1 + len(scape.regions) // 10, **options)
 
 
 def packing_milp(rows, columns):
