@@ -15,7 +15,7 @@ import attrs
 from treesearch._base.compiled import compiled, compiled_helper, specialized
 from treesearch._base.deadline import TimeIsUp, seconds_left
 from treesearch._base.files import format_suffix, read_text, write_text
-from treesearch._base.lazy import is_instance_of, lazy_exports
+from treesearch._base.lazy import cached_attribute, is_instance_of, lazy_exports
 from treesearch._errors import check_sizes, import_extra
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ __all__ = [
     "RuleGroup",
     "Struct",
     "TimeIsUp",
+    "cached_attribute",
     "check_sizes",
     "compiled",
     "compiled_helper",

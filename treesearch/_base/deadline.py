@@ -1,4 +1,4 @@
-"""The time limit of the running search, for domains whose root takes long."""
+"""The time limit of the running search, for domains whose steps take long."""
 
 from __future__ import annotations
 
@@ -10,11 +10,12 @@ from contextvars import ContextVar
 
 from treesearch._base.compiled import compile_seconds
 
-_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+#: A cell for each search that is running, the innermost last.
+_deadlines: ContextVar[tuple[list[float], ...]] = ContextVar("deadlines", default=())
 
 
 class TimeIsUp(Exception):
-    """Raised by `Domain.root` once `seconds_left()` is used up, if it has no root to offer yet."""
+    """Raised by `root`, `branch` or a rule once `seconds_left()` is used up, if it has no answer yet."""
 
 
 def clock() -> float:
@@ -23,22 +24,24 @@ def clock() -> float:
 
 
 def seconds_left() -> float:
-    """Within `Domain.root`: what is left of the search's time limit. Infinite while exact regions are sought.
+    """What is left of the search's time limit; nothing after Ctrl-C. Infinite while exact regions are sought.
 
     A root that hurries on account of it must not be kept for later searches.
     """
-    return _deadline.get() - clock()
+    running = _deadlines.get()
+    return running[-1][0] - clock() if running else math.inf
 
 
 @contextlib.contextmanager
 def limited_to(seconds: float) -> Iterator[None]:
-    token = _deadline.set(clock() + seconds)
+    token = _deadlines.set((*_deadlines.get(), [clock() + seconds]))
     try:
         yield
     finally:
-        _deadline.reset(token)
+        _deadlines.reset(token)
 
 
 def expire() -> None:
-    """Within `limited_to`: leave no time."""
-    _deadline.set(-math.inf)
+    """Leave no time to any search that is running in this thread."""
+    for cell in _deadlines.get():
+        cell[0] = -math.inf

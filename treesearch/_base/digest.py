@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from treesearch._base.lazy import cached_attribute
 from treesearch._errors import InputError
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
@@ -86,7 +87,7 @@ class _Walker:
             return [value.__func__, value.__self__]
         if isinstance(value, staticmethod | classmethod):
             return [value.__func__]
-        if isinstance(value, property | functools.cached_property):
+        if isinstance(value, property | functools.cached_property | cached_attribute):
             return [value.fget if isinstance(value, property) else value.func]
         if isinstance(value, types.FunctionType):
             return _function_parts(value)

@@ -1,11 +1,13 @@
-"""Ways to put off imports, so that `--help` does not wait for numpy."""
+"""Ways to put off work. Imports wait, so that `--help` does not wait for numpy."""
 
 from __future__ import annotations
 
 import importlib
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Generic, TypeVar
+
+Value = TypeVar("Value")
 
 
 def lazy_exports(package: str, modules: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
@@ -18,6 +20,24 @@ def lazy_exports(package: str, modules: Mapping[str, Sequence[str]]) -> Callable
         return getattr(importlib.import_module(f"{package}.{homes[name]}"), name)
 
     return find
+
+
+class cached_attribute(Generic[Value]):
+    """`functools.cached_property` without the lock that Python 3.11 shares between all objects of a class.
+
+    Threads may each compute the value, and all get the first that was stored.
+    """
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self.func, self.__doc__ = compute, compute.__doc__
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, holder: Any, owner: type | None = None) -> Value:
+        if holder is None:
+            return self  # type: ignore[return-value]
+        return vars(holder).setdefault(self._name, self.func(holder))
 
 
 def is_instance_of(thing: object, dotted_name: str) -> bool:

@@ -67,27 +67,31 @@ class Search:
         self, weights: np.ndarray, node_limit: float, seconds: float, gap: float | None, watch: Watch | None
     ) -> Stopped:
         """Select, score, branch and fathom, until no leaf is left or a limit is met."""
-        started = clock()
+        started, selected = clock(), None
         choose: Any = self._scorer.choose
         try:
             with limited_to(seconds):
                 self.add_waiting_nodes(node_limit)
-            while self.fathom_to_next_leaf():
-                if self.nodes >= node_limit:
-                    return "node-limit"
-                if seconds < math.inf and clock() - started >= seconds:
-                    return "time-limit"
-                if gap is not None and self._is_within(gap):
-                    return "gap-limit"
-                if watch is not None and perf_counter() >= watch.due:
-                    watch.see(self._standing())
-                    if watch.stopped:
-                        return "interrupted"
-                leaf, scores = self.take_scored_leaf()
-                self.branch(leaf, choose(scores, weights), node_limit)
+                while self.fathom_to_next_leaf():
+                    if self.nodes >= node_limit:
+                        return "node-limit"
+                    if seconds < math.inf and clock() - started >= seconds:
+                        return "time-limit"
+                    if gap is not None and self._is_within(gap):
+                        return "gap-limit"
+                    if watch is not None and perf_counter() >= watch.due:
+                        watch.see(self._standing())
+                        if watch.stopped:
+                            return "interrupted"
+                    selected = self._open[0]
+                    leaf, scores = self.take_scored_leaf()
+                    self.branch(leaf, choose(scores, weights), node_limit)
+                    selected = None
             return "finished"
         except TimeIsUp:
-            return "time-limit"
+            if selected is not None:
+                heappush(self._open, selected)
+            return "interrupted" if watch is not None and watch.stopped else "time-limit"
         finally:
             self._seconds += clock() - started
 

@@ -10,6 +10,7 @@ from domains.milp import generators
 from tests.support import ROOT, knapsack, multi_knapsack
 from tests.toys import Toy
 from treesearch import Domain, InputError, Rule, TreeSearch, landscape, solve
+from treesearch.plugins import TimeIsUp, seconds_left
 
 
 class Countdown(Domain):
@@ -158,3 +159,20 @@ def test_bad_arguments_are_explained(options, message):
 def test_treesearch_names_no_domain():
     names = re.compile(r"(?i)milp|\bcsp\b|scip\b|highs\b|cvxpy")
     assert not [file.name for file in (ROOT / "treesearch").rglob("*.py") if names.search(file.read_text())]
+
+
+def test_a_branching_that_runs_out_of_time_is_made_again_later():
+    class Hurried(Toy):
+        calls = 0
+
+        def branch(self, state, candidate):
+            self.calls += 1
+            if self.calls == 3 and seconds_left() <= 1000:
+                raise TimeIsUp
+            return super().branch(state, candidate)
+
+    search, whole = TreeSearch(Hurried(1)), solve(Toy(1))
+    first = search.run(time_limit=1000)
+    assert first.stopped == "time-limit" and 1 < first.nodes < whole.nodes
+    rest = search.run()
+    assert (rest.nodes, rest.solutions) == (whole.nodes, whole.solutions)
