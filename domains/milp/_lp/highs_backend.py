@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import attrs
 import highspy
 import numpy as np
 
 from domains.milp._kernel.arrays import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, ENTROPIES, GAINS, PROBE_WORK
 from domains.milp._lp.interface import Backend, Parent, Solved, entropy
+from domains.milp._lp.last_resorts import Optimum, has_endless_ray, solve_elastic
 from domains.milp._lp.proofs import proven_bound, proves_infeasible, proves_unbounded
 from domains.milp._lp.scaling import ScaledLP
 from domains.milp._model.feasibility import row_tolerances
@@ -60,6 +62,16 @@ def run_highs(highs: Any) -> None:
         highspy.Highs.resetGlobalScheduler(True)
 
 
+def _optimum(lp: ScaledLP, lower: np.ndarray, upper: np.ndarray) -> Optimum | None:
+    backend = HighsBackend(attrs.evolve(lp, scale=np.ones(len(lower))))
+    for options in _LAST_TRIES:
+        highs = backend._run_afresh(options, lower, upper)
+        if highs.getModelStatus() == _Status.kOptimal:
+            solution = highs.getSolution()
+            return Optimum(np.asarray(solution.col_value), np.asarray(solution.row_dual))
+    return None
+
+
 class HighsBackend(Backend):
     def __init__(self, lp: ScaledLP) -> None:
         self.lp = lp
@@ -100,6 +112,10 @@ class HighsBackend(Backend):
             tries.append(plain._run_afresh(options, lower, upper))
             if solved := plain._read(tries[-1], lower, upper):
                 return solved
+        if has_endless_ray(self.lp, lower, upper, _optimum):
+            return Solved(-math.inf)
+        if solved := solve_elastic(self.lp.unscaled(0.0), lower, upper, _optimum):
+            return solved
         for highs in tries:
             if solved := plain._read(highs, lower, upper, on_trust=True):
                 return solved

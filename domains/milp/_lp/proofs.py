@@ -17,13 +17,13 @@ def proven_bound(
     """The bound that row duals give, if `x` is feasible and reaches it."""
     activity = lp.matrix @ x
     excess = np.maximum(lp.row_lower - activity, activity - lp.row_upper)
-    bound, terms = _lagrangian(lp, lp.cost, duals, lower, upper)[0], lp.cost * x
+    bound, terms = lagrangian(lp, lp.cost, duals, lower, upper)[0], lp.cost * x
     reached = abs(terms.sum() - bound) <= 1e-10 * np.abs(terms).sum() + 1e-7
     return bound if reached and np.all(excess <= 1e-8 * (1 + np.abs(activity))) else None
 
 
 def proves_infeasible(lp: ScaledLP, ray: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bool:
-    margins = (_lagrangian(lp, 0 * lp.cost, sign * ray, lower, upper) for sign in (1, -1))
+    margins = (lagrangian(lp, 0 * lp.cost, sign * ray, lower, upper) for sign in (1, -1))
     return any(margin > INFEASIBLE_BY * np.abs(ray).sum() + 8 * ROUNDING * size for margin, size in margins)
 
 
@@ -35,7 +35,7 @@ def proves_unbounded(lp: ScaledLP, ray: np.ndarray, lower: np.ndarray, upper: np
     return bool(stays and np.sum(lp.cost * ray) < -1e-9 * np.sum(np.abs(lp.cost * ray)))
 
 
-def _lagrangian(
+def lagrangian(
     lp: ScaledLP, cost: np.ndarray, duals: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> tuple[float, float]:
     """The least of (c - A'y) . x + y . s over the bounds, a valid bound for any y, and its terms' size."""

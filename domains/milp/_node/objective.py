@@ -11,8 +11,11 @@ from domains.milp._model.milp import MILP
 
 
 class Objective:
-    def __init__(self, model: MILP, *, step: float | None, is_dropped: bool = False) -> None:
-        """With `is_dropped`, all costs are zero: if the LP is unbounded, any solution proves the MILP so."""
+    def __init__(self, model: MILP, original: MILP, *, step: float | None, is_dropped: bool = False) -> None:
+        """`model` is searched in place of `original`, whose costs say how fine a difference counts.
+
+        With `is_dropped`, all costs are zero: if the LP is unbounded, any solution proves the MILP so.
+        """
         self.sign = -1.0 if model.maximize else 1.0
         self.constant = model.constant
         self.cost = np.zeros(len(model.objective)) if is_dropped else self.sign * model.objective
@@ -20,7 +23,7 @@ class Objective:
         #: If bounds are to be rounded: what the cost of every solution is a multiple of.
         self.step = step
         self._latest = math.nan, math.nan
-        sizes = np.abs(self.cost[self.cost != 0])
+        sizes = np.abs(original.objective[(original.objective != 0) & (not is_dropped)])
         self._smallest = float(sizes.min(initial=1.0))
         #: Costs further apart than this and their rounding differ, however large they are.
         self.resolution = 1e-6 * float(np.clip(1.0, sizes.min(), sizes.max()) if len(sizes) else 1.0)
@@ -41,7 +44,8 @@ class Objective:
         ceiling = cost - self.tolerance(cost)
         if self.step is None:
             return ceiling
-        steps = math.ceil(cost / self.step - 1e-6) - 1
+        # A solution may use cheap columns that presolve has fixed, and then lies between two multiples.
+        steps = math.ceil(cost / self.step - min(1e-6, self.resolution / self.step)) - 1
         return min(ceiling, self.step * (steps + 1e-3 + 1e-9 * abs(steps)))
 
     def ceiling_for(self, value: float) -> float:

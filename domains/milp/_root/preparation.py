@@ -10,7 +10,7 @@ import numpy as np
 from domains.milp._lp.interface import Solved
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.infeasibility import is_plainly_infeasible
-from domains.milp._model.milp import MILP
+from domains.milp._model.milp import MILP, changed
 from domains.milp._node.integral import solution
 from domains.milp._node.maker import StateMaker
 from domains.milp._node.objective import Objective, infeasible_gain
@@ -21,6 +21,7 @@ from domains.milp._root.cliques.strengthening import strengthen
 from domains.milp._root.cuts.rounds import add_cuts
 from domains.milp._root.diving import dive
 from domains.milp._root.effort import Effort
+from domains.milp._root.equations import SMALL, Solutions
 from domains.milp._root.first.finder import Finder
 from domains.milp._root.lattice import Lattice
 from domains.milp._root.matrix import has_huge_numbers
@@ -29,6 +30,7 @@ from domains.milp._root.presolve.reduction import Reduction
 from domains.milp._root.presolve.rounds import presolve
 from domains.milp._root.root_lp import RootLP
 from domains.milp._root.steps import objective_step
+from domains.milp._root.wide_search import search_wide
 from domains.milp._settings import Settings
 
 # The root starts again on a model that loses this share of its columns. Four tighter entries count as one.
@@ -58,7 +60,7 @@ class _Preparation:
         self._original, self._settings = without_noise(model), settings
         self._is_tame = not has_huge_numbers(self._original)
         self._reduction = Reduction.none(self._original)
-        self._objective = Objective(self._original, step=None)
+        self._objective = Objective(self._original, self._original, step=None)
         self._reach: tuple[np.ndarray, np.ndarray] | None = None
         self._maker: tuple[RootLP | None, StateMaker] | None = None
         self.effort = Effort()
@@ -69,6 +71,8 @@ class _Preparation:
         self._offer(start)
         if lp is None:
             return None, Solved(math.inf)
+        if self._is_wide.any() and (settings.presolve or self._objective.is_dropped) and self._settle_wide(lp):
+            return lp, Solved(math.inf if self.known is None else self.known.cost)
         if "cliques" in settings.tighten and lp.needs_branching():
             lp = strengthen(lp)
         lp_work = self.effort.work - self._presolve_work
@@ -102,16 +106,27 @@ class _Preparation:
         self._is_wide = lattice.wide
         self._adopt(self._reduction)
         model = lattice.with_divisor_rows()
-        if is_plainly_infeasible(model):
+        if is_plainly_infeasible(model) or (lattice.wide.any() and Solutions(model).are_none()):
             return None
         lp = self._solved(model)
         if lp.solved.bound == -math.inf:
-            self._objective = Objective(model, step=None, is_dropped=True)
+            self._objective = Objective(model, self._original, step=None, is_dropped=True)
             lp = self._solved(model)
         x = lp.solved.x
         if x is not None and lattice.wide.any() and (distance := Lattice(model).reach()) < math.inf:
             self._reach = x - distance, x + distance
         return lp
+
+    def _settle_wide(self, lp: RootLP) -> bool:
+        """Whether a search in the steps of the equations has left nothing to do."""
+        model = self._reduction.model
+        if len(model.lower) > SMALL or lp.solved.x is None or not lp.needs_branching():
+            return False
+        cost = self._objective.cost
+        x, is_proven = search_wide(changed(model, objective=cost, maximize=False), lp.solved.x, self.effort)
+        found = None if x is None else solution(self._original, self._objective, self._reduction.restore(x))
+        self._keep(found)
+        return is_proven and (x is None or found is not None)
 
     def _offer(self, start: np.ndarray | None) -> None:
         if start is not None:
@@ -151,7 +166,7 @@ class _Preparation:
     def _adopt(self, reduction: Reduction) -> None:
         self._is_wide = self._is_wide[np.searchsorted(self._reduction.columns, reduction.columns)]
         step = objective_step(self._original, reduction.model, self._is_wide, self._settings)
-        self._reduction, self._objective = reduction, Objective(reduction.model, step=step)
+        self._reduction, self._objective = reduction, Objective(reduction.model, self._original, step=step)
         if self.known is not None:
             self.known = solution(self._original, self._objective, self.known.x)
 
