@@ -9,6 +9,8 @@ __all__ = [
     "Domain",
     "Evaluation",
     "ExternalSearch",
+    "Improver",
+    "Incumbent",
     "InputError",
     "Instance",
     "Landscape",
@@ -33,7 +35,8 @@ __all__ = [
 
 if TYPE_CHECKING:
     from treesearch._engine.domain import Domain, Instance, Tuning
-    from treesearch._engine.results import Result, TreeNode
+    from treesearch._engine.improvers import Improver
+    from treesearch._engine.results import Incumbent, Result, TreeNode
     from treesearch._engine.rules import Rule
     from treesearch._errors import InputError, TreeSearchError, TreeSearchWarning
     from treesearch._input.policy import Policy
@@ -50,7 +53,8 @@ else:
         {
             "_errors": ["InputError", "TreeSearchError", "TreeSearchWarning"],
             "_engine.domain": ["Domain", "Instance", "Tuning"],
-            "_engine.results": ["Result", "TreeNode"],
+            "_engine.improvers": ["Improver"],
+            "_engine.results": ["Incumbent", "Result", "TreeNode"],
             "_engine.rules": ["Rule"],
             "_input.policy": ["Policy"],
             "_solving.checking": ["check_domain"],

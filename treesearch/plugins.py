@@ -19,15 +19,20 @@ from treesearch._base.lazy import cached_attribute, is_instance_of, lazy_exports
 from treesearch._errors import check_sizes, import_extra
 
 if TYPE_CHECKING:
+    from treesearch._base.counters import Counters
     from treesearch._base.structs import Struct
     from treesearch._engine.domain import Instance
     from treesearch._engine.results import Result
     from treesearch._engine.rules import RuleGroup
     from treesearch._input.policy import Policy
 else:
-    __getattr__ = lazy_exports("treesearch", {"_base.structs": ["Struct"], "_engine.rules": ["RuleGroup"]})
+    __getattr__ = lazy_exports(
+        "treesearch",
+        {"_base.counters": ["Counters"], "_base.structs": ["Struct"], "_engine.rules": ["RuleGroup"]},
+    )
 
 __all__ = [
+    "Counters",
     "Demo",
     "Family",
     "Option",

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.harness import files, print_header, print_row, timed, warm_up
 from domains.milp import MILPDomain, read
-from domains.milp._kernel.arrays import GAINS
+from domains.milp._kernel.program import GAINS
 from domains.milp._lp.highs_backend import HighsBackend
 from treesearch import solve
 

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
+from domains.milp._improvers import new_improvers
 from domains.milp._instance import MILPInstance
-from domains.milp._kernel.arrays import GAINS
+from domains.milp._model.feasibility import exact_sum
 from domains.milp._model.milp import MILP
 from domains.milp._node import probing
-from domains.milp._node.state import MILPState
-from domains.milp._root.preparation import Root, prepare
+from domains.milp._node.state import Incumbent, MILPState
+from domains.milp._root.preparation import Brief, Preparation, Root, prepare
+from domains.milp._root.stages import Stages
 from domains.milp._rules.classic import ProbingRule, best_product
-from domains.milp._rules.library import Reader, needs_basis
+from domains.milp._rules.library import read
 from domains.milp._rules.pseudocosts import ReliabilityRule
 from domains.milp._settings import CHOICES, FAST, Settings
-from treesearch import Domain, InputError, Rule, Tuning
+from treesearch import Domain, Improver, InputError, Rule, Tuning
+from treesearch.plugins import cached_attribute
 
 
 class MILPDomain(MILPInstance, Domain[MILPState, int]):
@@ -28,6 +30,9 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
 
     #: The latest state whose candidates were all probed, and their gains.
     _cleaned: tuple[MILPState, np.ndarray] | None = None
+    #: Of a search that is part of another, and of one that improves.
+    _brief: Brief | None = None
+    _stages: Stages | None = None
 
     def __init__(self, model: MILP, **settings: Any) -> None:
         if not isinstance(model, MILP):
@@ -45,10 +50,12 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         self._fixes = "fix" in self._settings.tighten
         self.shortlist_size = self._settings.probe_best
         self.needs_objective = self._settings.use_incumbent
+        if self._settings.improve:  # Otherwise it is left out, which keeps the keys of checkpoints.
+            self.improves = True
 
-    @functools.cached_property
+    @cached_attribute
     def _root(self) -> Root:
-        return prepare(self.model, self._settings, self._start)
+        return prepare(self.model, self._settings, self._brief or Brief(self._start))
 
     def settings(self) -> Mapping[str, Any]:
         return {"engine": "native"} | self._settings.as_json()
@@ -74,6 +81,8 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
     def configure(self, **settings: Any) -> MILPInstance:
         twin = super().configure(**settings)
         if isinstance(twin, MILPDomain):
+            if twin.improves and not twin._settings.improve:
+                del twin.improves
             twin._chosen = tuple(sorted({*self._chosen, *settings} - {"engine"}))
         return twin
 
@@ -83,9 +92,29 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         return int(model.integer.sum()), 2 if binary else None
 
     def root(self) -> MILPState:
-        if "_root" in vars(self) and self._root.hurried:  # An earlier search's time limit has shaped it.
-            del self._root
+        if (root := vars(self).get("_root")) is not None and not root.can_be_reused():
+            vars(self).pop("_root", None)
         return self._root.state
+
+    def root_stages(self, search: Any) -> Iterator[MILPState]:
+        if type(self).root is not MILPDomain.root:
+            return iter([self.root()])
+        if self._stages is None or not search.nodes:
+            self._stages = Stages(Preparation(self.model, self._settings, Brief(self._start)))
+        return self._stages.run(search)
+
+    def wants_restart(self, search: Any) -> bool:
+        return self._stages is not None and self._stages.wants_restart(search)
+
+    def improvers(self) -> Sequence[Improver]:
+        return new_improvers(_part)
+
+    def holding(self, solution: Any) -> MILPState | None:
+        if not isinstance(solution, Incumbent):
+            if (x := self.starting_from(solution)._start) is None:
+                return None
+            solution = Incumbent(math.nan, exact_sum(self.model.objective * x) + self.model.constant, x)
+        return MILPState(None, math.inf, math.inf, reason="offered", found=solution)  # type: ignore[arg-type]
 
     def candidates(self, state: MILPState) -> Any:
         return state.columns
@@ -103,11 +132,10 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
 
     def solution(self, state: MILPState) -> dict[str, float]:
         assert state._found is not None
-        return dict(zip(self.model.names, state._found.x.tolist(), strict=True))
+        return {} if self._brief else dict(zip(self.model.names, state._found.x.tolist(), strict=True))
 
     def bound(self, state: MILPState) -> float | None:
-        objective, cost = state._maker.objective, state._cost
-        if cost == math.inf or objective.is_dropped:
+        if math.isinf(cost := state._cost) or (objective := state._maker.objective).is_dropped:
             return None
         return objective.sign * (objective.rounded_up(cost) if objective.step else cost) + objective.constant
 
@@ -149,12 +177,12 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
             else state.columns.searchsorted(candidates)[list(places)]
         )
         gains, work = probing.gains(state, own)
-        return places[best_product(gains, self._gap(state))], work // 1
+        return places[best_product(gains, state._gap)], work // 1
 
     @property
     def infeasible_gain(self) -> float:
         """The gain of an infeasible child. No other gain exceeds it."""
-        return self._root.maker.relaxation.infeasible_gain
+        return (self._stages.maker if self._stages else self._root.maker).infeasible_gain
 
     def gains(self, state: MILPState, which: np.ndarray | None = None) -> np.ndarray:
         """For rules: how much the bound worsens down and up, in a row per candidate (or per place
@@ -162,10 +190,12 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         """
         if which is not None:
             return probing.gains(state, np.arange(state._count)[which])[0]
-        if self._cleaned is None or self._cleaned[0] is not state:
-            self._cleaned = state, probing.gains(state, np.arange(state._count))[0]
-            self._cleaned[1].flags.writeable = False
-        return self._cleaned[1]
+        cleaned = self._cleaned  # Another thread may replace it.
+        if cleaned is None or cleaned[0] is not state:
+            cleaned = state, probing.gains(state, np.arange(state._count))[0]
+            cleaned[1].flags.writeable = False
+            self._cleaned = cleaned
+        return cleaned[1]
 
     def entropies(self, state: MILPState) -> np.ndarray:
         """For rules: the entropy of the LP solution down and up, in a row per candidate."""
@@ -176,31 +206,22 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         return np.array([[max(child._cost - state._cost, 0.0) for child in children]])
 
     def _probe(self, state: MILPState, places: np.ndarray) -> tuple[np.ndarray, float, float]:
-        return *probing.gains(state, places), state._maker.relaxation.infeasible_gain
+        return *probing.gains(state, places), state._maker.infeasible_gain
 
-    def _probe_at_length(self, state: MILPState, places: np.ndarray, iterations: int) -> np.ndarray:
-        maker = state._maker
-        assert maker.relaxation.backend is not None
-        parent, shop = maker.parent(state), maker.shop
-        return maker.relaxation.backend.probe(
-            parent, shop.candidates[places], shop.values[places], iterations, False
-        )[:, GAINS]
-
-    def _read(self, state: MILPState, chosen: np.ndarray) -> tuple[Reader, bool, float]:
-        maker = state._maker
-        has_vertex = maker.focus(state)
-        if maker.reader is None:
-            maker.reader = Reader(maker.relaxation.model, maker.shop, maker.own_kernel.simplex)
-        if maker.kernel is None and needs_basis(chosen):
-            has_vertex = maker.factorize_own_kernel()
-        return maker.reader, has_vertex, self._gap(state)
+    _probe_at_length = staticmethod(probing.long_gains)
+    _read = staticmethod(read)
 
     def _gap(self, state: MILPState) -> float:
-        """The most that a child can gain to any effect."""
-        return max(min(state._ceiling - state._cost, state._maker.relaxation.infeasible_gain), 0.0)
+        return state._gap
 
     def _outcomes(self, state: MILPState, children: Sequence[MILPState]) -> tuple[float, float, int, int]:
         if len(children) != 2:  # A subclass has branched in its own way.
             return math.nan, math.nan, 0, 0
         down, up = children
         return down._cost - state._cost, up._cost - state._cost, down._inferences, up._inferences
+
+
+def _part(model: MILP, settings: Mapping[str, Any], brief: Brief) -> MILPDomain:
+    domain = MILPDomain(model, **settings)
+    domain._brief = brief
+    return domain

@@ -102,7 +102,7 @@ class MILPInstance(Instance):
 
     def __getstate__(self) -> dict[str, Any]:
         """Without solvers, which a worker builds anew, and without the modelling library's problem."""
-        left_behind = ("_root", "_cleaned", "_snapshot", "_write_back", "_draw")
+        left_behind = ("_root", "_stages", "_cleaned", "_snapshot", "_write_back", "_draw")
         return {name: value for name, value in vars(self).items() if name not in left_behind}
 
 

@@ -118,7 +118,7 @@ PLUGIN = Plugin(
         Option(
             name="lp",
             metavar="NAME",
-            help="LP back end: auto (default), kernel, highs, cvxpy or cvxpy:SOLVER.",
+            help="LP back end: auto (default), kernel, sparse, highs, cvxpy or cvxpy:SOLVER.",
         ),
         Option(
             name="probe_iterations", metavar="N|full", help="Dual simplex iterations per probe (default 10)."
@@ -141,6 +141,8 @@ PLUGIN = Plugin(
             name="use_incumbent", type=bool, help="Let the best solution so far stop LPs and fix variables."
         ),
         Option(name="presolve", metavar="on|off", help="Make the model smaller and tighter first."),
+        Option(name="reformulate", metavar="on|off", help="Let presolve substitute columns and merge rows."),
+        Option(name="improve", metavar="on|off", help="Look for better solutions beside the tree."),
         Option(name="first_solution", metavar="on|off", help="Look for a good solution before branching."),
         Option(name="cuts", metavar="LIST", help="Cuts at the root: all, none, or some of mir,cover,gomory."),
         Option(name="cut_rounds", type=int, metavar="N", help="The most rounds of cuts."),

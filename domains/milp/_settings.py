@@ -12,24 +12,31 @@ from treesearch import InputError
 from treesearch.plugins import check_sizes
 
 _ALWAYS_LISTED = ("lp", "probe_iterations", "tighten")
-BACKENDS = ("auto", "kernel", "highs", "cvxpy")
+BACKENDS = ("auto", "kernel", "sparse", "highs", "cvxpy")
 TIGHTENINGS = ("round-bound", "propagate", "heuristic", "fix", "cliques", "dive")
 CUTS = ("mir", "cover", "gomory")
 #: The root's settings for a model that nothing is known about.
-ROOT_DEFAULTS: dict[str, Any] = {"presolve": True, "cuts": list(CUTS), "first_solution": True}
+ROOT_DEFAULTS: dict[str, Any] = {
+    "presolve": True,
+    "reformulate": True,
+    "cuts": list(CUTS),
+    "first_solution": True,
+}
 #: What a `solve` without weights uses.
-FAST: dict[str, Any] = {"tighten": list(TIGHTENINGS), "use_incumbent": True, **ROOT_DEFAULTS}
+FAST: dict[str, Any] = {"tighten": list(TIGHTENINGS), "use_incumbent": True, "improve": True, **ROOT_DEFAULTS}
 #: For each of the root's settings, the values worth racing; those that matter most come first.
 ROOT_CHOICES: dict[str, list[Any]] = {
     "cuts": [[], ["mir", "cover"], list(CUTS)],
     "first_solution": [False, True],
     "presolve": [False, True],
+    "reformulate": [False, True],
     "cut_rounds": [4, 8, 30],
     "cut_density": [0.0, 0.3, 2.0],
     "cut_parallelism": [0.1, 2.0],
 }
 #: What `tune` tries.
 CHOICES: dict[str, list[Any]] = {
+    "improve": [False, True],
     **ROOT_CHOICES,
     "tighten": [
         list(TIGHTENINGS),
@@ -106,6 +113,8 @@ class Settings:
     probe_best: int = attrs.field(default=1, converter=shortlist_size)
     use_incumbent: bool = _switch("use_incumbent")
     presolve: bool = _switch("presolve")
+    reformulate: bool = _switch("reformulate")
+    improve: bool = _switch("improve")
     first_solution: bool = _switch("first_solution")
     cuts: tuple[str, ...] = attrs.field(default=(), converter=_cuts)
     cut_rounds: int = attrs.field(default=30, converter=_cut_rounds)

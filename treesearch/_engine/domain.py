@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,6 +13,7 @@ import attrs
 from treesearch._errors import InputError
 
 if TYPE_CHECKING:
+    from treesearch._engine.improvers import Improver
     from treesearch._engine.results import Result
     from treesearch._engine.rules import Rule, RuleFunction
     from treesearch._engine.search import Search
@@ -142,6 +144,9 @@ class Domain(Instance, ABC, Generic[State, Candidate]):
     needs_tree: bool = False
     #: Set this to have `branch_to_beat` called in place of `branch` once the search has a solution.
     needs_objective: bool = False
+    #: The setting `improve`. Such a search works on a shallow copy of the domain, and shares no nodes. It
+    #: runs the `improvers` beside the tree, takes its root in `root_stages`, and asks `wants_restart`.
+    improves: bool = False
 
     @abstractmethod
     def root(self) -> State:
@@ -190,6 +195,49 @@ class Domain(Instance, ABC, Generic[State, Candidate]):
         if best is None or (bound := self.bound(state)) is None:
             return None
         return "bound" if (bound <= best if self.goal == "maximize" else bound >= best) else None
+
+    def improvers(self) -> Sequence[Improver]:
+        """Ways to better solutions, made anew for each search that improves."""
+        return ()
+
+    def holding(self, solution: Any) -> State | None:
+        """For `offer`: a state with this solution, undoing `solution`; None if it is no solution."""
+        return solution
+
+    def root_stages(self, search: Search) -> Iterable[State]:
+        """Ever tighter roots, of which the last is searched. Between them, limits apply and improvers run.
+
+        The `node_work` of each is what it took since the one before.
+        """
+        return [self.root()]
+
+    def wants_restart(self, search: Search) -> bool:
+        """Asked before each branching: whether to drop the open leaves, and go on from `root_stages`."""
+        return False
+
+    def settings(self) -> Mapping[str, Any]:
+        """If you override it and have `improvers`, pass `improve` on to this class's `configure`."""
+        return {"improve": True} if self.improves else {}
+
+    def configure(self, **settings: Any) -> Instance:
+        if settings.keys() != {"improve"} or not self._has_improvers():
+            return super().configure(**settings)
+        if not isinstance(settings["improve"], bool):
+            raise InputError(f"improve must be true or false, not {settings['improve']!r}")
+        twin = copy.copy(self)
+        twin.improves = settings["improve"]
+        return twin
+
+    def default_settings(self) -> Mapping[str, Any]:
+        return {"improve": True} if self._has_improvers() else {}
+
+    def tuning(self) -> Tuning:
+        return attrs.evolve(
+            super().tuning(), settings={"improve": [False, True]} if self._has_improvers() else {}
+        )
+
+    def _has_improvers(self) -> bool:
+        return type(self).improvers is not Domain.improvers and self.goal != "enumerate"
 
     def label(self, state: State, candidate: Candidate, index: int, child: State) -> str:
         """The text on the edge from `state` to its child number `index`, for pictures."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Literal
 
 import attrs
@@ -33,6 +34,19 @@ class TreeNode:
 
 
 @attrs.frozen(kw_only=True)
+class Incumbent:
+    """A solution that was the best so far, and how far the search was when it came."""
+
+    #: None if any solution will do.
+    objective: float | None
+    #: `root`, `tree`, `offered`, or an improver's name.
+    source: str
+    seconds: float
+    nodes: int = 0
+    work: float = 0.0
+
+
+@attrs.frozen(kw_only=True)
 class Result:
     """`status` says what is known of the problem, and `stopped` why the search ended."""
 
@@ -47,8 +61,20 @@ class Result:
     work: float = 0.0
     seconds: float = 0.0
     stopped: Stopped = "finished"
+    #: Each solution that was the best so far, in order.
+    incumbents: tuple[Incumbent, ...] = attrs.field(default=(), repr=False, eq=False)
+    #: Pairs of seconds and the bound by then.
+    bounds: tuple[tuple[float, float], ...] = attrs.field(default=(), repr=False, eq=False)
     #: Every node, if `keep_tree` was set.
     tree: tuple[TreeNode, ...] | None = attrs.field(default=None, repr=False)
+
+    @property
+    def gap(self) -> float | None:
+        """The distance from objective to bound, relative to the objective; None without either."""
+        if self.objective is None or self.bound is None:
+            return None
+        distance = abs(self.objective - self.bound)
+        return distance and (distance / abs(self.objective) if self.objective else math.inf)
 
     def _table(self) -> Table:
         rows = [("status", self.status if self.stopped == "finished" else f"{self.status} ({self.stopped})")]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
+import itertools
 import math
 from collections.abc import Iterator
 from heapq import heappop, heappush
@@ -11,8 +13,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from treesearch._base.deadline import TimeIsUp, clock, limited_to
+from treesearch._base.deadline import TimeIsUp, limited_to, seconds_left
 from treesearch._engine.domain import Domain
+from treesearch._engine.history import History
+from treesearch._engine.improvers import Schedule
 from treesearch._engine.jumps import Jumps
 from treesearch._engine.node import Node, NodeMaker, Selection, reason_of
 from treesearch._engine.results import Result, Status, Stopped, TreeNode
@@ -36,8 +40,8 @@ class Search:
     def __init__(
         self, domain: Domain[Any, Any], scorer: Scorer, selection: Selection, *, keep_tree: bool = False
     ) -> None:
-        self._domain, self._scorer = domain, scorer
-        self._maker = NodeMaker(domain, selection)
+        self._scorer, self._selection = scorer, selection
+        self._adopt(domain)
         self._histories = scorer.start()
         self._newest_first = selection != "breadth-first"
         self._plunges = selection == "plunge"
@@ -55,7 +59,11 @@ class Search:
         self._found = 0
         #: If someone is listening: the solutions that they have not seen yet.
         self._unseen: list[Node] | None = None
-        self._seconds = 0.0
+        #: The root while it is still being tightened; and what was proven before the last restart.
+        self._stage: Node | None = None
+        self._floor = -math.inf
+        self._source = "tree"
+        self._history = History()
         #: The nodes created so far, the root and fathomed ones included.
         self.nodes = 0
         #: The domain's count of effort so far.
@@ -63,47 +71,131 @@ class Search:
         #: The value of the best solution so far, if the goal is to minimize or maximize.
         self.objective: float | None = None
 
+    def _adopt(self, domain: Domain[Any, Any]) -> None:
+        """An improving search has the domain to itself, so that its hooks may keep notes."""
+        self._given, self._domain = domain, copy.copy(domain) if domain.improves else domain
+        self._maker = NodeMaker(self._domain, self._selection)
+        self._schedule = Schedule(self._domain.improvers()) if domain.improves else None
+        self._stages: Iterator[Any] | None = None
+
+    @property
+    def best(self) -> Any:
+        """The state that holds the best solution so far, or None."""
+        return self._best and self._best.state
+
+    def offer(self, solution: Any) -> bool:
+        """Take a solution from outside the tree, in the form of `Result.solution`; True if it is the best yet."""
+        if self._domain.goal == "enumerate":
+            raise InputError("a search that counts solutions takes none from outside")
+        state, before = self._domain.holding(solution), self._best
+        for node in self._maker.make_all([] if state is None else [state], 0):
+            if node.value is not None:
+                self._note_solution(node, node.value, "offered" if self._source == "tree" else self._source)
+        return self._best is not before
+
+    @contextlib.contextmanager
+    def _crediting(self, source: str) -> Iterator[None]:
+        self._source = source
+        try:
+            yield
+        finally:
+            self._source = "tree"
+
     def _grow(
         self, weights: np.ndarray, node_limit: float, seconds: float, gap: float | None, watch: Watch | None
     ) -> Stopped:
         """Select, score, branch and fathom, until no leaf is left or a limit is met."""
-        started, selected = clock(), None
         choose: Any = self._scorer.choose
-        try:
-            with limited_to(seconds):
+        history, selected = self._history, None
+        with limited_to(seconds), history.running():
+            try:
                 self.add_waiting_nodes(node_limit)
-                while self.fathom_to_next_leaf():
-                    if self.nodes >= node_limit:
+                while self._has_leaf():
+                    if self.nodes >= node_limit and self._stage is None:
                         return "node-limit"
-                    if seconds < math.inf and clock() - started >= seconds:
-                        return "time-limit"
+                    if seconds < math.inf and seconds_left() <= 0:
+                        raise TimeIsUp
                     if gap is not None and self._is_within(gap):
                         return "gap-limit"
+                    if self.work >= history.due:
+                        history.note_bound(self._standing().bound, self.work)
                     if watch is not None and perf_counter() >= watch.due:
                         watch.see(self._standing())
                         if watch.stopped:
                             return "interrupted"
-                    selected = self._open[0]
-                    leaf, scores = self.take_scored_leaf()
-                    self.branch(leaf, choose(scores, weights), node_limit)
-                    selected = None
-            return "finished"
-        except TimeIsUp:
-            if selected is not None:
-                heappush(self._open, selected)
-            return "interrupted" if watch is not None and watch.stopped else "time-limit"
-        finally:
-            self._seconds += clock() - started
+                    if self._schedule is None or not self._improve():
+                        selected = self._open[0], self.work
+                        leaf, scores = self.take_scored_leaf()
+                        self.branch(leaf, choose(scores, weights), node_limit)
+                        selected = None
+                return "finished"
+            except TimeIsUp:
+                if selected is not None:
+                    heappush(self._open, selected[0])
+                    self.work = selected[1]
+                return "interrupted" if watch is not None and watch.stopped else "time-limit"
 
     def add_waiting_nodes(self, node_limit: float) -> None:
         """Add the root to a new tree, or the children that an earlier node limit kept out."""
-        if not self.nodes:
-            self._add_nodes(None, self._maker.make_all([self._domain.root()], 0), 0, node_limit)
-        elif self._waiting is not None:
+        if self._waiting is not None:
             self._add_nodes(*self._waiting, node_limit)
+        elif self.nodes or self._stage is not None:
+            return
+        elif self._schedule is None:
+            self._add_nodes(None, self._maker.make_all([self._domain.root()], 0), 0, node_limit)
+        else:
+            self._tighten_root()
+
+    def _improve(self) -> bool:
+        """Do one of the things that an improving search does beside branching, if any is due."""
+        assert self._schedule is not None
+        if self.work >= self._schedule.due:
+            best = math.inf if self.objective is None else self._maker.sign * self.objective
+            self._schedule.take_turn(self, (self._stage or self._open[0][3]).state, best - self._open_bound())
+        elif self._stage is not None:
+            self._tighten_root()
+        elif self._domain.wants_restart(self):
+            self._floor, self._stage = self._open_bound(), self._open[0][3]
+            if self._log is not None:
+                self._log.reasons.update((leaf[2], "restart") for leaf in self._open)
+            self._open = []
+            self._tighten_root()
+        else:
+            return False
+        return True
+
+    def _tighten_root(self) -> None:
+        """Go on to the root's next stage, or else put the last one into the tree."""
+        stages, self._stages = (
+            self._stages or iter(self._domain.root_stages(self)),
+            None,
+        )  # Lost if time is up.
+        for stage in self._maker.make_all(itertools.islice(stages, 1), 0):
+            self._stage, self._stages, self._floor = stage, stages, max(self._floor, stage.bound)
+            self.work, stage.work = self.work + stage.work, 0.0
+            if stage.value is not None:
+                self._note_solution(stage, stage.value, "root")
+        if self._stages is None:
+            self._plant()
+
+    def _plant(self) -> None:
+        if self._stage is None:
+            raise InputError(f"{type(self._domain).__name__}.root_stages gave no root")
+        root, self._stage, self._stages = self._stage, None, None
+        self._add_nodes(None, [root], 0, math.inf)
 
     def fathom_to_next_leaf(self) -> bool:
         """Fathom leaves, in order of selection, until one can be branched on; False if the search is over."""
+        while (has_leaf := self._has_leaf()) and self._schedule is not None and self._waiting is None:
+            if not self._improve():
+                break
+        return has_leaf
+
+    def _has_leaf(self) -> bool:
+        if (stage := self._stage) is not None:
+            if not (self._solved or stage.reason or self._domain.global_fathom(stage.state, self)):
+                return True
+            self._plant()
         if self._solved:
             return False
         if self._waiting is not None:
@@ -173,15 +265,29 @@ class Search:
         return evaluated
 
     def fork(self) -> Self:
-        """An independent copy. The two share whatever nodes both go on to evaluate."""
-        self._sharing = True
+        """An independent copy. The two share whatever nodes both go on to evaluate, so neither improves.
+
+        Only a search that has no tree yet goes on improving: its copy prepares a root of its own.
+        """
         twin = copy.copy(self)
+        if self._schedule is not None and not self.nodes:
+            twin._adopt(self._given)
+            twin._stage = None
+        else:
+            while self._stage is not None:
+                self._tighten_root()
+            self._sharing, self._schedule = True, None
+            twin = copy.copy(self)
         twin._open = self._open.copy()
         twin._histories = self._scorer.copy(self._histories)
         twin._log = self._log and self._log.copy()
-        twin._jumps = copy.copy(self._jumps)
+        twin._jumps, twin._history = copy.copy(self._jumps), copy.copy(self._history)
         twin._unseen = copy.copy(self._unseen)
         return twin
+
+    def open_states(self) -> list[Any]:
+        """Of the leaves that are still to be searched, in no order."""
+        return [leaf[3].state for leaf in self._open]
 
     def open_leaves(self) -> Iterator[Node]:
         return (leaf[3] for leaf in self._open)
@@ -190,7 +296,10 @@ class Search:
         """Every node so far, in order of creation."""
         if self._log is None:
             raise InputError("the tree is recorded only with keep_tree=True, or for a domain with needs_tree")
-        return self._log.tree(self._domain, self._maker.sign)
+        log = self._log
+        if not self.nodes and self._stage is not None:
+            (log := TreeLog()).nodes.append((self._stage, None, 0))
+        return log.tree(self._domain, self._maker.sign)
 
     def _add_nodes(self, parent: int | None, children: list[Node], first: int, limit: float) -> None:
         """Add children to the tree, from place `first` on, stopping exactly at the node limit."""
@@ -209,7 +318,7 @@ class Search:
             if self._log is not None:
                 self._log.nodes.append((child, parent, place))
             if child.value is not None:
-                self._note_solution(child, child.value)
+                self._note_solution(child, child.value, "root" if parent is None else "tree")
             verdict = child.reason or self._domain.global_fathom(child.state, self)
             if not verdict:
                 order = latest + place if self._newest_first else number
@@ -237,7 +346,7 @@ class Search:
             else None
         )
 
-    def _note_solution(self, node: Node, value: float) -> None:
+    def _note_solution(self, node: Node, value: float, source: str) -> None:
         goal = self._domain.goal
         if goal == "enumerate":
             self._found += 1
@@ -249,6 +358,7 @@ class Search:
             self._solved = goal == "satisfy" or value == -math.inf
             if goal != "satisfy":
                 self.objective = self._maker.sign * value
+            self._history.note_solution(self.objective, source, self.nodes, self.work)
         if self._unseen is not None:
             self._unseen.append(node)
 
@@ -261,7 +371,9 @@ class Search:
             _, children, place = self._waiting
             bounds += [child.bound for child in children[place:] if child.reason is None]
             bounds += [child.value for child in children[place:] if child.value is not None]
-        return min(bounds, default=math.inf if self.nodes else -math.inf)
+        if self._stage is not None or not self.nodes:
+            return self._floor
+        return max(min(bounds, default=math.inf), self._floor)
 
     def _is_within(self, gap: float) -> bool:
         if self.objective is None:
@@ -273,7 +385,8 @@ class Search:
         if goal in ("minimize", "maximize"):
             lowest = min(self._open_bound(), math.inf if self.objective is None else sign * self.objective)
             bound = sign * lowest if math.isfinite(lowest) else None
-        return Standing(self.nodes, self.objective, bound, self._found if goal == "enumerate" else None)
+        found, incumbents = self._found if goal == "enumerate" else None, self._history.incumbents
+        return Standing(self.nodes, self.objective, bound, found, incumbents[-1] if incumbents else None)
 
     def result(self, stopped: Stopped) -> Result:
         goal, best = self._domain.goal, self._best
@@ -291,9 +404,11 @@ class Search:
             bound=None if bound is None else bound + 0.0,
             solution=None if best is None else self._domain.solution(best.state),
             solutions=self._found if goal == "enumerate" else None,
-            nodes=self.nodes,
+            nodes=max(self.nodes, self._stage is not None) + 0,
             work=self.work,
-            seconds=self._seconds,
+            seconds=self._history.seconds(),
+            incumbents=self._history.incumbents,
+            bounds=self._history.bounds_until(bound),
             stopped=stopped,
             tree=None if self._log is None else self.tree(),
         )

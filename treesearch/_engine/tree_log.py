@@ -26,14 +26,18 @@ class TreeLog:
 
     def tree(self, domain: Domain[Any, Any], sign: float) -> tuple[TreeNode, ...]:
         children: dict[int | None, list[int]] = {}
-        for number, (_, parent, _) in enumerate(self.nodes):
+        # The root of a restart hangs from the first one.
+        parents = [
+            0 if parent is None and number else parent for number, (_, parent, _) in enumerate(self.nodes)
+        ]
+        for number, parent in enumerate(parents):
             children.setdefault(parent, []).append(number)
         return tuple(
             TreeNode(
                 id=number,
-                parent=parent,
+                parent=parents[number],
                 depth=node.depth,
-                label=""
+                label="restart" * bool(number)
                 if parent is None
                 else domain.label(self.nodes[parent][0].state, self.branched[parent], place, node.state),
                 bound=sign * node.bound if math.isfinite(node.bound) else None,

@@ -7,6 +7,7 @@ from time import perf_counter
 from typing import NamedTuple
 
 from treesearch._base.deadline import expire
+from treesearch._engine.results import Incumbent
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 
@@ -16,6 +17,7 @@ class Standing(NamedTuple):
     objective: float | None = None
     bound: float | None = None
     solutions: int | None = None
+    latest: Incumbent | None = None
 
 
 class Watch:

@@ -20,12 +20,14 @@ _LOG_SHARE, _LOG_SECONDS = 0.2, (1.0, 30.0)
 
 
 def progress_line(standing: Standing, seconds: float) -> str:
-    nodes, objective, bound, solutions = standing
+    nodes, objective, bound, solutions, latest = standing
     parts = [f"{seconds:4.0f} s", f"{nodes:,} nodes"]
     if solutions is not None:
         parts.append(f"{solutions:,} solutions")
     if objective is not None or bound is not None:
         parts.append("no incumbent" if objective is None else f"incumbent {objective + 0.0:.8g}")
+    if objective is not None and latest is not None:
+        parts[-1] += f" ({latest.source}, {latest.seconds:.1f} s)"
     if bound is not None:
         parts.append(f"bound {bound + 0.0:.8g}")
     if objective and bound is not None:

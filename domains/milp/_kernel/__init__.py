@@ -1,8 +1,5 @@
-"""A dense dual simplex for the nodes and probes of a search.
+"""The compiled dual simplex, in a `dense` and a `sparse` form.
 
-The variables are the n columns followed by one slack per row, equal to the row's activity. A basis
-is factorised once (`factor`, `inverse`). Rows and columns of its tableau T (basic = T x nonbasic) are
-built when first needed and then kept (`tableau`); a wide LP's T leaves most of them out (`sifting`). A
-probe or a child never changes T: each pivot is a rank-one term kept beside it (`simplex`). Verdicts are
-then proved from the original data (`certify`).
+Both solve a `program` and have `certify` prove their verdicts. Rules and cuts ask either for solves through
+`factorization`.
 """

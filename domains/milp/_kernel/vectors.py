@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from treesearch.plugins import compiled_helper
 
@@ -47,6 +47,11 @@ def from_bits(pattern: int) -> float:
 @compiled_helper
 def lowest_bit(word: np.uint64) -> int:
     return as_int(trailing_zeros(word))
+
+
+@compiled_helper
+def highest_bit(word: np.uint64) -> int:
+    return 63 - as_int(leading_zeros(word))
 
 
 @compiled_helper

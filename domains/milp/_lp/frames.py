@@ -34,7 +34,7 @@ class Frame(NamedTuple):
 
 
 def solve_root(
-    model: MILP, cost: np.ndarray, make: Callable[[MILP], Backend]
+    model: MILP, cost: np.ndarray, make: Callable[[MILP], Backend], basis: np.ndarray | None = None
 ) -> tuple[Frame, Backend, Solved]:
     """Solve the relaxation, in a frame that suits its solution."""
     bounds = np.array([model.lower, model.upper])
@@ -43,7 +43,8 @@ def solve_root(
         is_far = np.isfinite(bounds) & (np.abs(bounds - origin) > LARGE) & ~binding
         frame = Frame(origin, np.where(is_far, bounds, np.nan))
         backend = frame.backend(model, cost, make)
-        solved = backend.solve(model.lower, model.upper)
+        start = None if basis is None else Parent(model.lower, model.upper, basis, -math.inf)
+        solved = backend.solve(model.lower, model.upper, start)
         if solved.x is None:
             break
         pressed = np.zeros(len(cost)) if solved.reduced is None else solved.reduced

@@ -9,7 +9,7 @@ import attrs
 import highspy
 import numpy as np
 
-from domains.milp._kernel.arrays import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, ENTROPIES, GAINS, PROBE_WORK
+from domains.milp._kernel.program import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, ENTROPIES, GAINS, PROBE_WORK
 from domains.milp._lp.interface import Backend, Parent, Solved, entropy
 from domains.milp._lp.last_resorts import Optimum, has_endless_ray, solve_elastic
 from domains.milp._lp.proofs import proven_bound, proves_infeasible, proves_unbounded

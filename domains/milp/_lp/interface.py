@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from domains.milp._kernel.arrays import GAINS
+from domains.milp._kernel.program import GAINS
 
 INTEGRALITY_TOLERANCE = 1e-6
 
@@ -77,6 +77,10 @@ def child_bounds(parent: Parent, column: int, value: float, up: int) -> tuple[np
     lower, upper = parent.lower.copy(), parent.upper.copy()
     (lower if up else upper)[column] = math.floor(value) + up
     return lower, upper
+
+
+def fractional(integer: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(integer & (np.abs(x - np.rint(x)) > INTEGRALITY_TOLERANCE))
 
 
 def entropy(values: np.ndarray) -> float:

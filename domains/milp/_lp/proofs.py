@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from domains.milp._kernel.arrays import INFEASIBLE_BY
+from domains.milp._kernel.program import INFEASIBLE_BY
 from domains.milp._lp.scaling import ScaledLP
 from domains.milp._model.feasibility import ROUNDING
 

@@ -22,6 +22,8 @@ class ScaledLP:
     #: The model's x is `scale` times this LP's, and its minimised objective `unit` times this one's.
     scale: np.ndarray
     unit: float
+    #: What each of the model's rows was multiplied by.
+    row_scale: np.ndarray
     integer: np.ndarray
     #: The model that it relaxes, for a last try without scaling.
     model: MILP
@@ -41,6 +43,7 @@ class ScaledLP:
             row_lower=model.row_lower - widening,
             row_upper=model.row_upper + widening,
             scale=np.ones(len(self.scale)),
+            row_scale=np.ones(len(self.row_scale)),
         )
 
 
@@ -63,6 +66,7 @@ def scaled_lp(model: MILP, cost: np.ndarray) -> ScaledLP:
         row_upper=model.row_upper * row_scale,
         scale=scale,
         unit=unit,
+        row_scale=row_scale,
         integer=model.integer,
         model=model,
     )

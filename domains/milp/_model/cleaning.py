@@ -6,13 +6,7 @@ import numpy as np
 
 from domains.milp._model.feasibility import ROUNDING, ROW_TOLERANCE
 from domains.milp._model.milp import MILP, NEGLIGIBLE, changed
-
-
-def _largest_by_row(model: MILP) -> np.ndarray:
-    matrix = model.matrix
-    largest, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
-    largest[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
-    return largest
+from domains.milp._model.sparse import largest_by_row
 
 
 def without_noise(model: MILP) -> MILP:
@@ -21,7 +15,7 @@ def without_noise(model: MILP) -> MILP:
     upper = np.where(model.integer, np.floor(model.upper + ROW_TOLERANCE), model.upper)
     matrix = model.matrix
     if np.abs(matrix.data).min(initial=1.0) <= NEGLIGIBLE:
-        matrix, largest = matrix.copy(), np.repeat(_largest_by_row(model), np.diff(matrix.indptr))
+        matrix, largest = matrix.copy(), np.repeat(largest_by_row(matrix), np.diff(matrix.indptr))
         matrix.data[np.abs(matrix.data) <= NEGLIGIBLE * np.minimum(largest, 1.0)] = 0
         matrix.eliminate_zeros()
     empty = np.diff(matrix.indptr) == 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numba
 import numpy as np
 
 from treesearch.plugins import Struct
@@ -17,9 +18,26 @@ class Sparse(Struct):
     value: np.ndarray
 
 
+@numba.njit(inline="always")  # A helper may not return an array.
+def line_of(lines: Sparse, line: int) -> np.ndarray:
+    """Where a row or column has its entries."""
+    return lines.at[lines.start[line] : lines.start[line + 1]]
+
+
 def sparse_arrays(matrix: Any) -> Sparse:
     return Sparse(
         start=matrix.indptr.astype(np.uint64),
         at=matrix.indices.astype(np.uint32),
         value=np.ascontiguousarray(matrix.data, float),
     )
+
+
+def row_of_entries(rows: Any) -> np.ndarray:
+    return np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+
+
+def largest_by_row(rows: Any) -> np.ndarray:
+    """The size of each row's largest entry, or 0."""
+    largest, filled = np.zeros(rows.shape[0]), np.diff(rows.indptr) > 0
+    largest[filled] = np.maximum.reduceat(np.abs(rows.data), rows.indptr[:-1][filled])
+    return largest

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.milp._kernel.arrays import GAINS, PROBE_WORK
+from domains.milp._kernel.program import GAINS, PROBE_WORK
 from treesearch.plugins import compiled, compiled_helper
 
 

@@ -41,6 +41,8 @@ class Objective:
 
     def ceiling(self, cost: float) -> float:
         """Once a solution of this cost is known, a node with an LP bound from here on holds no better one."""
+        if cost == math.inf:
+            return cost
         ceiling = cost - self.tolerance(cost)
         if self.step is None:
             return ceiling
@@ -50,12 +52,16 @@ class Objective:
 
     def ceiling_for(self, value: float) -> float:
         """`ceiling`, for a solution's objective in the model's sense."""
-        if value != self._latest[0]:
-            self._latest = value, self.ceiling(self.sign * (value - self.constant))
-        return self._latest[1]
+        latest = self._latest  # Another thread may replace it.
+        if value != latest[0]:
+            self._latest = latest = value, math.inf if self.is_dropped else self.ceiling(self.cost_of(value))
+        return latest[1]
+
+    def cost_of(self, value: float) -> float:
+        return self.sign * (value - self.constant)
 
     def rounded_up(self, bound: float) -> float:
-        if self.step is None or bound == math.inf:
+        if self.step is None or math.isinf(bound):
             return bound
         steps = bound / self.step
         return max(bound, self.step * math.ceil(steps - 1e-6 - 1e-9 * abs(steps)))

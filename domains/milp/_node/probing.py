@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from domains.milp._kernel.arrays import ENTROPIES, GAINS, PROBE_WORK
+from domains.milp._kernel.program import ENTROPIES, GAINS, PROBE_WORK
+from domains.milp._lp.interface import blank_probes
 from domains.milp._node.gains import gather_gains
 from domains.milp._node.maker import StateMaker
 from domains.milp._node.state import MILPState
@@ -20,7 +21,14 @@ def gains(state: MILPState, places: np.ndarray) -> tuple[np.ndarray, float]:
     maker = state._maker
     cleaned, noise = np.empty((len(places), 2)), maker.objective.noise(state._cost)
     table = _probed(maker, state, places, False)
-    return cleaned, _CALL_WORK + gather_gains(table, places, noise, maker.relaxation.infeasible_gain, cleaned)
+    return cleaned, _CALL_WORK + gather_gains(table, places, noise, maker.infeasible_gain, cleaned)
+
+
+def long_gains(state: MILPState, places: np.ndarray, iterations: int) -> np.ndarray:
+    """The raw gains of probes of another length than the settings ask for. They are not remembered."""
+    table = blank_probes(state._count)
+    state._maker.probe(state, places, iterations, table)
+    return table[places, GAINS]
 
 
 def entropies(state: MILPState) -> np.ndarray:
@@ -38,25 +46,10 @@ def _probed(maker: StateMaker, state: MILPState, places: np.ndarray, needs_entro
     """The state's table of probes, complete at least at `places`."""
     table, limit = state._memo, maker.relaxation.settings.probe_iterations
     if table is None or (needs_entropy and np.isnan(table[:, ENTROPIES]).any()):
-        table = state._memo = np.empty((state._count, 3, 2))
+        table = np.empty((state._count, 3, 2))
         table.fill(np.nan)
+        state._memo = table
     elif not np.isnan(table[places, GAINS]).any():
         return table
-    iterations, shop = None if limit == "full" else int(limit), maker.shop
-    if maker.focus(state):
-        assert maker.kernel is not None
-        if maker.kernel.probe_vertex(
-            (shop.told.lower, shop.told.upper, shop.basis),
-            shop.candidates,
-            shop.values,
-            places,
-            iterations,
-            maker.wants_entropies,
-            table,
-        ):
-            return table
-    missing, backend = places[np.isnan(table[places, GAINS]).any(axis=1)], maker.relaxation.backend
-    assert backend is not None
-    columns, values = shop.candidates[missing], shop.values[missing]
-    table[missing] = backend.probe(maker.parent(state), columns, values, iterations, maker.wants_entropies)
+    maker.probe(state, places, None if limit == "full" else int(limit), table)
     return table

@@ -1,75 +1,240 @@
-"""Tightening a child's bounds from the rows, and from the best solution known."""
+"""Tightening bounds from the rows, and from a limit on the cost: at nodes, in presolve and in heuristics."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
+import scipy.sparse
 
 from domains.milp._kernel.vectors import as_int
-from domains.milp._node.workshop import INFERRED, QUEUE_HEAD, QUEUE_TAIL, STEPS, Workshop
-from treesearch.plugins import compiled_helper
+from domains.milp._model.feasibility import ROUNDING, ROW_TOLERANCE
+from domains.milp._model.milp import MILP
+from domains.milp._model.sparse import Sparse, largest_by_row, sparse_arrays
+from treesearch.plugins import Counters, Struct, compiled, compiled_helper
 
-_TOLERANCE = 1e-6
+#: Work is counted so that a unit takes about a microsecond.
+WORK_PER_STEP = 2e-3
 # Bounds can creep towards each other for long. So a continuous one must gain this share of its range,
 _WORTHWHILE_SHARE = 0.01
 # and each row is visited only so often on average.
 _VISITS_PER_ROW = 4
+_CHANGES_PER_COLUMN = 16
 
 
-@compiled_helper
-def note_change(shop: Workshop, column: int, raised: bool) -> None:
-    """Queue the rows that have lost room now that a bound of `column` has moved."""
-    rows, source = shop.rows, shop.rows.by_column
-    shop.counts[STEPS] += as_int(source.start[column + 1] - source.start[column])
-    for entry in range(source.start[column], source.start[column + 1]):
-        row = source.at[entry]
-        side = rows.upper[row] if (source.value[entry] > 0) == raised else rows.lower[row]
-        if (abs(side) < math.inf) & (not rows.queued[row]):
-            _enqueue(shop, as_int(row))
+class Bounds(Struct):
+    lower: np.ndarray
+    upper: np.ndarray
 
 
-@compiled_helper
-def _enqueue(shop: Workshop, row: int) -> None:
-    tail = shop.counts[QUEUE_TAIL]
-    shop.rows.queued[row], shop.rows.queue[tail] = True, row
-    shop.counts[QUEUE_TAIL] = tail + 1 if tail + 1 < len(shop.rows.queue) else 0
+class Rows(Struct):
+    """The model's rows, and last the cost, whose upper side is the cutoff."""
+
+    by_row: Sparse
+    by_column: Sparse
+    lower: np.ndarray
+    upper: np.ndarray
+    #: By how much each may be missed.
+    tolerance: np.ndarray
 
 
-@compiled_helper
-def set_ceiling(shop: Workshop, ceiling: float) -> None:
-    """Make the last row say that the objective is at most `ceiling`."""
-    rows, last = shop.rows, len(shop.rows.queued) - 1
-    is_kept = rows.by_row.start[last] < rows.by_row.start[last + 1]
-    rows.upper[last] = ceiling if is_kept else math.inf
-    if rows.upper[last] < math.inf:
-        _enqueue(shop, last)
+class Progress(Counters):
+    head: int
+    tail: int
+    #: The length of the trail.
+    changes: int
+    #: The matrix entries visited, and the integer bounds tightened.
+    steps: int
+    inferred: int
+    #: The last row that could not hold.
+    broken: int
 
 
-@compiled_helper
-def propagate(shop: Workshop) -> bool:
-    """Work off the queue; False if a row can no longer hold."""
-    rows, counts, feasible = shop.rows, shop.counts, True
-    budget = _VISITS_PER_ROW * len(rows.queued) + 16
-    while counts[QUEUE_HEAD] != counts[QUEUE_TAIL]:
-        row = as_int(rows.queue[counts[QUEUE_HEAD]])
-        counts[QUEUE_HEAD] = counts[QUEUE_HEAD] + 1 if counts[QUEUE_HEAD] + 1 < len(rows.queue) else 0
-        rows.queued[row] = False
-        budget -= 1
-        for sign in (1.0, -1.0):
-            side = rows.upper[row] if sign > 0 else -rows.lower[row]
-            if feasible and budget > 0 and side < math.inf:
-                feasible = _tighten_row(shop, row, sign, side)
+class Propagator(Struct):
+    rows: Rows
+    integer: np.ndarray
+    bounds: Bounds
+    #: If not empty: how far each row's sides may be off. Continuous bounds then give way only by that and by
+    #: rounding, and not by the tolerance, so that they can stand in for the rows.
+    noise: np.ndarray
+    #: For a row's lower and upper side: the room that it may lose before any bound can follow. NaN is none.
+    spare: np.ndarray
+    queue: np.ndarray
+    queued: np.ndarray
+    #: Each change's column, and the bounds that it had. Empty if changes are never undone.
+    trail_column: np.ndarray
+    trail_bounds: np.ndarray
+    counts: Progress
+
+
+def rows_of(model: MILP, cost: np.ndarray) -> Rows:
+    matrix, (height, width), priced = model.matrix, model.matrix.shape, np.flatnonzero(cost)
+    parts = np.append(matrix.data, cost[priced]), np.append(matrix.indices, priced)
+    starts = np.append(matrix.indptr, matrix.nnz + len(priced))
+    extended = scipy.sparse.csr_array((*parts, starts), shape=(height + 1, width))
+    return Rows(
+        by_row=sparse_arrays(extended),
+        by_column=sparse_arrays(extended.tocsc()),
+        lower=np.append(model.row_lower, -math.inf),
+        upper=np.append(model.row_upper, math.inf),
+        tolerance=np.full(height + 1, ROW_TOLERANCE),
+    )
+
+
+def new_propagator(
+    rows: Rows, integer: np.ndarray, bounds: Bounds, *, changes: int = 0, noise: np.ndarray | None = None
+) -> Propagator:
+    """With nothing queued, and a trail for so many `changes`."""
+    height = len(rows.lower)
+    return Propagator(
+        rows=rows,
+        integer=np.ascontiguousarray(integer),
+        bounds=bounds,
+        noise=np.zeros(0) if noise is None else noise,
+        spare=np.full((height, 2), np.nan),
+        queue=np.zeros(height + 1, np.uint32),
+        queued=np.zeros(height, bool),
+        trail_column=np.empty(changes, np.int64),
+        trail_bounds=np.empty((changes, 2)),
+        counts=Progress(),
+    )
+
+
+def propagator_of(
+    model: MILP, cost: np.ndarray, cutoff: float = math.inf, noise: np.ndarray | None = None
+) -> Propagator:
+    """One whose changes can be undone, at the model's bounds and with every row queued."""
+    rows, bounds = rows_of(model, cost), Bounds(lower=model.lower.copy(), upper=model.upper.copy())
+    rows.tolerance[:] *= np.minimum(np.append(largest_by_row(model.matrix), np.abs(cost).max(initial=0)), 1.0)
+    rows.upper[-1] = cutoff
+    if noise is not None:
+        rows.tolerance[:] += noise
+    changes = _CHANGES_PER_COLUMN * len(cost) + 1000
+    propagator = new_propagator(rows, model.integer, bounds, changes=changes, noise=noise)
+    propagator.queue[:], propagator.queued[:] = np.arange(len(propagator.queue)), True
+    propagator.counts.tail = len(propagator.queued)
+    return propagator
+
+
+@compiled
+def settle(propagator: Propagator, cutoff: float) -> bool:
+    """Propagate under a new cutoff, and make the outcome the state that `undo` goes back to."""
+    rows, lower, upper = propagator.rows, propagator.bounds.lower, propagator.bounds.upper
+    set_cutoff(propagator, cutoff)
+    feasible = propagate(propagator)
+    propagator.counts.changes = 0
+    for row in range(len(rows.lower)):
+        least = most = widest = 0.0
+        for entry in range(rows.by_row.start[row], rows.by_row.start[row + 1]):
+            weight, j = rows.by_row.value[entry], rows.by_row.at[entry]
+            low, high = min(weight * lower[j], weight * upper[j]), max(weight * lower[j], weight * upper[j])
+            least, most, widest = least + low, most + high, max(widest, high - low)
+        propagator.spare[row, 0] = most - rows.lower[row] - widest
+        propagator.spare[row, 1] = rows.upper[row] - least - widest
+    propagator.counts.steps += len(rows.by_row.value)
     return feasible
 
 
 @compiled_helper
-def _tighten_row(shop: Workshop, row: int, sign: float, side: float) -> bool:
+def set_cutoff(propagator: Propagator, cutoff: float) -> None:
+    rows, last = propagator.rows, len(propagator.queued) - 1
+    is_kept = rows.by_row.start[last] < rows.by_row.start[last + 1]
+    rows.upper[last], propagator.spare[last, 1] = cutoff if is_kept else math.inf, math.nan
+    if rows.upper[last] < math.inf and not propagator.queued[last]:
+        _enqueue(propagator, last)
+
+
+@compiled_helper
+def narrow(propagator: Propagator, column: int, lower: float, upper: float) -> None:
+    """Set a column's bounds, and queue the rows that may now tighten others."""
+    bounds, length = propagator.bounds, propagator.counts.changes
+    old_lower, old_upper = bounds.lower[column], bounds.upper[column]
+    if length < len(propagator.trail_column):
+        propagator.trail_column[length] = column
+        propagator.trail_bounds[length, 0], propagator.trail_bounds[length, 1] = old_lower, old_upper
+        propagator.counts.changes = length + 1
+    bounds.lower[column], bounds.upper[column] = lower, upper
+    if lower > old_lower:
+        _take_room(propagator, column, lower - old_lower)
+    if upper < old_upper:
+        _take_room(propagator, column, upper - old_upper)
+
+
+@compiled_helper
+def _take_room(propagator: Propagator, column: int, move: float) -> None:
+    rows, source = propagator.rows, propagator.rows.by_column
+    propagator.counts.steps += as_int(source.start[column + 1] - source.start[column])
+    for entry in range(source.start[column], source.start[column + 1]):
+        row, loss = source.at[entry], source.value[entry] * move
+        end = np.uint64(loss > 0)
+        propagator.spare[row, end] -= abs(loss)
+        side = rows.upper[row] if end else rows.lower[row]
+        if (abs(side) < math.inf) & (not propagator.queued[row]) & (not propagator.spare[row, end] >= 0):
+            _enqueue(propagator, as_int(row))
+
+
+@compiled_helper
+def _enqueue(propagator: Propagator, row: int) -> None:
+    tail = propagator.counts.tail
+    propagator.queued[row], propagator.queue[tail] = True, row
+    propagator.counts.tail = tail + 1 if tail + 1 < len(propagator.queue) else 0
+
+
+@compiled_helper
+def undo(propagator: Propagator, length: int) -> None:
+    """Take back all changes but the first `length`."""
+    bounds, source = propagator.bounds, propagator.rows.by_column
+    for change in range(propagator.counts.changes - 1, length - 1, -1):
+        column = propagator.trail_column[change]
+        lower, upper = propagator.trail_bounds[change, 0], propagator.trail_bounds[change, 1]
+        for end in range(2):
+            now, before = (bounds.upper[column], upper) if end else (bounds.lower[column], lower)
+            for entry in range(source.start[column], source.start[column + 1] if now != before else 0):
+                loss = source.value[entry] * (now - before)
+                propagator.spare[source.at[entry], np.uint64(loss > 0)] += (
+                    abs(loss) if abs(loss) < 1e9 else math.nan
+                )
+        propagator.counts.steps += as_int(source.start[column + 1] - source.start[column])
+        bounds.lower[column], bounds.upper[column] = lower, upper
+    propagator.counts.changes = length
+
+
+@compiled
+def backtrack(propagator: Propagator, length: int) -> None:
+    undo(propagator, length)
+
+
+@compiled_helper
+def has_room(propagator: Propagator) -> bool:
+    """Whether the trail, if there is one, can take a change of every column, twice over."""
+    size = len(propagator.trail_column)
+    return size == 0 or propagator.counts.changes + 2 * len(propagator.integer) < size
+
+
+@compiled_helper
+def propagate(propagator: Propagator) -> bool:
+    """Work off the queue; False if a row can no longer hold."""
+    rows, counts, feasible = propagator.rows, propagator.counts, True
+    budget = _VISITS_PER_ROW * len(propagator.queued) + 16
+    while counts.head != counts.tail:
+        row = as_int(propagator.queue[counts.head])
+        counts.head = counts.head + 1 if counts.head + 1 < len(propagator.queue) else 0
+        propagator.queued[row] = False
+        budget -= 1
+        for sign in (1.0, -1.0):
+            side = rows.upper[row] if sign > 0 else -rows.lower[row]
+            if feasible and budget > 0 and side < math.inf and not _tighten_row(propagator, row, sign, side):
+                feasible, counts.broken = False, row
+    return feasible
+
+
+@compiled_helper
+def _tighten_row(propagator: Propagator, row: int, sign: float, side: float) -> bool:
     """Enforce sign * activity <= side."""
-    source, lower, upper = shop.rows.by_row, shop.child_known.lower, shop.child_known.upper
+    source, lower, upper = propagator.rows.by_row, propagator.bounds.lower, propagator.bounds.upper
     least = size = widest = 0.0
-    unbounded = 0
-    shop.counts[STEPS] += 6 + as_int(source.start[row + 1] - source.start[row])
+    unbounded, length = 0, as_int(source.start[row + 1] - source.start[row])
+    propagator.counts.steps += 6 + length
     for entry in range(source.start[row], source.start[row + 1]):
         weight, j = sign * source.value[entry], source.at[entry]
         term = min(weight * lower[j], weight * upper[j])
@@ -77,43 +242,40 @@ def _tighten_row(shop: Workshop, row: int, sign: float, side: float) -> bool:
         unbounded += term == -math.inf
         term = 0.0 if term == -math.inf else term
         least, size = least + term, size + abs(term)
-    forgiven = _TOLERANCE + 1e-12 * size
-    room = side - least + forgiven
+    room = real_room = side - least + (propagator.rows.tolerance[row] + 1e-12 * size)
     if unbounded > 1 or (widest <= room and not unbounded):
         return True
     if room < 0 and not unbounded:
         return False
-    for entry in range(source.start[row], source.start[row + 1]):
+    share, is_exact = _WORTHWHILE_SHARE, len(propagator.noise) > 0
+    if is_exact:
+        if length == 1:  # A bound in disguise, which the column's other end must not blur.
+            share = least = size = 0.0
+        real_room = side - least
+        is_whole = real_room == np.floor(real_room) and size + abs(side) < 2.0**52
+        real_room += propagator.noise[row] + (not is_whole) * (2 + length) * ROUNDING * (size + abs(side))
+    for entry in range(source.start[row], source.start[row + 1] if has_room(propagator) else 0):
         j, weight = as_int(source.at[entry]), sign * source.value[entry]
+        # Seen from the end of its range that takes the least room, the column can go up to `limit`.
         near, far = (lower[j], upper[j]) if weight > 0 else (-upper[j], -lower[j])
         if unbounded and near > -math.inf:
             continue
-        limit = (0.0 if unbounded else near) + room / abs(weight)
-        if shop.integer[j]:
+        start = 0.0 if unbounded or (is_exact and length == 1 and not propagator.integer[j]) else near
+        limit = start + (room if propagator.integer[j] else real_room) / abs(weight)
+        if propagator.integer[j]:
             limit = np.floor(limit)
-        elif not unbounded and side == least and size == 0.0:
+        elif not unbounded and side == least and size == 0.0 and not is_exact:
             limit = near
-        elif limit > far - _WORTHWHILE_SHARE * min(far - near, abs(limit) + 1.0):
-            continue
+        else:
+            if is_exact and length > 1 and limit != np.floor(limit):
+                limit += 4 * ROUNDING * (abs(limit) + abs(start))
+            limit = max(limit, near)
+            if limit > far - share * min(far - near, abs(limit) + 1.0):
+                continue
         if limit < far:
+            propagator.counts.inferred += propagator.integer[j]
             if weight > 0:
-                upper[j] = limit + 0.0
+                narrow(propagator, j, lower[j], limit + 0.0)
             else:
-                lower[j] = 0.0 - limit
-            shop.counts[INFERRED] += shop.integer[j]
-            note_change(shop, j, weight < 0)
+                narrow(propagator, j, 0.0 - limit, upper[j])
     return True
-
-
-@compiled_helper
-def fix_by_reduced_cost(shop: Workshop, j: int, level: float, reduced: float, room: float) -> bool:
-    """Cut off the values of an integer that would cost more than `room`; True if there were any."""
-    lower, upper = shop.child_known.lower, shop.child_known.upper
-    steps = np.floor(room / abs(reduced) + _TOLERANCE)
-    if reduced > 0 and level == lower[j] and level + steps < upper[j]:
-        upper[j] = level + steps
-        return True
-    if reduced < 0 and level == upper[j] and level - steps > lower[j]:
-        lower[j] = level - steps
-        return True
-    return False

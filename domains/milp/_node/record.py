@@ -1,18 +1,21 @@
 """A solved node as one string of bytes.
 
-It holds the candidates' values, their columns in the user's model, a list of other numbers, and a code for
-each column and row. A code has two bits each for the basis, the bounds and the value.
+It holds the candidates' values and their columns in the user's model. In a large LP `differences` follow. In a
+small one it is a list of other numbers, and a code for each column and row. A code has two bits each for the
+basis, the bounds and the value.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from domains.milp._kernel.arrays import Simplex
-from domains.milp._kernel.effort import factor_work
-from domains.milp._kernel.factor import factorize_into
+from domains.milp._kernel.dense.arrays import DenseSimplex
+from domains.milp._kernel.dense.effort import factor_work
+from domains.milp._kernel.dense.factor import factorize_into
 from domains.milp._kernel.vectors import as_int
-from domains.milp._node.workshop import CANDIDATES, Box, Workshop
+from domains.milp._node.differences import read_differences, write_differences
+from domains.milp._node.propagation import Bounds
+from domains.milp._node.workspace import Workspace
 from treesearch.plugins import compiled, compiled_helper
 
 # The bounds are the root's, fixed at one of the root's, or listed. The value is zero, at a bound, or listed.
@@ -20,17 +23,19 @@ _AS_USUAL, _AT_LOWER, _AT_UPPER, _LISTED = range(4)
 
 
 @compiled_helper
-def write_record(shop: Workshop, half: int, count: int, x: np.ndarray, basis: np.ndarray) -> int:
-    """Write the child, whose candidates are `shop.listed`, into a half of the outbox; return its size."""
-    out, box, root = shop.outbox, shop.child_known, shop.root
+def write_record(space: Workspace, half: int, count: int, x: np.ndarray, basis: np.ndarray) -> int:
+    """Write the child, whose candidates are `space.listed`, into a half of the outbox; return its size."""
+    out, box, root = space.outbox, space.child_bounds, space.root
     first = half * (len(out.floats) >> 1)
     for place in range(count):
-        out.floats[first + place] = shop.keys[place]
-        out.words[2 * (first + count) + place] = shop.columns[shop.listed[place]]
+        out.floats[first + place] = space.keys[place]
+        out.words[2 * (first + count) + place] = space.columns[space.listed[place]]
     if count & 1:
         out.words[2 * (first + count) + count] = 0
     end = np.uint64(first + count + ((count + 1) >> 1))
-    codes, one = shop.inbox.bytes, np.uint64(1)
+    if space.is_large:
+        return write_differences(space, as_int(end), basis) - 8 * first
+    codes, one = space.inbox.bytes, np.uint64(1)
     for j in range(len(x)):
         low, high, level = box.lower[j], box.upper[j], x[j]
         bounds = _LISTED
@@ -55,14 +60,28 @@ def write_record(shop: Workshop, half: int, count: int, x: np.ndarray, basis: np
 
 
 @compiled_helper
-def _read_record(shop: Workshop, record: bytes, count: int) -> None:
-    inbox, box, root = shop.inbox, shop.known, shop.root
+def _read_record(space: Workspace, record: bytes, count: int) -> None:
+    inbox, j = space.inbox, 0
     for at in range(len(record)):
         inbox.bytes[at] = record[at]
-    codes, at = inbox.bytes[len(record) - len(shop.basis) :], count + ((count + 1) >> 1)
-    for j in range(len(shop.basis)):
-        shop.basis[j] = codes[j] & 3
-    for j in range(len(shop.x)):
+    for place in range(count):
+        while space.columns[j] != inbox.words[2 * count + place]:
+            j += 1
+        space.candidates[place], space.values[place] = j, inbox.floats[place]
+    space.counts.candidates = count
+    if space.is_large:
+        read_differences(space, count + ((count + 1) >> 1))
+    else:
+        _read_codes(space, inbox.bytes[len(record) - len(space.basis) :], count + ((count + 1) >> 1))
+    set_lp_bounds(space, space.bounds, space.lp_bounds)
+
+
+@compiled_helper
+def _read_codes(space: Workspace, codes: np.ndarray, at: int) -> None:
+    inbox, box, root = space.inbox, space.bounds, space.root
+    for j in range(len(space.basis)):
+        space.basis[j] = codes[j] & 3
+    for j in range(len(space.x)):
         bounds, value = codes[j] >> 2 & 3, codes[j] >> 4
         low = root.upper[j] if bounds == _AT_UPPER else root.lower[j]
         high = root.lower[j] if bounds == _AT_LOWER else root.upper[j]
@@ -71,42 +90,39 @@ def _read_record(shop: Workshop, record: bytes, count: int) -> None:
         level = 0.0 if value == _AS_USUAL else low if value == _AT_LOWER else high
         if value == _LISTED:
             level, at = inbox.floats[at], at + 1
-        box.lower[j], box.upper[j], shop.x[j] = low, high, level
-    j = 0
-    for place in range(count):
-        while shop.columns[j] != inbox.words[2 * count + place]:
-            j += 1
-        shop.candidates[place], shop.values[place] = j, inbox.floats[place]
-    shop.counts[CANDIDATES] = count
-    tell(shop, box, shop.told)
+        box.lower[j], box.upper[j], space.x[j] = low, high, level
 
 
 @compiled_helper
-def tell(shop: Workshop, known: Box, told: Box) -> None:
-    """The LP implies a continuous column's bounds anyway, so it is told only if the column is fixed."""
-    for j in range(len(shop.x)):
-        matters = shop.integer[j] | (known.lower[j] == known.upper[j])
+def set_lp_bounds(space: Workspace, known: Bounds, for_lp: Bounds) -> None:
+    """The LP implies a continuous column's bounds anyway, so it gets them only if the column is fixed."""
+    for j in range(len(space.x)):
+        matters = space.integer[j] | (known.lower[j] == known.upper[j])
         low, high, root_low, root_high = (
             known.lower[j],
             known.upper[j],
-            shop.root.lower[j],
-            shop.root.upper[j],
+            space.root.lower[j],
+            space.root.upper[j],
         )
-        told.lower[j], told.upper[j] = low if matters else root_low, high if matters else root_high
+        for_lp.lower[j], for_lp.upper[j] = low if matters else root_low, high if matters else root_high
 
 
 @compiled
-def load(shop: Workshop, record: bytes, count: int) -> None:
+def load(space: Workspace, record: bytes, count: int) -> None:
     """Bring a node into focus."""
-    _read_record(shop, record, count)
+    _read_record(space, record, count)
 
 
 @compiled
-def load_and_factorize(shop: Workshop, simplex: Simplex, record: bytes, count: int, bound: float) -> float:
+def load_and_factorize(
+    space: Workspace, simplex: DenseSimplex, record: bytes, count: int, bound: float
+) -> float:
     """Bring a node into focus, in the kernel too; return the work, or -1 if its basis is unusable."""
-    _read_record(shop, record, count)
-    shop.bound[0] = bound
+    _read_record(space, record, count)
+    space.counts.bound = bound
     program, vertex = simplex.program, simplex.vertex
-    if not factorize_into(program, vertex, shop.told.lower, shop.told.upper, shop.basis, simplex.quota):
+    if not factorize_into(
+        program, vertex, space.lp_bounds.lower, space.lp_bounds.upper, space.basis, simplex.quota
+    ):
         return -1.0
     return factor_work(program, vertex)

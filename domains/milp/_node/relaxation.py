@@ -19,6 +19,8 @@ class Relaxation:
     original: MILP
     #: What is searched: the rows that the LP relaxes, and the root's bounds.
     model: MILP
+    #: How many of those rows come before the cuts.
+    own_rows: int
     #: For each of its columns, in rising order, that of `original`.
     columns: np.ndarray
     #: From a solution of `model` to one of `original`.

@@ -39,12 +39,13 @@ class MILPState:
         maker: StateMaker,
         cost: float,
         ceiling: float,
-        work: float,
-        inferences: int,
-        reason: str | None,
-        record: bytes,
-        count: int,
-        found: Incumbent | None,
+        *,
+        work: float = 0.0,
+        inferences: int = 0,
+        reason: str | None = None,
+        record: bytes = b"",
+        count: int = 0,
+        found: Incumbent | None = None,
     ) -> None:
         self._maker = maker
         #: The LP's minimised objective, and the cost from which on nothing below is worth finding.
@@ -78,6 +79,11 @@ class MILPState:
     def x(self) -> np.ndarray:
         """The LP solution of a state that can be branched on."""
         return self._maker.solution_of(self)
+
+    @property
+    def _gap(self) -> float:
+        """The most that a child can gain to any effect."""
+        return max(min(self._ceiling - self._cost, self._maker.infeasible_gain), 0.0)
 
     def identity(self) -> object:
         """All but the maker and the memo, for `check_domain`."""

@@ -15,12 +15,12 @@ _EFFORT, _FREE_WORK = 3.0, 4000.0
 _STEP_WORK = 15.0
 
 
-def dive(root: MILPState, maker: StateMaker) -> tuple[Incumbent | None, float]:
+def dive(root: MILPState, maker: StateMaker, most_work: float) -> tuple[Incumbent | None, float]:
     """Round one column up after another, from several starts; return the best find and the work."""
     relaxation, best, ceiling = maker.relaxation, root._found, root._ceiling
     earnings = np.zeros(len(relaxation.original.lower))
     earnings[relaxation.columns] = np.maximum(-relaxation.objective.cost, 0.0)
-    work, budget = 0.0, _EFFORT * root._work + _FREE_WORK
+    work, budget = 0.0, min(_EFFORT * root._work + _FREE_WORK, most_work)
     for column in root.columns[np.argsort(-_promise(root, earnings), kind="stable")[:_DIVES]]:
         state = root
         while work < budget and seconds_left() > 0:

@@ -108,7 +108,10 @@ def _solve(rows: list[list[int]], width: int) -> tuple[list[int] | None, list[li
     """Euclid's algorithm on the steps, for one equation after another."""
     point, basis = [0] * width, [[int(i == j) for j in range(width)] for i in range(width)]
     for *weights, side in rows:
-        while len(moving := sorted((s for s in basis if _dot(weights, s)), key=lambda s: abs(_dot(weights, s)))) > 1:
+        while (
+            len(moving := sorted((s for s in basis if _dot(weights, s)), key=lambda s: abs(_dot(weights, s))))
+            > 1
+        ):
             least = _dot(weights, moving[0])
             basis = [s if s is moving[0] else _less(s, _dot(weights, s) // least, moving[0]) for s in basis]
         missing = side - _dot(weights, point)

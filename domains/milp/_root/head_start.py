@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from domains.milp._kernel.factor import factorize
+from domains.milp._kernel.dense.factor import factorize
 from domains.milp._model.milp import MILP
 from treesearch import solve
 

@@ -10,7 +10,7 @@ import scipy.sparse
 from domains.milp._model.milp import MILP, changed
 from treesearch.plugins import Struct
 
-#: Nothing is derived from larger numbers: their rounding errors would reach the LP's tolerances.
+#: No cut is derived from larger numbers: their rounding errors would reach the LP's tolerances.
 HUGE = 1e8
 
 
@@ -35,23 +35,11 @@ def both_ways(rows: Any) -> Matrix:
     )
 
 
-def row_of_entries(rows: Any) -> np.ndarray:
-    return np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
-
-
 def near_bounds(model: MILP) -> tuple[np.ndarray, np.ndarray]:
     """The columns' bounds, with huge ones left open."""
     return np.where(model.lower < -HUGE, -np.inf, model.lower), np.where(
         model.upper > HUGE, np.inf, model.upper
     )
-
-
-def has_huge_numbers(model: MILP) -> bool:
-    """Bounds that are merely far away do not count."""
-    sides = np.abs(np.append(model.row_lower, model.row_upper))
-    nearest = np.clip(0.0, model.lower, model.upper)
-    parts = model.matrix.data, sides[sides < np.inf], nearest, np.append(model.objective, model.constant)
-    return any(np.any(np.abs(part) > HUGE) for part in parts)
 
 
 def with_rows(model: MILP, kept: np.ndarray, added: tuple[np.ndarray, ...] | None = None) -> MILP:

@@ -3,188 +3,282 @@
 from __future__ import annotations
 
 import math
+import os
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from domains.milp._lp.effort import Effort
 from domains.milp._lp.interface import Solved
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.infeasibility import is_plainly_infeasible
 from domains.milp._model.milp import MILP, changed
 from domains.milp._node.integral import solution
+from domains.milp._node.kernel_makers import maker_for
 from domains.milp._node.maker import StateMaker
 from domains.milp._node.objective import Objective, infeasible_gain
 from domains.milp._node.relaxation import Relaxation
 from domains.milp._node.state import Incumbent, MILPState
 from domains.milp._root import head_start
 from domains.milp._root.cliques.strengthening import strengthen
-from domains.milp._root.cuts.rounds import add_cuts
+from domains.milp._root.cuts.rounds import CutRounds
 from domains.milp._root.diving import dive
-from domains.milp._root.effort import Effort
 from domains.milp._root.equations import SMALL, Solutions
-from domains.milp._root.first.finder import Finder
+from domains.milp._root.first_solution import Finder
+from domains.milp._root.kernel_choice import first_solver, on_best_kernel
 from domains.milp._root.lattice import Lattice
-from domains.milp._root.matrix import has_huge_numbers
 from domains.milp._root.presolve.cutoff import bounded_by_reduced_costs, cutoff_for
 from domains.milp._root.presolve.reduction import Reduction
-from domains.milp._root.presolve.rounds import presolve
+from domains.milp._root.presolve.rounds import Presolver
 from domains.milp._root.root_lp import RootLP
 from domains.milp._root.steps import objective_step
 from domains.milp._root.wide_search import search_wide
 from domains.milp._settings import Settings
+from treesearch.plugins import TimeIsUp, seconds_left
 
 # The root starts again on a model that loses this share of its columns. Four tighter entries count as one.
 _WORTH_A_RESTART, _ENTRIES_PER_COLUMN = 0.15, 4
+# With `improve`, a root that has taken this much work leaves solutions to the improvers.
+_LONG_ROOT = 30_000.0
+
+
+class Brief(NamedTuple):
+    """What a search is given beside its model and its settings."""
+
+    #: A checked solution.
+    start: np.ndarray | None = None
+    #: For a search that is part of another: the objective to beat, and the work that its root may take.
+    cutoff: float | None = None
+    work: float = math.inf
 
 
 class Root(NamedTuple):
     state: MILPState
     maker: StateMaker
-    #: Whether the time limit may have cut it short. Another search should then make its own.
+    #: Whether the time limit may have cut it short.
     hurried: bool
+    process: int
+
+    def can_be_reused(self) -> bool:
+        """A forked process may have inherited a lock that another thread held."""
+        return not self.hurried and self.process == os.getpid()
 
 
-def prepare(model: MILP, settings: Settings, start: np.ndarray | None = None) -> Root:
-    if settings.cuts:
-        head_start.arrange()
-    preparation = _Preparation(model, settings)
-    lp, solved = preparation.run(start)
-    maker, effort = preparation.maker_for(lp), preparation.effort
-    return Root(
-        maker.root(solved, preparation.known, effort.work), maker, effort.is_out_of_time() or effort.hurried
-    )
+def prepare(model: MILP, settings: Settings, brief: Brief) -> Root:
+    preparation = Preparation(model, settings, brief)
+    try:
+        for _ in preparation.steps():
+            pass
+    except TimeIsUp:
+        if preparation.lp is None:
+            raise
+        preparation.effort.hurried = True
+    state, hurried = preparation.state(), preparation.effort.hurried or seconds_left() <= 0
+    return Root(state, state._maker, hurried, os.getpid())
 
 
-class _Preparation:
-    def __init__(self, model: MILP, settings: Settings) -> None:
-        self._original, self._settings = without_noise(model), settings
-        self._is_tame = not has_huge_numbers(self._original)
+class Preparation:
+    def __init__(self, model: MILP, settings: Settings, brief: Brief) -> None:
+        if settings.cuts:
+            head_start.arrange()
+        self._original, self._settings, self._brief = without_noise(model), settings, brief
         self._reduction = Reduction.none(self._original)
         self._objective = Objective(self._original, self._original, step=None)
+        self._is_wide = np.zeros(len(model.lower), bool)
         self._reach: tuple[np.ndarray, np.ndarray] | None = None
         self._maker: tuple[RootLP | None, StateMaker] | None = None
-        self.effort = Effort()
+        #: Set once nothing is left to search: the least that any solution costs.
+        self._final_bound: float | None = None
+        self._reported_work = 0.0
+        self.effort = Effort(limit=brief.work)
+        self.lp: RootLP | None = None
         self.known: Incumbent | None = None
 
-    def run(self, start: np.ndarray | None) -> tuple[RootLP | None, Solved]:
-        settings, lp = self._settings, self._first_lp()
-        self._offer(start)
-        if lp is None:
-            return None, Solved(math.inf)
-        if self._is_wide.any() and (settings.presolve or self._objective.is_dropped) and self._settle_wide(lp):
-            return lp, Solved(math.inf if self.known is None else self.known.cost)
-        if "cliques" in settings.tighten and lp.needs_branching():
-            lp = strengthen(lp)
-        lp_work = self.effort.work - self._presolve_work
-        is_tame = self._is_tame and not self._objective.is_dropped
-        if settings.cuts and is_tame:
-            lp = add_cuts(lp, settings)
-        if "dive" in settings.tighten and lp.solved.x is not None:
-            self._dive(lp, lp_work)
-        if settings.first_solution and is_tame and lp.needs_branching():
-            finder = Finder(lp, self._objective, self._reduction, self._original, self.known)
-            self.known = finder.run()
-            if self.known is not None and not finder.has_hope:
-                return lp, Solved(self.known.cost)
-        if settings.presolve and is_tame and self.known is not None and self._reach is None:
-            return self._restarted(lp, self.known)
-        return lp, lp.solved
-
-    def maker_for(self, lp: RootLP | None) -> StateMaker:
-        if self._maker is None or self._maker[0] is not lp:
-            self._maker = lp, StateMaker(self._relaxation(lp))
-        return self._maker[1]
-
-    def _first_lp(self) -> RootLP | None:
-        """None if the model is infeasible without any LP."""
-        if self._settings.presolve and self._is_tame and not is_plainly_infeasible(self._original):
-            if (reduction := presolve(self._reduction, self.effort)) is None:
-                return None
-            self._reduction = reduction
-        self._presolve_work = self.effort.work
-        lattice = Lattice(self._reduction.model)
-        self._is_wide = lattice.wide
-        self._adopt(self._reduction)
-        model = lattice.with_divisor_rows()
+    def steps(self) -> Iterator[None]:
+        """Prepare the root. At each pause, `state` is a root that could be searched, if it has an LP."""
+        settings, reduction = self._settings, self._reduction
+        if settings.presolve and not is_plainly_infeasible(self._original):
+            cutoff = cutoff_for(self._objective, self._to_beat())
+            if (reduction := self._presolver(cutoff).run(reduction)) is None:  # type: ignore[assignment]
+                self._final_bound = math.inf
+                return
+        lattice = Lattice(reduction.model)
+        self._adopt(reduction, lattice.wide)
+        model, before = lattice.with_divisor_rows(), self.effort.work
         if is_plainly_infeasible(model) or (lattice.wide.any() and Solutions(model).are_none()):
-            return None
-        lp = self._solved(model)
+            self._final_bound = math.inf
+            return
+        yield
+        self._solve_first_lp(model)
+        self.offer(self._brief.start)
+        if self._is_wide.any() and (settings.presolve or self._objective.is_dropped) and self._settle_wide():
+            return
+        if "cliques" in settings.tighten and self._lp.needs_branching():
+            self.lp = strengthen(self._lp)
+        lp_work = self.effort.work - before
+        yield
+        yield from self._add_cuts()
+        if not settings.improve or self.effort.work < _LONG_ROOT:
+            self._find_solutions(lp_work)
+        if settings.presolve and self.can_restart() and self._is_worth_presolving_again():
+            yield
+            yield from self.restart(_WORTH_A_RESTART)
+
+    def state(self) -> MILPState:
+        """The root as it stands, with the work since this was last asked."""
+        lp, work = self.lp, self.effort.work - self._reported_work
+        self._reported_work, maker = self.effort.work, self._maker_for(lp)
+        if self._final_bound is None and lp is None:
+            return MILPState(maker, -math.inf, math.inf, work=work // 1)
+        solved = self._lp.solved if self._final_bound is None else Solved(self._final_bound)
+        return maker.root(solved, self.known, work, self._ceiling())
+
+    def offer(self, x: np.ndarray | None) -> None:
+        if x is not None:
+            self._keep(solution(self._original, self._objective, x))
+
+    def can_restart(self) -> bool:
+        is_plain = self._final_bound is None and self._reach is None and not self._objective.is_dropped
+        return is_plain and self.known is not None and self._lp.needs_branching()
+
+    def narrowed(self) -> MILP:
+        """The root's model, without the values of its integers that cannot beat the known solution."""
+        return bounded_by_reduced_costs(
+            self._lp.model, self._lp.solved, cutoff_for(self._objective, self._to_beat())
+        )
+
+    def restart(self, least_gain: float = 0.0) -> Iterator[None]:
+        """Presolve again without what cannot beat the known solution; go on from that if it gains this share."""
+        lp, cost = self._lp, self._to_beat()
+        reduction = self._reduction.with_other_rows(self.narrowed())
+        smaller = self._presolver(cutoff_for(self._objective, cost)).run(reduction)
+        if smaller is None:
+            self._final_bound = cost
+            return
+        gain = len(lp.cost) - len(smaller.columns)
+        gain += (smaller.tightened - reduction.tightened) // _ENTRIES_PER_COLUMN
+        if gain < least_gain * len(lp.cost) or self.effort.is_out_of_time():
+            return
+        # Nothing changes until the LP is solved, since time may run out.
+        is_wide = self._is_wide[np.searchsorted(reduction.columns, smaller.columns)]
+        self.lp = self._solved(
+            smaller.model, -smaller.model.objective if smaller.model.maximize else smaller.model.objective
+        )
+        self._adopt(smaller, is_wide)
+        if self._settings.improve and self.effort.work >= _LONG_ROOT:
+            yield
+            yield from self._add_cuts()
+
+    @property
+    def _lp(self) -> RootLP:
+        assert self.lp is not None
+        return self.lp
+
+    def _presolver(self, cutoff: float) -> Presolver:
+        probing = 1.0 if self._brief.cutoff is None else 0.1
+        return Presolver(
+            effort=self.effort, reformulates=self._settings.reformulate, cutoff=cutoff, probing=probing
+        )
+
+    def _to_beat(self) -> float:
+        """The cost of the known solution, or else the brief's cutoff."""
+        if self.known is not None:
+            return self.known.cost
+        return math.inf if self._brief.cutoff is None else self._objective.cost_of(self._brief.cutoff)
+
+    def _ceiling(self) -> float:
+        return self._objective.ceiling(self._to_beat())
+
+    def _solve_first_lp(self, model: MILP) -> None:
+        lp = self._solved(model, self._objective.cost)
         if lp.solved.bound == -math.inf:
             self._objective = Objective(model, self._original, step=None, is_dropped=True)
-            lp = self._solved(model)
-        x = lp.solved.x
-        if x is not None and lattice.wide.any() and (distance := Lattice(model).reach()) < math.inf:
+            self.known = self.known and solution(self._original, self._objective, self.known.x)
+            lp = self._solved(model, self._objective.cost)
+        x, self.lp = lp.solved.x, lp
+        if x is not None and self._is_wide.any() and (distance := Lattice(model).reach()) < math.inf:
             self._reach = x - distance, x + distance
-        return lp
 
-    def _settle_wide(self, lp: RootLP) -> bool:
+    def _solved(self, model: MILP, cost: np.ndarray) -> RootLP:
+        reuses_factors = self._settings.improve or self._brief.cutoff is not None
+        solver = first_solver(model, self._settings, reuses_factors)
+        return on_best_kernel(RootLP(model, cost, solver, self.effort), self._settings)
+
+    def _settle_wide(self) -> bool:
         """Whether a search in the steps of the equations has left nothing to do."""
-        model = self._reduction.model
-        if len(model.lower) > SMALL or lp.solved.x is None or not lp.needs_branching():
+        model, near = self._reduction.model, self._lp.solved.x
+        if len(model.lower) > SMALL or near is None or not self._lp.needs_branching():
             return False
-        cost = self._objective.cost
-        x, is_proven = search_wide(changed(model, objective=cost, maximize=False), lp.solved.x, self.effort)
+        x, is_proven = search_wide(
+            changed(model, objective=self._objective.cost, maximize=False), near, self.effort
+        )
         found = None if x is None else solution(self._original, self._objective, self._reduction.restore(x))
         self._keep(found)
-        return is_proven and (x is None or found is not None)
+        if is_proven and (x is None or found is not None):
+            self._final_bound = self._to_beat()
+        return self._final_bound is not None
 
-    def _offer(self, start: np.ndarray | None) -> None:
-        if start is not None:
-            self._keep(solution(self._original, self._objective, start))
+    def _add_cuts(self) -> Iterator[None]:
+        if self._settings.cuts and not self._objective.is_dropped:
+            rounds = CutRounds(self._lp, self._settings)
+            while self._lp.solved.bound < self._ceiling() and rounds.advance():
+                self.lp = rounds.lp
+                yield
+            self.lp = on_best_kernel(rounds.outcome(self._ceiling()), self._settings)
+
+    def _find_solutions(self, lp_work: float) -> None:
+        lp = self._lp
+        if "dive" in self._settings.tighten and lp.solved.x is not None:
+            maker = self._maker_for(lp)
+            state = maker.root(
+                lp.solved, None, lp_work, math.inf if self._brief.cutoff is None else self._ceiling()
+            )
+            if state._reason is None:
+                found, work = dive(state, maker, self.effort.limit / 4)
+                self._keep(found)
+                self.effort.work += work
+        if self._settings.first_solution and not self._objective.is_dropped and lp.needs_branching():
+            finder = Finder(lp, self._maker_for(lp).relaxation, self.known, self._to_beat())
+            self.known = finder.run()
+            if not finder.has_hope and self._to_beat() < math.inf:
+                self._final_bound = self._to_beat()
+
+    def _is_worth_presolving_again(self) -> bool:
+        if self._lp.solved.bound >= self._ceiling():
+            return False
+        # With few columns to drop, presolve finds much only if few bear the cutoff, as a makespan does.
+        bounded = self.narrowed()
+        return (
+            not np.mean(bounded.lower == bounded.upper) < _WORTH_A_RESTART / 2 < np.mean(self._lp.cost != 0)
+        )
 
     def _keep(self, found: Incumbent | None) -> None:
-        if found is not None and (self.known is None or found.cost < self.known.cost):
+        if found is not None and found.cost < self._to_beat():
             self.known = found
 
-    def _dive(self, lp: RootLP, lp_work: float) -> None:
-        maker = self.maker_for(lp)
-        state = maker.root(lp.solved, None, lp_work)
-        if state._reason is None:
-            found, work = dive(state, maker)
-            self._keep(found)
-            self.effort.work += work
-
-    def _restarted(self, lp: RootLP, known: Incumbent) -> tuple[RootLP, Solved]:
-        """Presolve again without what cannot beat `known`, and keep the outcome if it is much smaller."""
-        if not lp.needs_branching() or lp.solved.bound >= self._objective.ceiling(known.cost):
-            return lp, lp.solved
-        cutoff = cutoff_for(self._objective, known.cost)
-        bounded = bounded_by_reduced_costs(lp.model, lp.solved, cutoff)
-        # With few columns to drop, presolve finds much only if few bear the cutoff, as a makespan does.
-        if np.mean(bounded.lower == bounded.upper) < _WORTH_A_RESTART / 2 < np.mean(lp.cost != 0):
-            return lp, lp.solved
-        smaller = presolve(self._reduction.with_model(bounded), self.effort, cutoff)
-        if smaller is None:
-            return lp, Solved(known.cost)
-        gain = len(lp.cost) - len(smaller.columns)
-        gain += (smaller.tightened - self._reduction.tightened) // _ENTRIES_PER_COLUMN
-        if gain >= _WORTH_A_RESTART * len(lp.cost) and not self.effort.is_out_of_time():
-            self._adopt(smaller)
-            lp = self._solved(smaller.model)
-        return lp, lp.solved
-
-    def _adopt(self, reduction: Reduction) -> None:
-        self._is_wide = self._is_wide[np.searchsorted(self._reduction.columns, reduction.columns)]
-        step = objective_step(self._original, reduction.model, self._is_wide, self._settings)
+    def _adopt(self, reduction: Reduction, is_wide: np.ndarray) -> None:
+        step = objective_step(self._original, reduction.model, is_wide, self._settings)
         self._reduction, self._objective = reduction, Objective(reduction.model, self._original, step=step)
-        if self.known is not None:
-            self.known = solution(self._original, self._objective, self.known.x)
+        self._is_wide, self._maker = is_wide, None
+        self.known = self.known and solution(self._original, self._objective, self.known.x)
 
-    def _solved(self, model: MILP) -> RootLP:
-        return RootLP(model, self._objective.cost, self._settings.lp, self.effort)
-
-    def _relaxation(self, lp: RootLP | None) -> Relaxation:
-        model, gain = self._reduction.model if lp is None else lp.model, 1.0
-        if lp is not None and lp.solved.x is not None:
-            gain = infeasible_gain(self._objective.cost, model.lower, model.upper, lp.solved.x)
-        return Relaxation(
-            original=self._original,
-            model=model,
-            columns=self._reduction.columns,
-            restore=self._reduction.restore,
-            objective=self._objective,
-            backend=None if lp is None else lp.backend,
-            settings=self._settings,
-            infeasible_gain=gain,
-            reach=self._reach,
-        )
+    def _maker_for(self, lp: RootLP | None) -> StateMaker:
+        if self._maker is None or self._maker[0] is not lp:
+            model, gain = self._reduction.model if lp is None else lp.model, 1.0
+            if lp is not None and lp.solved.x is not None:
+                gain = infeasible_gain(self._objective.cost, model.lower, model.upper, lp.solved.x)
+            relaxation = Relaxation(
+                original=self._original,
+                model=model,
+                own_rows=len(self._reduction.noise),
+                columns=self._reduction.columns,
+                restore=self._reduction.restore,
+                objective=self._objective,
+                backend=None if lp is None else lp.backend,
+                settings=self._settings,
+                infeasible_gain=gain,
+                reach=self._reach,
+            )
+            self._maker = lp, maker_for(relaxation)
+        return self._maker[1]

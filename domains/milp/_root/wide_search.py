@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from domains.milp._lp.effort import Effort
 from domains.milp._model.milp import MILP, changed
-from domains.milp._root.effort import Effort
 from domains.milp._root.equations import Solutions
 from treesearch import Result, TreeSearch, TreeSearchError
 from treesearch.plugins import seconds_left
@@ -30,6 +30,7 @@ def search_wide(model: MILP, near: np.ndarray, effort: Effort) -> Finding:
     if solutions.are_none():
         return Finding(None, True)
     origin, directions = np.zeros(len(near)), np.eye(len(near))
+    model = changed(model, names=tuple(map(str, range(len(near)))))
     if solutions.bind and (steps := solutions.in_steps(near)) is not None:
         model, origin, directions = steps
         near = np.zeros(len(model.lower))

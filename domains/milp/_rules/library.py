@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from domains.milp._kernel.arrays import Simplex
+from domains.milp._kernel.factorization import Simplex
 from domains.milp._model.milp import MILP
 from domains.milp._model.sparse import sparse_arrays
-from domains.milp._node.workshop import Workshop
+from domains.milp._node.state import MILPState
+from domains.milp._node.workspace import Workspace
 from domains.milp._rules import quantities
 from domains.milp._rules.pseudocosts import ReliabilityRule, record
 from domains.milp._rules.quantities import BRANCHINGS, DOWN_RATE, FAILED, INFERRED, PRICE_PEAK, Sheet
@@ -31,10 +32,10 @@ _SCORING_WORK, _HISTORY_WORK = 2.0, 3.0
 
 
 class Reader:
-    """Reads the quantities off whichever node is in a workshop's focus."""
+    """Reads the quantities off whichever node is in a workspace's focus."""
 
-    def __init__(self, model: MILP, shop: Workshop, simplex: Simplex) -> None:
-        self.shop = shop
+    def __init__(self, model: MILP, space: Workspace, simplex: Simplex) -> None:
+        self.space = space
         sizes, (height, width) = abs(model.matrix), model.matrix.shape
         largest = np.ones(height)
         filled = np.diff(sizes.indptr) > 0
@@ -45,18 +46,29 @@ class Reader:
             row_size=largest,
             by_row=np.zeros((5, height)),
             penalties=np.zeros((2, width)),
-            least_step=np.zeros(width),
+            least_step=np.append(simplex.program.inverse_scale * model.integer, np.zeros(height)),
         )
         asked = False, 0.0, _NO_HISTORY, np.zeros(0, np.int64), np.zeros((0, 0))
         #: Called with whether the simplex stands at the node, the most that a child can usefully gain, a
         #: history, the chosen quantities and their scores.
         self.score = functools.partial(
-            specialized(quantities.score, shop, simplex, sheet, *asked), shop, simplex, sheet
+            specialized(quantities.score, space, simplex, sheet, *asked), space, simplex, sheet
         )
 
 
 def needs_basis(chosen: np.ndarray) -> bool:
     return any(PRICE_PEAK <= quantity < DOWN_RATE for quantity in chosen.tolist())
+
+
+def read(state: MILPState, history: np.ndarray, chosen: np.ndarray, scores: np.ndarray) -> float:
+    """Score the chosen quantities at a state of our own engine; return the work."""
+    maker = state._maker
+    with maker.lock:
+        is_factorized = maker.focus(state) and not maker.is_large
+        if maker.reader is None:
+            maker.reader = Reader(maker.relaxation.model, maker.space, maker.reading_kernel().simplex)
+        is_factorized = is_factorized or (needs_basis(chosen) and maker.factorize_for_reading())
+        return maker.reader.score(is_factorized, state._gap, history, chosen, scores)
 
 
 class Library(RuleGroup):
@@ -76,10 +88,9 @@ class Library(RuleGroup):
             work = self.fill(instance, state, state.columns, history, chosen, whole)
             scores[:] = whole[:, state.columns.searchsorted(candidates)]
             return work
-        reader, has_vertex, gap = instance._read(state, chosen)
         if history is None:
-            return (reader.score(has_vertex, gap, _NO_HISTORY, chosen, scores) + _SCORING_WORK) // 1
-        return (reader.score(has_vertex, gap, history, chosen, scores) + _SCORING_WORK + _HISTORY_WORK) // 1
+            return (instance._read(state, _NO_HISTORY, chosen, scores) + _SCORING_WORK) // 1
+        return (instance._read(state, history, chosen, scores) + _SCORING_WORK + _HISTORY_WORK) // 1
 
     def observe(
         self, instance: Any, state: Any, candidate: Any, children: Sequence[Any], history: Any

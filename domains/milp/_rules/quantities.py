@@ -1,4 +1,4 @@
-"""The quantities behind the library's rules, for the node in a workshop's focus."""
+"""The quantities behind the library's rules, for the node in a workspace's focus."""
 
 from __future__ import annotations
 
@@ -6,11 +6,17 @@ import math
 
 import numpy as np
 
-from domains.milp._kernel.arrays import BLOCK, LINE_ENTRIES, WIDTH, Simplex, padded
-from domains.milp._kernel.tableau import build_row
+from domains.milp._kernel.factorization import (
+    Simplex,
+    dual,
+    inverse_row,
+    reading_work,
+    tableau_row,
+    tight_duals,
+)
 from domains.milp._kernel.vectors import as_int, bits, fill, from_bits
 from domains.milp._model.sparse import Sparse
-from domains.milp._node.workshop import CANDIDATES, Workshop
+from domains.milp._node.workspace import Workspace
 from domains.milp._rules.pseudocosts import rate
 from treesearch.plugins import Struct, compiled, compiled_helper
 
@@ -41,12 +47,13 @@ class Sheet(Struct):
     by_row: np.ndarray
     #: By candidate, down and up.
     penalties: np.ndarray
+    #: By variable, in the LP's units: 1 for an integer.
     least_step: np.ndarray
 
 
 @compiled
 def score(
-    shop: Workshop,
+    space: Workspace,
     simplex: Simplex,
     sheet: Sheet,
     has_vertex: bool,
@@ -56,30 +63,34 @@ def score(
     scores: np.ndarray,
 ) -> float:
     """Write a row of scores for each chosen quantity; return the work in microseconds."""
-    count, entries, work = shop.counts[CANDIDATES], 0, 0.0
+    count, entries, work = space.counts.candidates, 0, 0.0
     has_rows = has_penalties = False
-    for j in shop.candidates[:count]:
+    for j in space.candidates[:count]:
         entries += as_int(sheet.sizes.start[j + 1] - sheet.sizes.start[j])
     for row in range(len(chosen)):
         quantity, out = chosen[row], scores[row]
         work += 0.04 + 0.005 * count
         if quantity <= POSITION:
-            _of_column(shop, quantity, out)
+            _of_column(space, quantity, out)
         elif quantity <= LOOSE_WEIGHT:
             if not has_rows:
-                has_rows, work = True, work + _sum_rows(shop, sheet) + 0.002 * entries
-            _of_rows(shop, sheet, quantity, out)
+                has_rows, work = True, work + _sum_rows(space, sheet) + 0.002 * entries
+            _of_rows(space, sheet, quantity, out)
             work += 0.0008 * (entries + len(sheet.row_size))
         elif quantity >= DOWN_RATE:
-            _of_history(shop, history, quantity, out)
+            _of_history(space, history, quantity, out)
         elif not has_vertex:
             fill(out, 0.0)
+        elif quantity == PRICE_PEAK:
+            _of_prices(space, simplex, out)
+            work += 0.0007 * entries
         elif quantity <= SOFTNESS:
-            _of_basis(shop, simplex, quantity, out)
-            work += 0.0007 * (entries if quantity == PRICE_PEAK else count * simplex.vertex.counts[BLOCK])
+            _of_inverse(space, simplex, quantity, out)
+            work += reading_work(simplex, count, as_int(0))
         else:
             if not has_penalties:
-                has_penalties, work = True, work + _find_penalties(shop, simplex, sheet, gap)
+                _find_penalties(space, simplex, sheet, gap)
+                has_penalties, work = True, work + reading_work(simplex, as_int(0), count)
             for place in range(count):
                 down, up = sheet.penalties[0, place], sheet.penalties[1, place]
                 out[place] = (
@@ -90,10 +101,10 @@ def score(
 
 
 @compiled_helper
-def _of_column(shop: Workshop, quantity: int, out: np.ndarray) -> None:
-    start = shop.rows.by_column.start
+def _of_column(space: Workspace, quantity: int, out: np.ndarray) -> None:
+    start = space.rows.by_column.start
     for place in range(len(out)):
-        j, fraction = shop.candidates[place], shop.values[place] - np.floor(shop.values[place])
+        j, fraction = space.candidates[place], space.values[place] - np.floor(space.values[place])
         if quantity == FRACTION:
             out[place] = fraction
         elif quantity == HEADROOM:
@@ -101,40 +112,40 @@ def _of_column(shop: Workshop, quantity: int, out: np.ndarray) -> None:
         elif quantity == FRACTIONALITY:
             out[place] = min(fraction, 1.0 - fraction)
         elif quantity == COST:
-            out[place] = abs(shop.cost[j])
+            out[place] = abs(space.cost[j])
         elif quantity == ENTRIES:
             out[place] = start[j + 1] - start[j]
         else:
-            out[place] = j + 0.1 * len(shop.cost)
+            out[place] = j + 0.1 * len(space.cost)
 
 
 @compiled_helper
-def _sum_rows(shop: Workshop, sheet: Sheet) -> float:
-    rows, source, sizes, visited = shop.rows, shop.rows.by_column, sheet.sizes, 0
-    activity, by_row = rows.activity, sheet.by_row
+def _sum_rows(space: Workspace, sheet: Sheet) -> float:
+    rows, source, sizes, visited = space.rows, space.rows.by_column, sheet.sizes, 0
+    activity, by_row = space.activity, sheet.by_row
     fill(activity, 0.0)
-    for j in range(len(shop.x)):
-        if shop.x[j] != 0.0:
+    for j in range(len(space.x)):
+        if space.x[j] != 0.0:
             visited += as_int(source.start[j + 1] - source.start[j])
             for entry in range(source.start[j], source.start[j + 1]):
-                activity[source.at[entry]] += shop.x[j] * source.value[entry]
+                activity[source.at[entry]] += space.x[j] * source.value[entry]
     for row in range(len(sheet.row_size)):
         slack = min(rows.upper[row] - activity[row], activity[row] - rows.lower[row])
         by_row[_TIGHT, row] = slack <= _TIGHT_WITHIN * sheet.row_size[row]
         by_row[_WEIGHT, row] = by_row[_SPREAD, row] = by_row[_VALUE, row] = 0.0
-    for place in range(shop.counts[CANDIDATES]):
-        j, fraction = shop.candidates[place], shop.values[place] - np.floor(shop.values[place])
-        spread, value = min(fraction, 1.0 - fraction), abs(shop.cost[j]) * fraction
+    for place in range(space.counts.candidates):
+        j, fraction = space.candidates[place], space.values[place] - np.floor(space.values[place])
+        spread, value = min(fraction, 1.0 - fraction), abs(space.cost[j]) * fraction
         for entry in range(sizes.start[j], sizes.start[j + 1]):
             row, size = sizes.at[entry], sizes.value[entry]
             by_row[_WEIGHT, row] += size
             by_row[_SPREAD, row] += size * spread
             by_row[_VALUE, row] += size * value
-    return 0.001 * (visited + len(shop.x)) + 0.002 * len(activity)
+    return 0.001 * (visited + len(space.x)) + 0.002 * len(activity)
 
 
 @compiled_helper
-def _of_rows(shop: Workshop, sheet: Sheet, quantity: int, out: np.ndarray) -> None:
+def _of_rows(space: Workspace, sheet: Sheet, quantity: int, out: np.ndarray) -> None:
     sizes, by_row = sheet.sizes, sheet.by_row
     factor = by_row[_FACTOR]
     for row in range(len(factor)):
@@ -150,66 +161,60 @@ def _of_rows(shop: Workshop, sheet: Sheet, quantity: int, out: np.ndarray) -> No
         else:
             factor[row] = 1.0 - tight
     for place in range(len(out)):
-        j, total = shop.candidates[place], 0.0
+        j, total = space.candidates[place], 0.0
         for entry in range(sizes.start[j], sizes.start[j + 1]):
             total += sizes.value[entry] * factor[sizes.at[entry]]
         out[place] = total
 
 
 @compiled_helper
-def _of_basis(shop: Workshop, simplex: Simplex, quantity: int, out: np.ndarray) -> None:
-    program, vertex, source = simplex.program, simplex.vertex, simplex.program.columns
-    block, duals, row_place = vertex.counts[BLOCK], vertex.point.reduced, vertex.place[len(shop.x) :]
-    least_dual = _NOISE
-    for tight in range(block):
-        least_dual += _LEAST_DUAL_SHARE * abs(duals[tight]) / block
+def _of_prices(space: Workspace, simplex: Simplex, out: np.ndarray) -> None:
+    program, source = simplex.program, simplex.program.columns
     for place in range(len(out)):
-        j, total = shop.candidates[place], 0.0
-        slot = as_int(vertex.place[j])
-        if quantity == PRICE_PEAK:
-            for entry in range(source.start[j], source.start[j + 1]):
-                tight = row_place[source.at[entry]]
-                if 0 <= tight < block:
-                    total += (duals[tight] * source.value[entry] * program.inverse_scale[j]) ** 2
-        elif 0 <= slot < block:
-            line = vertex.inverse[slot * padded(block) :]
-            for tight in range(block):
-                total += line[tight] ** 2 / (
-                    1.0 if quantity == SENSITIVITY else abs(duals[tight]) + least_dual
-                )
-            total *= program.scale[j] ** 2
+        j, total = space.candidates[place], 0.0
+        for entry in range(source.start[j], source.start[j + 1]):
+            total += (
+                dual(simplex, as_int(source.at[entry])) * source.value[entry] * program.inverse_scale[j]
+            ) ** 2
         out[place] = total if total > _NOISE**3 else 0.0
 
 
 @compiled_helper
-def _find_penalties(shop: Workshop, simplex: Simplex, sheet: Sheet, gap: float) -> float:
-    """What each child gains by its first pivot, given that an integer moves by 1 or more (Tomlin, 1971)."""
-    program, vertex, point = simplex.program, simplex.vertex, simplex.vertex.point
-    count, width, least_step = shop.counts[CANDIDATES], vertex.counts[WIDTH], sheet.least_step
-    for column in range(width):
-        j = point.nonbasic[column]
-        least_step[column] = program.inverse_scale[j] if j < len(shop.x) and shop.integer[j] else 0.0
-    for place in range(count):
-        j, down, up = shop.candidates[place], bits(gap / program.unit), bits(gap / program.unit)
-        slot, fraction = as_int(vertex.place[j]), shop.values[place] - np.floor(shop.values[place])
-        if 0 <= slot < vertex.counts[BLOCK]:
-            start = vertex.row_slot[slot] if vertex.row_slot[slot] >= 0 else build_row(program, vertex, slot)
-            line = vertex.row_cache[start : start + width]
-            fall, rise = fraction * program.inverse_scale[j], (1.0 - fraction) * program.inverse_scale[j]
-            for column in range(width):
-                pivot = line[column] * point.direction[column]
-                step = max((rise if pivot > 0 else fall) / abs(pivot), least_step[column])
-                gain = bits(step * abs(point.reduced[column]))
-                up = min(up, gain if pivot > _NOISE else up)
-                down = min(down, gain if pivot < -_NOISE else down)
-        for side in range(2):
-            gain_found = from_bits(up if side else down)
-            sheet.penalties[side, place] = gain_found if gain_found > _NOISE else 0.0
-    return count * (0.05 + 0.0015 * width + 0.0004 * vertex.counts[LINE_ENTRIES])
+def _of_inverse(space: Workspace, simplex: Simplex, quantity: int, out: np.ndarray) -> None:
+    least_dual, (duals, tight) = _NOISE, tight_duals(simplex)
+    for price in duals[:tight]:
+        least_dual += _LEAST_DUAL_SHARE * abs(price) / tight
+    for place in range(len(out)):
+        j, total = as_int(space.candidates[place]), 0.0
+        _, moves, duals = inverse_row(simplex, j)
+        for at in range(len(moves)):
+            total += moves[at] ** 2 / (1.0 if quantity == SENSITIVITY else abs(duals[at]) + least_dual)
+        total *= simplex.program.scale[j] ** 2
+        out[place] = total if total > _NOISE**3 else 0.0
 
 
 @compiled_helper
-def _of_history(shop: Workshop, history: np.ndarray, quantity: int, out: np.ndarray) -> None:
+def _find_penalties(space: Workspace, simplex: Simplex, sheet: Sheet, gap: float) -> None:
+    """What each child gains by its first pivot, given that an integer moves by 1 or more (Tomlin, 1971)."""
+    program = simplex.program
+    for place in range(space.counts.candidates):
+        j, down, up = as_int(space.candidates[place]), bits(gap / program.unit), bits(gap / program.unit)
+        fraction = space.values[place] - np.floor(space.values[place])
+        fall, rise = fraction * program.inverse_scale[j], (1.0 - fraction) * program.inverse_scale[j]
+        variables, moves, directions, reduced = tableau_row(simplex, j)
+        for at in range(len(moves)):
+            pivot = moves[at] * directions[at]
+            step = max((rise if pivot > 0 else fall) / abs(pivot), sheet.least_step[variables[at]])
+            gain = bits(step * abs(reduced[at]))
+            up = min(up, gain if pivot > _NOISE else up)
+            down = min(down, gain if pivot < -_NOISE else down)
+        for side in range(2):
+            gain_found = from_bits(up if side else down)
+            sheet.penalties[side, place] = gain_found if gain_found > _NOISE else 0.0
+
+
+@compiled_helper
+def _of_history(space: Workspace, history: np.ndarray, quantity: int, out: np.ndarray) -> None:
     """The mean of all columns counts as one more observation of each."""
     everyone = len(history) - 1
     up = as_int(quantity == UP_RATE)
@@ -218,7 +223,7 @@ def _of_history(shop: Workshop, history: np.ndarray, quantity: int, out: np.ndar
     usual_down = (history[everyone, 0, kind] + 1.0) / (history[everyone, 0, BRANCHINGS] + 1.0)
     usual_up = (history[everyone, 1, kind] + 1.0) / (history[everyone, 1, BRANCHINGS] + 1.0)
     for place in range(len(out)):
-        seen = history[shop.columns[shop.candidates[place]]]
+        seen = history[space.columns[space.candidates[place]]]
         if quantity <= UP_RATE:
             out[place] = (seen[up, 0] + usual_rate) / (seen[up, 1] + 1.0)
         else:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from domains.milp._kernel.arrays import ENTROPIES, GAINS
+from domains.milp._kernel.program import ENTROPIES, GAINS
 from domains.milp._lp import make_backend
 from domains.milp._lp.interface import Parent
 from domains.milp._lp.scaling import scaled_lp
@@ -16,7 +16,7 @@ from domains.milp._node.gains import gather_gains
 from domains.milp._node.objective import infeasible_gain
 from domains.milp._rules.catalog import RULES
 from domains.milp._rules.classic import best_product
-from domains.milp._rules.library import Reader, needs_basis
+from domains.milp._rules.library import needs_basis
 from domains.milp.scip._reading import Snapshot, copy_of_lp
 from treesearch import Instance
 
@@ -96,7 +96,7 @@ class SCIPProber(Instance):
     def _gap(self, state: SCIPState) -> float:
         return max(min(state.model.getCutoffbound() * state.unit - state.cost, self.infeasible_gain), 0.0)
 
-    def _read(self, state: SCIPState, chosen: np.ndarray) -> tuple[Reader, bool, float]:
+    def _read(self, state: SCIPState, history: np.ndarray, chosen: np.ndarray, scores: np.ndarray) -> float:
         has_vertex = None
         for is_fresh in (False, True):
             if is_fresh or self._snapshot is None:
@@ -106,7 +106,9 @@ class SCIPProber(Instance):
                 if has_vertex is not None:
                     break
         assert self._snapshot is not None
-        return self._snapshot.reader, bool(has_vertex), self._gap(state) / state.unit
+        return self._snapshot.reader.score(
+            bool(has_vertex), self._gap(state) / state.unit, history, chosen, scores
+        )
 
     def _probe_at_length(self, state: SCIPState, places: np.ndarray, iterations: int) -> np.ndarray:
         self._strong_branch(state, places, iterations)

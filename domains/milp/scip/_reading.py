@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from domains.milp._kernel.arrays import AT_LOWER, AT_UPPER, BASIC
-from domains.milp._kernel.factor import factorize
-from domains.milp._lp.kernel_backend import KernelBackend
+from domains.milp._kernel.program import AT_LOWER, AT_UPPER, BASIC
+from domains.milp._lp.dense_backend import DenseBackend
 from domains.milp._lp.scaling import scaled_lp
 from domains.milp._model.milp import MILP
-from domains.milp._node.workshop import CANDIDATES, new_workshop
+from domains.milp._node.workspace import new_workspace
 from domains.milp._rules.library import Reader
 
 
@@ -44,33 +43,33 @@ class Snapshot:
         self._columns = model.getLPColsData()
         self._row_numbers = {row.name: number for number, row in enumerate(model.getLPRowsData())}
         numbers = np.array([column.getVar().getIndex() % column_count for column in self._columns])
-        self._kernel = KernelBackend(scaled_lp(lp, lp.objective))
-        self.reader = Reader(lp, new_workshop(lp, lp.objective, columns=numbers), self._kernel.simplex)
+        self._kernel = DenseBackend(scaled_lp(lp, lp.objective))
+        self.reader = Reader(lp, new_workspace(lp, lp.objective, columns=numbers), self._kernel.simplex)
 
     def load(self, model: Any, variables: list[Any], values: np.ndarray) -> bool:
         """Bring the current node into focus, with these candidates; False if its columns are others."""
-        shop = self.reader.shop
+        space = self.reader.space
         if model.getNLPCols() != len(self._columns):
             return False
-        shop.x[:] = [column.getPrimsol() for column in self._columns]
-        shop.candidates[: len(values)] = [variable.getCol().getLPPos() for variable in variables]
-        shop.values[: len(values)], shop.counts[CANDIDATES] = values, len(values)
+        space.x[:] = [column.getPrimsol() for column in self._columns]
+        space.candidates[: len(values)] = [variable.getCol().getLPPos() for variable in variables]
+        space.values[: len(values)], space.counts.candidates = values, len(values)
         return True
 
     def factorize(self, model: Any) -> bool | None:
         """Whether our kernel can stand at the node's basis; None if that has a row which the copy lacks."""
         if not model.isLPSolBasic():
             return False
-        shop, simplex, width = self.reader.shop, self._kernel.simplex, len(self._columns)
+        space, width = self.reader.space, len(self._columns)
         rows, basic = model.getLPRowsData(), np.array(model.getLPBasisInd(), np.int64)
         is_tight = np.ones(len(rows), bool)
         is_tight[-1 - basic[basic < 0]] = False
         tight = [self._row_numbers.get(rows[place].name, -1) for place in np.flatnonzero(is_tight).tolist()]
         if -1 in tight:
             return None
-        lower, upper = shop.told.lower, shop.told.upper
+        lower, upper = space.lp_bounds.lower, space.lp_bounds.upper
         lower[:], upper[:] = [c.getLb() for c in self._columns], [c.getUb() for c in self._columns]
         lower[lower <= -1e20], upper[upper >= 1e20] = -np.inf, np.inf
-        shop.basis[:width], shop.basis[width:] = np.where(shop.x == upper, AT_UPPER, AT_LOWER), BASIC
-        shop.basis[basic[basic >= 0]], shop.basis[width + np.array(tight, np.int64)] = BASIC, AT_LOWER
-        return factorize(simplex.program, simplex.vertex, lower, upper, shop.basis, simplex.quota)
+        space.basis[:width], space.basis[width:] = np.where(space.x == upper, AT_UPPER, AT_LOWER), BASIC
+        space.basis[basic[basic >= 0]], space.basis[width + np.array(tight, np.int64)] = BASIC, AT_LOWER
+        return self._kernel.factorize(lower, upper, space.basis) >= 0

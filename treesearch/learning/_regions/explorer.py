@@ -63,6 +63,7 @@ class Explorer:
             stack.pop()
         if not stack:
             root = self._roots.pop(job.rules, None) or self._new_search(job.rules)
+            keep_root &= not self._domain.improves  # It would stop improving once forked.
             if keep_root:
                 self._roots[job.rules] = root
             stack.append(_Fork((), job.root, root.fork() if keep_root else root, None))

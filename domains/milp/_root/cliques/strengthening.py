@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.milp._kernel.arrays import BASIC
+from domains.milp._kernel.program import BASIC
 from domains.milp._lp.interface import Solved
 from domains.milp._root.cliques.conflicts import Clique, Conflicts
 from domains.milp._root.root_lp import RootLP

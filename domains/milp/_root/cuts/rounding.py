@@ -10,7 +10,7 @@ from domains.milp._kernel.vectors import as_int
 from domains.milp._root.cuts.point import ABOVE, BELOW, CLOSE, Point
 from domains.milp._root.cuts.pool import LEAST_EFFICACY, Pool, submit
 from domains.milp._root.cuts.sums import Sum, add, add_entries, clear, new_sum
-from treesearch.plugins import Struct, compiled_helper
+from treesearch.plugins import Struct, compiled, compiled_helper
 
 # Rounding a side that is nearly whole would magnify errors, or gain nothing.
 _LEAST_FRACTION = 0.01
@@ -56,7 +56,7 @@ def new_rounding(size: int) -> Rounding:
     )
 
 
-@compiled_helper
+@compiled
 def round_equation(row: Rounding, point: Point, pool: Pool) -> bool:
     """Submit the best cut from each direction of the equation; return whether any was kept."""
     found = False

@@ -6,9 +6,8 @@ import math
 
 import numpy as np
 
-from domains.milp._kernel.arrays import BASIC, GAINS, PROBE_WORK
-from domains.milp._lp.interface import Solved
-from domains.milp._model.milp import MILP
+from domains.milp._kernel.program import BASIC, GAINS, PROBE_WORK
+from domains.milp._model.sparse import row_of_entries
 from domains.milp._root.cuts.aggregation import round_paths
 from domains.milp._root.cuts.covers import lift_covers, new_knapsack
 from domains.milp._root.cuts.gomory import round_tableau
@@ -16,13 +15,14 @@ from domains.milp._root.cuts.point import CLOSE, point_of
 from domains.milp._root.cuts.pool import Pool, new_pool
 from domains.milp._root.cuts.rounding import new_rounding
 from domains.milp._root.cuts.selection import select
-from domains.milp._root.matrix import row_of_entries, with_rows
+from domains.milp._root.kernel_choice import on_best_kernel
+from domains.milp._root.matrix import with_rows
 from domains.milp._root.root_lp import RootLP
 from domains.milp._settings import Settings
 
-_POOL_SIZE = 1000
+_POOL_PER_CUT = 10
 # A round adds at most so many cuts, and so many entries beyond half of the model's.
-_CUTS_PER_ROUND, _ENTRIES = 100, 1000
+_CUTS_PER_ROUND, _CUTS_PER_FRACTIONAL, _ENTRIES = 100, 0.5, 1000
 # A cut has at most this many entries, and this share of the columns besides.
 _LONGEST, _LONGEST_SHARE = 20, 0.15
 # A separator's steps in a round: at least, and for each entry of the model.
@@ -38,34 +38,50 @@ _TIME_FOR_SOLUTIONS = 0.6
 _ROUND_WORK, _WORK_PER_ENTRY, _WORK_PER_STEP = 400.0, 0.05, 3e-3
 
 
-def add_cuts(lp: RootLP, settings: Settings) -> RootLP:
-    """The LP with the cuts that bind in the end, or as it was."""
-    first, own_rows, bounds, level = lp, len(lp.model.row_lower), [lp.solved.bound], 0.0
-    while len(bounds) <= settings.cut_rounds and lp.needs_branching():
-        if lp.effort.is_out_of_time(reserve=_TIME_FOR_SOLUTIONS):
-            break
-        pool = separate(lp.model, lp.solved, own_rows, settings.cuts)
-        cuts = select(pool, lp.cost, settings, _CUTS_PER_ROUND, _ENTRIES + first.model.matrix.nnz // 2)
+class CutRounds:
+    def __init__(self, lp: RootLP, settings: Settings) -> None:
+        self.lp, self._first, self._settings = lp, lp, settings
+        self._own_rows, self._bounds, self._level = len(lp.model.row_lower), [lp.solved.bound], 0.0
+
+    def advance(self) -> bool:
+        """Add a round of cuts to `lp`, unless they have stalled."""
+        lp, settings, bounds = self.lp, self._settings, self._bounds
+        rounds = min(len(bounds) - 1, _WINDOW)
+        if rounds and bounds[-1] - bounds[-1 - rounds] <= _STALLED * self._level * rounds:
+            return False
+        if len(bounds) > settings.cut_rounds or not lp.needs_branching():
+            return False
+        if lp.effort.is_out_of_time(reserve=0.0 if settings.improve else _TIME_FOR_SOLUTIONS):
+            return False
+        most = _CUTS_PER_ROUND + int(_CUTS_PER_FRACTIONAL * len(lp.fractional()))
+        pool = separate(lp, self._own_rows, settings.cuts, most)
+        cuts = select(pool, lp.cost, settings, most, _ENTRIES + self._first.model.matrix.nnz // 2)
         lp.effort.work += _ROUND_WORK + _WORK_PER_ENTRY * lp.model.matrix.nnz + _WORK_PER_STEP * pool.steps[0]
         if not len(cuts[0]):
-            break
-        level = _gain_by_branching(lp)
-        lp = _solved_with(lp, own_rows, cuts)
-        bounds.append(lp.solved.bound)
-        rounds = min(len(bounds) - 1, _WINDOW)
-        if bounds[-1] - bounds[-1 - rounds] <= _STALLED * level * rounds:
-            break
-    if lp is first or not lp.needs_branching():
-        return lp
-    return _solved_with(lp, own_rows, None) if bounds[-1] - bounds[0] > _WORTHWHILE * level else first
+            return False
+        self._level = _gain_by_branching(lp)
+        self.lp = on_best_kernel(_solved_with(lp, self._own_rows, cuts), settings, only_if_full=True)
+        bounds.append(self.lp.solved.bound)
+        return True
+
+    def outcome(self, ceiling: float) -> RootLP:
+        """The LP with the cuts that bind in the end, or as it was."""
+        lp = self.lp
+        if lp is self._first or not lp.needs_branching() or lp.solved.bound >= ceiling:
+            return lp
+        is_worthwhile = self._bounds[-1] - self._bounds[0] > _WORTHWHILE * self._level
+        return _solved_with(lp, self._own_rows, None) if is_worthwhile else self._first
 
 
-def separate(model: MILP, solved: Solved, own_rows: int, kinds: tuple[str, ...]) -> Pool:
-    """Cuts that the LP's solution violates. The rows after the first `own_rows` are earlier cuts."""
+def separate(lp: RootLP, own_rows: int, kinds: tuple[str, ...], most: int = _CUTS_PER_ROUND) -> Pool:
+    """Cuts that the LP's solution violates, to choose `most` from. Rows from `own_rows` on are earlier cuts."""
+    model, solved = lp.model, lp.solved
     assert solved.x is not None
     rows, columns = model.matrix.shape
     point, rounding = point_of(model, solved.x), new_rounding(rows + columns)
-    pool = new_pool(columns, _POOL_SIZE, min(columns, int(_LONGEST + _LONGEST_SHARE * columns), 500))
+    pool = new_pool(
+        columns, _POOL_PER_CUT * most, min(columns, int(_LONGEST + _LONGEST_SHARE * columns), 500)
+    )
     allowance = int(_LEAST_STEPS + _STEPS_PER_ENTRY * model.matrix.nnz)
     is_tight = point.distance[:, columns:].min(axis=0) <= CLOSE
     # Rounding or covering a row of integers with coefficients of 1 gives nothing new.
@@ -80,8 +96,8 @@ def separate(model: MILP, solved: Solved, own_rows: int, kinds: tuple[str, ...])
         is_useful[own_rows:] &= is_tight[own_rows:]
         starts = np.append(np.flatnonzero(is_useful & is_tight), np.flatnonzero(is_useful & ~is_tight))
         round_paths(rounding, point, pool, starts, int(pool.steps[0]) + allowance)
-    if "gomory" in kinds and solved.basis is not None:
-        round_tableau(rounding, point, pool, solved.basis, int(pool.steps[0]) + allowance)
+    if "gomory" in kinds and (kernel := lp.factorized()) is not None:
+        round_tableau(rounding, point, pool, kernel, most // 2, int(pool.steps[0]) + allowance)
     return pool
 
 
@@ -102,9 +118,9 @@ def _gain_by_branching(lp: RootLP) -> float:
     """The best geometric mean of two children's gains, among the most fractional columns; at least noise."""
     x, noise = lp.solved.x, 1e-7 * abs(lp.solved.bound) + 1e-9 * np.abs(lp.cost).max()
     assert x is not None
-    columns = lp.fractional(x)
+    columns = lp.fractional()
     columns = columns[np.argsort(np.abs(x[columns] % 1 - 0.5).round(6), kind="stable")[:_PROBED]]
-    probes = lp.backend.probe(lp.as_parent(), columns, x[columns], _PROBE_PIVOTS, False)
+    probes = lp.backend.probe(lp.as_parent, columns, x[columns], _PROBE_PIVOTS, False)
     lp.effort.work += probes[:, PROBE_WORK].sum()
     gains = np.maximum(probes[:, GAINS], 0.0)
     gains = gains[np.isfinite(gains).all(axis=1)]

@@ -1,1 +1,5 @@
-"""Making a model smaller and tighter. Some optimal solution remains, and no column changes its meaning."""
+"""Making a model smaller and tighter. Some optimal solution remains, and no integer changes its meaning.
+
+Data such as 0.1 is not exact, and a chain of rows can magnify that. So bounds are rounded outwards, and each
+row carries its `noise`: how far its sides may be off from what has been moved into them.
+"""

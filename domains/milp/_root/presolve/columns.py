@@ -1,26 +1,25 @@
-"""Reductions of columns: those that are best at a bound, and those that are only an equation's slack."""
+"""Reductions of columns: those that are fixed or best at a bound, and parallel ones."""
 
 from __future__ import annotations
+
+import math
 
 import attrs
 import numpy as np
 import scipy.sparse
 
-from domains.milp._model.milp import MILP, changed
-from domains.milp._root.matrix import HUGE, row_of_entries
-from domains.milp._root.presolve.reduction import Reduction, Slacks
+from domains.milp._model.locks import locks
+from domains.milp._model.milp import changed
+from domains.milp._root.matrix import HUGE
+from domains.milp._root.presolve.reduction import Reduction
 
-
-def locks(model: MILP) -> tuple[np.ndarray, np.ndarray]:
-    """For each column, how many rows its falling may break, and how many its rising."""
-    rows, row_of = model.matrix, row_of_entries(model.matrix)
-    capped, floored = np.isfinite(model.row_upper)[row_of], np.isfinite(model.row_lower)[row_of]
-    down, up = np.where(rows.data > 0, floored, capped), np.where(rows.data > 0, capped, floored)
-    return np.bincount(rows.indices, down, rows.shape[1]), np.bincount(rows.indices, up, rows.shape[1])
+# A column counts as fixed if its whole range moves no row, and not the cost, by more than this.
+_NEGLIGIBLE = 1e-10
 
 
 def without_settled_columns(reduction: Reduction, cost: np.ndarray) -> Reduction:
     """Drop the columns that are fixed, or that can go to a bound without harm to any row or the cost."""
+    reduction = _with_slivers_fixed(reduction)
     model = reduction.model
     down, up = locks(model)
     falls = (model.lower == model.upper) | ((down == 0) & (cost >= 0) & (model.lower >= -HUGE))
@@ -28,35 +27,58 @@ def without_settled_columns(reduction: Reduction, cost: np.ndarray) -> Reduction
     return reduction.without(falls | rises, np.where(falls, model.lower, model.upper))
 
 
-def without_slack_columns(reduction: Reduction) -> Reduction:
-    """Drop continuous columns that cost nothing and stand in one equation only. It becomes a range."""
-    model, rows = reduction.model, reduction.model.matrix
-    lonely = (
-        (np.bincount(rows.indices, minlength=rows.shape[1]) == 1) & ~model.integer & (model.objective == 0)
-    )
-    bounds = np.abs([model.lower, model.upper])
-    lonely &= np.all((bounds <= HUGE) | (bounds == np.inf), axis=0)
-    if not lonely.any():
+def _with_slivers_fixed(reduction: Reduction) -> Reduction:
+    """Rounding outwards leaves a column that a row fixes with a sliver of a range."""
+    model = reduction.model
+    span = model.upper - model.lower
+    is_thin = (span > 0) & (span < _NEGLIGIBLE)
+    if not is_thin.any():
         return reduction
-    row_of = row_of_entries(rows)
-    # With another coefficient, a row's tolerance would mean something else for the column's bounds.
-    is_slack = lonely[rows.indices] & (np.abs(rows.data) == 1)
-    is_slack &= ((model.row_lower == model.row_upper) & (np.diff(rows.indptr) > 1))[row_of]
-    equations, first = np.unique(row_of[is_slack], return_index=True)
-    if not len(equations):
+    sizes = abs(model.matrix)
+    is_thin[is_thin] = (span[is_thin] * (sizes.sum(axis=0) + np.abs(model.objective))[is_thin]) < _NEGLIGIBLE
+    lower, upper = model.lower.copy(), model.upper.copy()
+    low, high = lower[is_thin], upper[is_thin]
+    lower[is_thin] = upper[is_thin] = np.clip(np.round((low + high) / 2, 9), low, high)
+    noise = reduction.noise + sizes @ np.where(is_thin, span, 0.0)
+    return attrs.evolve(reduction, model=changed(model, lower=lower, upper=upper), noise=noise)
+
+
+def without_parallel_columns(reduction: Reduction) -> Reduction:
+    """Let one of two continuous columns stand for both, if their entries and costs are in proportion."""
+    model = reduction.model
+    real = np.flatnonzero(~model.integer & (model.lower > -HUGE))
+    if len(real) < 2:
         return reduction
-    columns, signs = rows.indices[is_slack][first], rows.data[is_slack][first]
-    ends = np.sort([signs * model.lower[columns], signs * model.upper[columns]], axis=0)
-    row_lower, row_upper, side = model.row_lower.copy(), model.row_upper.copy(), model.row_upper[equations]
-    row_lower[equations], row_upper[equations] = side - ends[1], side - ends[0]
-    ranged = reduction.with_model(changed(model, row_lower=row_lower, row_upper=row_upper))
-    smaller = ranged.without(np.isin(np.arange(len(lonely)), columns), np.zeros(len(lonely)))
-    rest = smaller.model.matrix[equations]
-    rest = scipy.sparse.csr_array(
-        (rest.data * signs[row_of_entries(rest)], smaller.columns[rest.indices], rest.indptr),
-        (len(equations), len(reduction.fixed)),
+    columns = scipy.sparse.vstack([model.matrix, model.objective[None]], format="csc")[:, real]
+    real, columns = real[np.diff(columns.indptr) > 0], columns[:, np.diff(columns.indptr) > 0]
+    leading = columns.data[columns.indptr[:-1]]
+    columns.data /= np.repeat(leading, np.diff(columns.indptr))
+    keys = np.sqrt(np.arange(columns.shape[0]) + math.pi) @ columns
+    order = np.argsort(keys, kind="stable")
+    pairs = np.flatnonzero(keys[order][1:] == keys[order][:-1])
+    pairs = pairs[np.isin(pairs - 1, pairs, invert=True)]  # A third column waits for the next round.
+    first, second = order[pairs], order[pairs + 1]
+    ratio = leading[second] / leading[first]
+    is_twin = (abs(columns[:, first] - columns[:, second]).sum(axis=0) == 0) & (
+        np.abs(np.log10(np.abs(ratio))) < 3
     )
-    slacks = Slacks(
-        reduction.columns[columns], rest, signs * side, model.lower[columns], model.upper[columns]
+    kept, gone, ratio = real[first[is_twin]], real[second[is_twin]], ratio[is_twin]
+    if not len(kept):
+        return reduction
+
+    def entries(at: np.ndarray, values: np.ndarray) -> scipy.sparse.csr_array:
+        return scipy.sparse.csr_array((values, at, np.arange(len(at) + 1)), (len(at), len(model.lower)))
+
+    # On the way back, `gone` takes all that it can of the sum, and `kept` the rest.
+    reduction = reduction.defining(
+        kept, entries(kept, np.ones(len(kept))) - entries(gone, ratio), np.zeros(len(kept))
     )
-    return attrs.evolve(smaller, slacks=(*smaller.slacks, slacks))
+    reduction = reduction.defining(gone, entries(kept, 1 / ratio), -model.lower[kept] / ratio)
+    lower, upper, ends = (
+        model.lower.copy(),
+        model.upper.copy(),
+        ratio * np.array([model.lower[gone], model.upper[gone]]),
+    )
+    lower[kept], upper[kept] = lower[kept] + ends.min(axis=0), upper[kept] + ends.max(axis=0)
+    merged = reduction.with_model(changed(model, lower=lower, upper=upper))
+    return merged.without(np.isin(np.arange(len(lower)), gone), np.zeros(len(lower)))

@@ -14,7 +14,7 @@ from domains.milp._node.objective import Objective
 
 def cutoff_for(objective: Objective, cost: float) -> float:
     """If a solution of this cost is not optimal, the optimum is at most this."""
-    if objective.step is not None:
+    if objective.step is not None and cost < math.inf:
         cost = objective.step * math.floor(objective.ceiling(cost) / objective.step + 1e-4)
     return cost + 8 * ROUNDING * (abs(cost) + abs(objective.constant))
 

@@ -5,63 +5,91 @@ from __future__ import annotations
 import numpy as np
 
 from domains.milp._kernel.vectors import as_int
-from domains.milp._root.propagation import STEPS, TRAIL, Box, narrow, propagate, undo
-from treesearch.plugins import compiled
+from domains.milp._node.propagation import Propagator, narrow, propagate, undo
+from treesearch.plugins import Struct, compiled
 
-# Steps that probing may take for nothing, that each find earns it, and at most.
-_FREE_STEPS, _EARNED_STEPS, _MOST_STEPS = 100_000, 50_000, 10_000_000
+# Steps that probing may take for nothing, and for each entry; that each find earns it; and at most.
+_FREE_STEPS, _STEPS_PER_ENTRY, _EARNED_STEPS, _MOST_STEPS = 100_000, 10, 50_000, 30_000_000
 
 
-def probe(box: Box) -> bool:
-    """Tighten a box that has been propagated; False if it holds no solution."""
-    binaries = np.flatnonzero(box.integer & (box.upper - box.lower == 1))
-    order = binaries[np.argsort(-np.diff(box.matrix.column_start.astype(int))[binaries], kind="stable")]
-    return _probe(
-        box,
-        order,
-        np.full(len(box.lower), -1),
-        np.empty((len(box.lower), 2)),
-        np.empty(len(box.lower), np.int64),
+class Findings(Struct):
+    #: By column: the binary under whose lower value it last changed, and its bounds there.
+    seen_under: np.ndarray
+    hull: np.ndarray
+    common: np.ndarray
+    #: By column: a binary that decides it, or -1; and its values at that binary's lower and upper bound.
+    leader: np.ndarray
+    values: np.ndarray
+
+
+def probe(propagator: Propagator, effort: float) -> Findings | None:
+    """Tighten bounds that are settled, with a share of the usual `effort`; None if they hold no solution."""
+    bounds, source, width = propagator.bounds, propagator.rows.by_column, len(propagator.integer)
+    binaries = np.flatnonzero(propagator.integer & (bounds.upper - bounds.lower == 1))
+    order = binaries[np.argsort(-np.diff(source.start.astype(int))[binaries], kind="stable")]
+    findings = Findings(
+        seen_under=np.full(width, -1),
+        hull=np.empty((width, 2)),
+        common=np.empty(width, np.int64),
+        leader=np.full(width, -1),
+        values=np.empty((width, 2)),
+    )
+    free, earned = effort * (_FREE_STEPS + _STEPS_PER_ENTRY * len(source.value)), effort * _EARNED_STEPS
+    return (
+        findings
+        if _probe(propagator, findings, order, int(free), int(earned), int(effort * _MOST_STEPS))
+        else None
     )
 
 
 @compiled
-def _probe(box: Box, order: np.ndarray, seen_under: np.ndarray, hull: np.ndarray, common: np.ndarray) -> bool:
-    budget, start = box.counts[STEPS] + _FREE_STEPS, as_int(0)
+def _probe(
+    propagator: Propagator, findings: Findings, order: np.ndarray, free: int, earned: int, most: int
+) -> bool:
+    counts, lower, upper, hull = (
+        propagator.counts,
+        propagator.bounds.lower,
+        propagator.bounds.upper,
+        findings.hull,
+    )
+    budget, most, start = counts.steps + free, counts.steps + most, as_int(0)
     for column in order:
-        low, high = box.lower[column], box.upper[column]
-        if low == high or box.counts[STEPS] > min(budget, _MOST_STEPS):
+        low, high = lower[column], upper[column]
+        if low == high or findings.leader[column] >= 0 or counts.steps > min(budget, most):
             continue
-        box.counts[TRAIL] = count = 0
-        narrow(box, column, low, low)
-        may_fall = propagate(box)
-        for change in range(box.counts[TRAIL]):
-            other = box.trail_column[change]
-            seen_under[other], hull[other, 0], hull[other, 1] = column, box.lower[other], box.upper[other]
-        undo(box, start)
-        narrow(box, column, high, high)
-        may_rise = propagate(box)
+        counts.changes = count = 0
+        narrow(propagator, column, low, low)
+        may_fall = propagate(propagator)
+        for other in propagator.trail_column[: counts.changes]:
+            findings.seen_under[other], hull[other, 0], hull[other, 1] = column, lower[other], upper[other]
+        undo(propagator, start)
+        narrow(propagator, column, high, high)
+        may_rise = propagate(propagator)
         if not may_fall:
             if not may_rise:
                 return False
-            budget += _EARNED_STEPS
+            budget += earned
             continue
-        for change in range(box.counts[TRAIL] if may_rise else 0):
-            other = box.trail_column[change]
-            if seen_under[other] == column:
-                seen_under[other], common[count] = -1, other
-                hull[other, 0] = min(hull[other, 0], box.lower[other])
-                hull[other, 1] = max(hull[other, 1], box.upper[other])
+        for other in propagator.trail_column[: counts.changes if may_rise else 0]:
+            if findings.seen_under[other] == column and other != column:
+                is_decided = hull[other, 0] == hull[other, 1] != lower[other] == upper[other]
+                if is_decided and findings.leader[other] < 0:
+                    findings.leader[other], budget = column, budget + earned // 4
+                    findings.values[other, 0], findings.values[other, 1] = hull[other, 0], lower[other]
+                findings.seen_under[other], findings.common[count] = -1, other
+                hull[other, 0], hull[other, 1] = (
+                    min(hull[other, 0], lower[other]),
+                    max(hull[other, 1], upper[other]),
+                )
                 count += 1
-        undo(box, start)
+        undo(propagator, start)
         if not may_rise:
-            narrow(box, column, low, low)
-        for place in range(count):
-            other = common[place]
-            if hull[other, 0] > box.lower[other] or hull[other, 1] < box.upper[other]:
-                narrow(box, other, hull[other, 0], hull[other, 1])
-        if box.counts[TRAIL]:
-            budget += _EARNED_STEPS
-        if not propagate(box):
+            narrow(propagator, column, low, low)
+        for other in findings.common[:count]:
+            if hull[other, 0] > lower[other] or hull[other, 1] < upper[other]:
+                narrow(propagator, other, hull[other, 0], hull[other, 1])
+        if counts.changes:
+            budget += earned
+        if not propagate(propagator):
             return False
     return True

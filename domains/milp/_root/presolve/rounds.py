@@ -4,50 +4,134 @@ from __future__ import annotations
 
 import math
 
+import attrs
 import numpy as np
 
+from domains.milp._lp.effort import Effort
 from domains.milp._model.feasibility import ROW_TOLERANCE
 from domains.milp._model.milp import MILP, changed
-from domains.milp._root.effort import Effort
-from domains.milp._root.presolve.columns import without_settled_columns, without_slack_columns
-from domains.milp._root.presolve.probing import probe
+from domains.milp._model.origin import LARGE
+from domains.milp._node.propagation import WORK_PER_STEP, propagator_of, rows_of, settle
+from domains.milp._root.presolve.activities import activities_of
+from domains.milp._root.presolve.columns import without_parallel_columns, without_settled_columns
+from domains.milp._root.presolve.dominance import bounds_by_dominance
+from domains.milp._root.presolve.literals import with_merged_sets
+from domains.milp._root.presolve.probing import Findings, probe
 from domains.milp._root.presolve.reduction import Reduction
 from domains.milp._root.presolve.rows import with_tight_rows, without_parallel_rows
-from domains.milp._root.propagation import STEPS, WORK_PER_STEP, box_of, propagate
+from domains.milp._root.presolve.substitution import with_substitutions
 
-_ROUNDS, _PROBING_ROUNDS = 8, 3
+_ROUNDS, _DEAR_ROUNDS = 24, 3
 # Another round follows one that changed this share of the rows and columns.
 _ENOUGH_CHANGE = 0.02
-_ROUND_WORK, _WORK_PER_ENTRY = 500.0, 0.08
+# Of a pass over the model.
+_PASS_WORK, _WORK_PER_ENTRY = 250.0, 0.04
 
 
-def presolve(reduction: Reduction, effort: Effort, cutoff: float = math.inf) -> Reduction | None:
-    """A further reduction that keeps an optimal solution, or None if there is none.
+@attrs.frozen(kw_only=True)
+class Presolver:
+    effort: Effort
+    #: Whether columns may be substituted or dominated, and rows merged.
+    reformulates: bool = False
+    #: Solutions may be lost that cost more than this, minimised and without the first model's constant.
+    cutoff: float = math.inf
+    #: The share of the usual effort that probing gets.
+    probing: float = 1.0
 
-    Solutions may be lost that cost more than `cutoff`, minimised and without the constant.
-    """
-    sign, constant = -1.0 if reduction.model.maximize else 1.0, reduction.model.constant
-    # The cutoff keeps its tolerance while the columns that it was measured by are fixed.
-    forgiven = ROW_TOLERANCE * min(np.abs(reduction.model.objective).max(initial=0.0), 1.0)
-    for number in range(_ROUNDS):
-        if effort.is_out_of_time():
-            break
-        model, tightened = reduction.model, reduction.tightened
-        box = box_of(model, sign * model.objective, cutoff - sign * (model.constant - constant))
-        box.tolerance[-1] = forgiven + 1e-14 * (abs(model.constant) + abs(constant))
-        feasible = propagate(box) and (number >= _PROBING_ROUNDS or probe(box))
-        effort.work += _ROUND_WORK + _WORK_PER_ENTRY * model.matrix.nnz + WORK_PER_STEP * box.counts[STEPS]
+    def run(self, reduction: Reduction) -> Reduction | None:
+        """A further reduction that keeps an optimal solution, or None if there is none.
+
+        The dear steps wait until the cheap ones find little.
+        """
+        first, dear_rounds, is_dear = reduction.model, 0, False
+        for _ in range(_ROUNDS):
+            before = reduction
+            if self.effort.is_out_of_time():
+                break
+            is_dear = is_dear or reduction.model.matrix.nnz < _PASS_WORK / _WORK_PER_ENTRY
+            if (bounded := self._bounded(reduction, first, is_dear and dear_rounds < _DEAR_ROUNDS)) is None:
+                return None
+            reduction = without_settled_columns(bounded, _cost(bounded.model))
+            reduction = without_parallel_rows(with_tight_rows(reduction))
+            if self.reformulates and not self.effort.is_out_of_time():
+                reduction = self._reformulated(reduction, is_dear and dear_rounds < _DEAR_ROUNDS)
+            change = _size(before.model) - _size(reduction.model) + reduction.tightened - before.tightened
+            change += np.count_nonzero(reduction.model.lower == reduction.model.upper)
+            change += 2 * (len(bounded.noise) - len(before.noise))
+            has_stalled, dear_rounds = change <= _ENOUGH_CHANGE * _size(before.model), dear_rounds + is_dear
+            if has_stalled and is_dear:
+                break
+            is_dear = has_stalled
+        return reduction.quieted()
+
+    def _bounded(self, reduction: Reduction, first: MILP, probes: bool) -> Reduction | None:
+        model = reduction.model
+        sign = -1.0 if model.maximize else 1.0
+        # The cutoff keeps its tolerance while the columns that it was measured by are fixed.
+        forgiven = ROW_TOLERANCE * min(np.abs(first.objective).max(initial=0.0), 1.0)
+        forgiven += 1e-14 * (abs(model.constant) + abs(first.constant))
+        cutoff = self.cutoff - sign * (model.constant - first.constant)
+        cost = _cost(model) * (cutoff < math.inf)
+        if np.any(model.lower > model.upper) or (not cost.any() and cutoff < -forgiven):
+            return None
+        propagator = propagator_of(model, cost, cutoff, np.append(reduction.noise, forgiven))
+        findings, feasible = None, settle(propagator, cutoff)
+        if feasible and probes and self.probing:
+            feasible = (findings := probe(propagator, self.probing)) is not None
+        self._charge(model, 2, propagator.counts.steps)
         if not feasible:
             return None
-        bounded = changed(
-            model, lower=np.maximum(model.lower, box.lower), upper=np.minimum(model.upper, box.upper)
+        # Far bounds would only trouble the LP.
+        lower, upper = propagator.bounds.lower, propagator.bounds.upper
+        lower = np.where((lower >= -LARGE) | (upper - lower <= LARGE), lower, model.lower)
+        upper = np.where((upper <= LARGE) | (upper - lower <= LARGE), upper, model.upper)
+        reduction = reduction.with_model(changed(model, lower=lower, upper=upper))
+        return (
+            reduction if findings is None or not self.reformulates else _with_equations(reduction, findings)
         )
-        reduction = without_settled_columns(reduction.with_model(bounded), sign * model.objective)
-        reduction = without_slack_columns(without_parallel_rows(with_tight_rows(reduction)))
-        shrunk = reduction.tightened - tightened
-        if _size(model) - _size(reduction.model) + shrunk <= _ENOUGH_CHANGE * _size(model):
-            break
-    return reduction
+
+    def _reformulated(self, reduction: Reduction, is_dear: bool) -> Reduction:
+        if is_dear:
+            reduction, steps = with_merged_sets(without_parallel_columns(reduction))
+            self._charge(reduction.model, 1, steps)
+        model, cost = reduction.model, _cost(reduction.model)
+        if np.any(model.lower > model.upper):
+            return reduction
+        activities = activities_of(rows_of(model, 0 * cost), model.lower, model.upper)
+        if is_dear:
+            lower, upper, steps = bounds_by_dominance(model, cost, activities)
+            self._charge(model, 0, steps)
+            if np.any(lower != model.lower) or np.any(upper != model.upper):
+                reduction = reduction.with_model(changed(model, lower=lower, upper=upper))
+                activities = activities_of(activities.rows, lower, upper)
+        smaller = with_substitutions(reduction, cost, activities)
+        self._charge(model, 1 + 2 * (smaller is not reduction), 0)
+        return smaller
+
+    def _charge(self, model: MILP, passes: int, steps: int) -> None:
+        self.effort.work += passes * (_PASS_WORK + _WORK_PER_ENTRY * model.matrix.nnz) + WORK_PER_STEP * steps
+
+
+def _with_equations(reduction: Reduction, findings: Findings) -> Reduction:
+    """With a row for each column that a binary decides, so that it can be substituted."""
+    model, followers = reduction.model, np.flatnonzero(findings.leader >= 0)
+    leaders, (low, high) = findings.leader[followers], findings.values[followers].T
+    is_open = (model.lower < model.upper)[leaders] & (low == np.floor(low)) & (high == np.floor(high))
+    if not is_open.any():
+        return reduction
+    followers, leaders, low, slope = followers[is_open], leaders[is_open], low[is_open], (high - low)[is_open]
+    side = low - slope * model.lower[leaders]
+    entries = np.ravel([followers, leaders], "F"), np.ravel([np.ones(len(side)), -slope], "F")
+    longer = reduction.keeping_rows(
+        np.ones(len(model.row_lower), bool), (np.full(len(side), 2), *entries, side)
+    )
+    longer.model.matrix.sort_indices()
+    longer.model.row_lower[-len(side) :] = side
+    return longer
+
+
+def _cost(model: MILP) -> np.ndarray:
+    return -model.objective if model.maximize else model.objective
 
 
 def _size(model: MILP) -> int:

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from domains.milp import MILP, MILPDomain, generators
-from domains.milp._kernel.arrays import ENTROPIES, GAINS, HEIGHT, PIVOTS, RESTING, WIDTH
-from domains.milp._lp import kernel_backend
+from domains.milp._kernel.program import ENTROPIES, GAINS
+from domains.milp._lp import dense_backend
 from domains.milp._lp.highs_backend import HighsBackend
 from domains.milp._lp.interface import Parent
-from domains.milp._lp.kernel_backend import KernelBackend
+from domains.milp._lp.dense_backend import DenseBackend
 from domains.milp._lp.scaling import scaled_lp
 from domains.milp._node.maker import StateMaker
 from tests.support import assert_regions_repeat, random_milp, scipy_optimum
@@ -22,9 +22,9 @@ KINDS = ["plain", "degenerate", "infeasible", "free", "equalities", "badly scale
 
 @pytest.fixture(params=["whole", "sifted"])
 def width(request, monkeypatch):
-    """Small LPs are sifted only here. So few columns stay awake that the guess is often wrong."""
+    """Small LPs are sifted only here. So few columns stay active that the guess is often wrong."""
     if request.param == "sifted":
-        monkeypatch.setattr(kernel_backend, "_SIFTING_FROM", 0)
+        monkeypatch.setattr(dense_backend, "_SIFTING_FROM", 0)
 
 
 def random_lp(seed, kind):
@@ -64,7 +64,7 @@ def random_lp(seed, kind):
 def check_against_highs(seed, kind):
     """Return whether the kernel answered by itself."""
     model, plain = random_lp(seed, kind)
-    kernel = KernelBackend(scaled_lp(model, model.objective))
+    kernel = DenseBackend(scaled_lp(model, model.objective))
     bound = kernel.solve(model.lower, model.upper).bound
     expected = scipy_optimum(plain)
     assert bound == pytest.approx(
@@ -92,7 +92,7 @@ def probed_roots():
     ]
     for model in models + [random_milp(seed, 8, 3, 7) for seed in range(30)]:
         lp = scaled_lp(model, -model.objective if model.maximize else model.objective)
-        kernel = KernelBackend(lp)
+        kernel = DenseBackend(lp)
         root = kernel.solve(model.lower, model.upper)
         if root.x is not None:
             columns = np.flatnonzero(model.integer & (np.abs(root.x - np.rint(root.x)) > 1e-6)).astype(
@@ -154,7 +154,7 @@ def test_a_corrupted_factorisation_is_caught_and_handed_to_highs(monkeypatch):
 
 @pytest.mark.parametrize("tighten", ["none", "all"])
 def test_sifted_searches_find_the_optimum(tighten, monkeypatch):
-    monkeypatch.setattr(kernel_backend, "_SIFTING_FROM", 0)
+    monkeypatch.setattr(dense_backend, "_SIFTING_FROM", 0)
     models = [generators.clustering(seed, points=12, clusters=3) for seed in range(10)]
     models += [generators.auction_arbitrary(seed, goods=15, bids=40) for seed in range(10)]
     for model in models + [random_milp(seed, 8, 3, 7) for seed in range(60)]:
@@ -166,7 +166,7 @@ def test_a_wide_lp_is_sifted_and_its_regions_repeat():
     domain = MILPDomain(generators.clustering(1))
     scape = landscape(domain, rules=["min-gain", "max-gain"], jobs=1)
     counts = domain._root.maker.relaxation.backend._vertex.counts
-    assert counts[RESTING] > 500 and max(counts[HEIGHT], counts[WIDTH]) < 700
+    assert counts.sifted > 500 and max(counts.height, counts.width) < 700
     assert len(scape.regions) > 3 and domain._root.maker.relaxation.backend.doubts == 0
     assert_regions_repeat(domain.model, scape)
 
@@ -177,14 +177,14 @@ def test_a_basis_read_from_highs_restarts_either_back_end_at_the_optimum(kind):
     for seed in range(30):
         model = random_lp(seed, kind)[0]
         lp = scaled_lp(model, model.objective)
-        highs, kernel = HighsBackend(lp), KernelBackend(lp)
+        highs, kernel = HighsBackend(lp), DenseBackend(lp)
         first = highs.solve(model.lower, model.upper)
         if first.basis is not None:
             parent = Parent(model.lower, model.upper, first.basis, first.bound)
             for backend in (highs, kernel):
                 assert backend.solve(model.lower, model.upper, parent).bound == pytest.approx(first.bound)
             assert highs._highs.getInfo().simplex_iteration_count == 0
-            assert kernel.doubts == kernel._walk.counts[PIVOTS] == 0
+            assert kernel.doubts == kernel._iterate.counts.pivots == 0
             restarted += 1
     assert restarted > 10
 
@@ -193,25 +193,25 @@ def test_work_buffers_pass_to_the_next_model_only_once_free_and_carry_nothing_ov
     model, weights = generators.clustering(1), {"min-gain": 1, "max-gain": 1}
     first, second = MILPDomain(model), MILPDomain(model)
     expected = solve(first, weights=weights)
-    used = first._root.maker.relaxation.backend._walk.u
-    assert not np.shares_memory(used, second._root.maker.relaxation.backend._walk.u)
+    used = first._root.maker.relaxation.backend._iterate.u
+    assert not np.shares_memory(used, second._root.maker.relaxation.backend._iterate.u)
     for buffer in first._root.maker.relaxation.backend._memory._taken:
         buffer.fill(255)
     del first
     third = MILPDomain(model)
-    assert np.shares_memory(used, third._root.maker.relaxation.backend._walk.u)
+    assert np.shares_memory(used, third._root.maker.relaxation.backend._iterate.u)
     again = solve(third, weights=weights)
     assert (again.nodes, again.work, again.objective) == (expected.nodes, expected.work, expected.objective)
 
 
-def test_a_child_may_lift_a_resting_column():
+def test_a_child_may_lift_a_sifted_column():
     model = generators.clustering(1)
     lp = scaled_lp(model, model.objective)
-    kernel, highs = KernelBackend(lp), HighsBackend(lp)
+    kernel, highs = DenseBackend(lp), HighsBackend(lp)
     root = kernel.solve(model.lower, model.upper)
     parent = Parent(model.lower, model.upper, root.basis, root.bound)
-    assert kernel._focus(parent) and kernel._vertex.resting.sum() > 500
-    for column in np.flatnonzero(kernel._vertex.resting)[::100]:
+    assert kernel._focus(parent) and kernel._vertex.sifted.sum() > 500
+    for column in np.flatnonzero(kernel._vertex.sifted)[::100]:
         lower = 1.0 * (np.arange(len(model.lower)) == column)
         expected = highs.solve(lower, model.upper).bound
         assert kernel.solve(lower, model.upper, parent).bound == pytest.approx(expected)

@@ -5,7 +5,7 @@ import pytest
 
 from domains.milp import MILP, MILPDomain
 from domains.milp._model.networks import has_whole_optimum
-from domains.milp._root.effort import Effort
+from domains.milp._lp.effort import Effort
 from domains.milp._root.presolve.reduction import Reduction
 from domains.milp._root.presolve.rounds import presolve
 from tests.domains.milp.root import models

@@ -4,27 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.milp._kernel.arrays import (
-    BLOCKED_ROW,
-    CUT_OFF,
-    FAR,
-    FINITE,
-    FREE,
-    GAIN,
-    HEIGHT,
-    INFEASIBLE,
-    OPTIMAL,
-    PIVOTS,
-    UNFINISHED,
-    WIDTH,
-    Point,
-    Program,
-    Vertex,
-    Walk,
-    padded,
-)
-from domains.milp._kernel.lanes import LANES, as_bits, larger, largest, load, select, spread, store
-from domains.milp._kernel.tableau import apply_pivots, build_column, build_row
+from domains.milp._kernel.dense.arrays import Iterate, Point, Vertex, padded
+from domains.milp._kernel.dense.lanes import LANES, as_bits, larger, largest, load, select, spread, store
+from domains.milp._kernel.dense.tableau import apply_pivots, build_column, build_row
+from domains.milp._kernel.program import CUT_OFF, FAR, FINITE, INFEASIBLE, OPTIMAL, UNFINISHED, Program
 from domains.milp._kernel.vectors import (
     add_multiple,
     as_int,
@@ -42,13 +25,13 @@ _SMALLEST_PIVOT = 1e-9
 
 
 @compiled_helper
-def restart(vertex: Vertex, walk: Walk) -> None:
-    """Put the walk back on the vertex. Its own bound arrays are the caller's to set."""
+def restart(vertex: Vertex, iterate: Iterate) -> None:
+    """Put the iterate back on the vertex. Its own bound arrays are the caller's to set."""
     here, there, height, width = (
-        walk.point,
+        iterate.point,
         vertex.point,
-        padded(vertex.counts[HEIGHT]),
-        padded(vertex.counts[WIDTH]),
+        padded(vertex.counts.height),
+        padded(vertex.counts.width),
     )
     copy(here.basic[:height], there.basic)
     copy(here.value[:height], there.value)
@@ -58,69 +41,69 @@ def restart(vertex: Vertex, walk: Walk) -> None:
     copy(here.level[:width], there.level)
     copy(here.reduced[:width], there.reduced)
     copy(here.direction[:width], there.direction)
-    fill(walk.weight[:height], 1.0)
-    walk.counts[PIVOTS] = 0
-    walk.totals[GAIN] = 0.0
+    fill(iterate.weight[:height], 1.0)
+    iterate.counts.pivots = 0
+    iterate.counts.gain = 0.0
 
 
 @compiled_helper
 def run_pivots(
-    program: Program, vertex: Vertex, walk: Walk, limit: int, enough: float, gain_only: bool
+    program: Program, vertex: Vertex, iterate: Iterate, limit: int, enough: float, gain_only: bool
 ) -> int:
     """Pivot until optimal, infeasible, `limit` pivots, or the objective has gained `enough`.
 
-    With `gain_only`, the last pivot counts its gain and leaves the walk unusable.
+    With `gain_only`, the last pivot counts its gain and leaves the iterate unusable.
     """
-    point, height, width = walk.point, padded(vertex.counts[HEIGHT]), padded(vertex.counts[WIDTH])
+    point, height, width = iterate.point, padded(vertex.counts.height), padded(vertex.counts.width)
     value = point.value[:height]
     for pivots in range(limit + 1):
-        walk.counts[PIVOTS] = pivots
-        leaving = _leaving_row(value, point.low, point.high, walk.weight)
+        iterate.counts.pivots = pivots
+        leaving = _leaving_row(value, point.low, point.high, iterate.weight)
         if leaving < 0:
             return OPTIMAL
-        if walk.totals[GAIN] > enough:
+        if iterate.counts.gain > enough:
             return CUT_OFF
         if pivots == limit:
             break
-        row, column = walk.v[pivots, :width], walk.u[pivots, :height]
+        row, column = iterate.v[pivots, :width], iterate.u[pivots, :height]
         start = vertex.row_slot[leaving]
         if start < 0:
             start = build_row(program, vertex, leaving)
-        apply_pivots(row, vertex.row_cache[start:], leaving, walk.u, walk.v, pivots)
+        apply_pivots(row, vertex.row_cache[start:], leaving, iterate.u, iterate.v, pivots)
         rising = value[leaving] < point.low[leaving]
         sign, target = (1.0, point.low[leaving]) if rising else (-1.0, point.high[leaving])
-        if vertex.counts[FREE]:
-            _aim_free_variables(walk, row[: vertex.counts[WIDTH]], sign)
+        if vertex.counts.free:
+            _aim_free_variables(iterate, row[: vertex.counts.width], sign)
         is_last = gain_only and pivots == limit - 1
         while True:
             entering = _entering_column(row, sign, point.reduced, point.direction)
             if entering < 0:
-                walk.counts[BLOCKED_ROW] = leaving
+                iterate.counts.blocked_row = leaving
                 return INFEASIBLE
             variable = point.nonbasic[entering]
-            low, high = walk.lower[variable], walk.upper[variable]
+            low, high = iterate.lower[variable], iterate.upper[variable]
             step = (target - value[leaving]) / row[entering]
             reaches = (abs(step) - (high - low)) * abs(row[entering]) <= PRIMAL_TOLERANCE
             if not (reaches and is_last):
                 start = vertex.column_slot[entering]
                 if start < 0:
                     start = build_column(program, vertex, entering)
-                apply_pivots(column, vertex.column_cache[start:], entering, walk.v, walk.u, pivots)
+                apply_pivots(column, vertex.column_cache[start:], entering, iterate.v, iterate.u, pivots)
             if reaches:
                 break
             # Even its whole range leaves the row infeasible: flip it to its other bound and go on.
             step = point.direction[entering] * (high - low)
             add_multiple(value, step, column)
-            walk.totals[GAIN] += step * point.reduced[entering]
+            iterate.counts.gain += step * point.reduced[entering]
             point.level[entering] = high if step > 0 else low
             point.direction[entering] = -point.direction[entering]
         if point.reduced[entering] * point.direction[entering] < 0:  # Harris lets slightly wrong signs in.
             point.reduced[entering] = 0.0
-        walk.totals[GAIN] += step * point.reduced[entering]
+        iterate.counts.gain += step * point.reduced[entering]
         if is_last:
-            walk.counts[PIVOTS] = limit
+            iterate.counts.pivots = limit
             break
-        _update(value, walk.weight, point.reduced, row, column, leaving, entering, step)
+        _update(value, iterate.weight, point.reduced, row, column, leaving, entering, step)
         _exchange(point, leaving, entering, step, sign, low, high)
     return UNFINISHED
 
@@ -170,12 +153,12 @@ def _entering_column(row: np.ndarray, sign: float, reduced: np.ndarray, directio
 
 
 @compiled_helper
-def _aim_free_variables(walk: Walk, row: np.ndarray, sign: float) -> None:
+def _aim_free_variables(iterate: Iterate, row: np.ndarray, sign: float) -> None:
     """A nonbasic variable that sits at no bound can move whichever way helps."""
     for column in range(len(row)):
-        variable = walk.point.nonbasic[column]
-        if walk.lower[variable] < -FINITE and walk.upper[variable] > FINITE:
-            walk.point.direction[column] = 1.0 if sign * row[column] > 0 else -1.0
+        variable = iterate.point.nonbasic[column]
+        if iterate.lower[variable] < -FINITE and iterate.upper[variable] > FINITE:
+            iterate.point.direction[column] = 1.0 if sign * row[column] > 0 else -1.0
 
 
 @compiled_helper

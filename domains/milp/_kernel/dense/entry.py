@@ -7,33 +7,27 @@ from typing import cast
 
 import numpy as np
 
-from domains.milp._kernel.arrays import (
-    BLOCK,
-    BOUND,
+from domains.milp._kernel.certify import feasible_objective
+from domains.milp._kernel.dense.arrays import MAX_PIVOTS, Iterate, Vertex
+from domains.milp._kernel.dense.effort import factor_work, probe_work, solve_work
+from domains.milp._kernel.dense.sifting import sifting_holds
+from domains.milp._kernel.dense.simplex import restart, run_pivots
+from domains.milp._kernel.dense.tableau import build_column
+from domains.milp._kernel.dense.verdicts import proven_bound, proves_infeasible, read_basis
+from domains.milp._kernel.program import (
     CUT_OFF,
     DOUBT,
     ENTROPIES,
     FAR,
     FINITE,
-    GAIN,
     GAINS,
-    HEIGHT,
     INFEASIBLE,
-    MAX_PIVOTS,
     OPTIMAL,
     PROBE_WORK,
-    RESTING,
     UNFINISHED,
     Answer,
     Program,
-    Vertex,
-    Walk,
 )
-from domains.milp._kernel.certify import feasible_objective, proven_bound, proves_infeasible, read_basis
-from domains.milp._kernel.effort import factor_work, probe_work, solve_work
-from domains.milp._kernel.sifting import rest_is_justified
-from domains.milp._kernel.simplex import restart, run_pivots
-from domains.milp._kernel.tableau import build_column
 from domains.milp._kernel.vectors import add_multiple, as_int, copy
 from treesearch.plugins import compiled, compiled_helper
 
@@ -47,22 +41,22 @@ _FALSE = cast(bool, np.False_)
 def reoptimize(
     program: Program,
     vertex: Vertex,
-    walk: Walk,
+    iterate: Iterate,
     answer: Answer,
     lower: np.ndarray,
     upper: np.ndarray,
     cutoff: float,
 ) -> tuple[int, float]:
     """`solve_from_vertex`, and the work of that and of factorising."""
-    status = solve_from_vertex(program, vertex, walk, answer, lower, upper, cutoff)
-    return status, factor_work(program, vertex) + solve_work(program, vertex, walk)
+    status = solve_from_vertex(program, vertex, iterate, answer, lower, upper, cutoff)
+    return status, factor_work(program, vertex) + solve_work(program, vertex, iterate)
 
 
 @compiled_helper
 def solve_from_vertex(
     program: Program,
     vertex: Vertex,
-    walk: Walk,
+    iterate: Iterate,
     answer: Answer,
     lower: np.ndarray,
     upper: np.ndarray,
@@ -72,19 +66,19 @@ def solve_from_vertex(
 
     After UNFINISHED or DOUBT, `answer.basis` is where to factorise and go on.
     """
-    restart(vertex, walk)
-    reached = _tighten(program, vertex, walk, lower, upper)
+    restart(vertex, iterate)
+    reached = _tighten(program, vertex, iterate, lower, upper)
     status = UNFINISHED
-    if not (vertex.counts[RESTING] and _lifts_resting_column(vertex, walk)):
-        status = run_pivots(program, vertex, walk, as_int(MAX_PIVOTS), cutoff - reached, _FALSE)
-    if status == INFEASIBLE and proves_infeasible(program, vertex, walk, answer):
+    if not (vertex.counts.sifted and _lifts_sifted_column(vertex, iterate)):
+        status = run_pivots(program, vertex, iterate, as_int(MAX_PIVOTS), cutoff - reached, _FALSE)
+    if status == INFEASIBLE and proves_infeasible(program, vertex, iterate, answer):
         return INFEASIBLE
-    read_basis(vertex, walk, answer)
+    read_basis(vertex, iterate, answer)
     if status == INFEASIBLE:
         return DOUBT
     if status == UNFINISHED:
         return UNFINISHED
-    walk.totals[BOUND] = bound = proven_bound(program, vertex, walk, answer)
+    iterate.counts.bound = bound = proven_bound(program, vertex, iterate, answer)
     if status == CUT_OFF:
         return CUT_OFF if bound >= cutoff else DOUBT
     objective, size = feasible_objective(program, answer)
@@ -97,11 +91,13 @@ def solve_from_vertex(
 
 
 @compiled_helper
-def _tighten(program: Program, vertex: Vertex, walk: Walk, lower: np.ndarray, upper: np.ndarray) -> float:
-    """Give the walk its bounds, moving nonbasic columns along with theirs; return the objective."""
-    point, height = walk.point, vertex.counts[HEIGHT]
-    copy(walk.lower, vertex.lower)
-    copy(walk.upper, vertex.upper)
+def _tighten(
+    program: Program, vertex: Vertex, iterate: Iterate, lower: np.ndarray, upper: np.ndarray
+) -> float:
+    """Give the iterate its bounds, moving nonbasic columns along with theirs; return the objective."""
+    point, height = iterate.point, vertex.counts.height
+    copy(iterate.lower, vertex.lower)
+    copy(iterate.upper, vertex.upper)
     for j in range(len(lower)):
         low, high = (
             max(lower[j] * program.inverse_scale[j], -FAR),
@@ -109,11 +105,11 @@ def _tighten(program: Program, vertex: Vertex, walk: Walk, lower: np.ndarray, up
         )
         if low == vertex.lower[j] and high == vertex.upper[j]:
             continue
-        walk.lower[j], walk.upper[j] = low, high
+        iterate.lower[j], iterate.upper[j] = low, high
         place = as_int(vertex.place[j])
         if place < 0:
             continue
-        if place < vertex.counts[BLOCK]:
+        if place < vertex.counts.block:
             point.low[place], point.high[place] = low, high
             continue
         at_upper = high < FINITE and (point.direction[place] < 0 or low < -FINITE)
@@ -126,17 +122,17 @@ def _tighten(program: Program, vertex: Vertex, walk: Walk, lower: np.ndarray, up
     objective = 0.0
     for j in range(len(lower)):
         place = as_int(vertex.place[j])
-        in_block = place < vertex.counts[BLOCK]
-        level = walk.lower[j] if place < 0 else point.value[place] if in_block else point.level[place]
+        in_block = place < vertex.counts.block
+        level = iterate.lower[j] if place < 0 else point.value[place] if in_block else point.level[place]
         objective += program.cost[j] * level
     return objective
 
 
 @compiled_helper
-def _lifts_resting_column(vertex: Vertex, walk: Walk) -> bool:
+def _lifts_sifted_column(vertex: Vertex, iterate: Iterate) -> bool:
     lifted = 0
-    for j in range(len(vertex.resting)):
-        lifted += vertex.resting[j] & (walk.lower[j] != vertex.lower[j])
+    for j in range(len(vertex.sifted)):
+        lifted += vertex.sifted[j] & (iterate.lower[j] != vertex.lower[j])
     return lifted > 0
 
 
@@ -144,7 +140,7 @@ def _lifts_resting_column(vertex: Vertex, walk: Walk) -> bool:
 def probe(
     program: Program,
     vertex: Vertex,
-    walk: Walk,
+    iterate: Iterate,
     answer: Answer,
     columns: np.ndarray,
     values: np.ndarray,
@@ -157,54 +153,56 @@ def probe(
 
     Beyond MAX_PIVOTS, only a finished probe counts. Returns whether none is left lacking.
     """
-    copy(walk.lower, vertex.lower)
-    copy(walk.upper, vertex.upper)
+    copy(iterate.lower, vertex.lower)
+    copy(iterate.upper, vertex.upper)
     is_complete = True
-    gain_only = limit <= MAX_PIVOTS and not with_entropy and not vertex.counts[RESTING]
+    gain_only = limit <= MAX_PIVOTS and not with_entropy and not vertex.counts.sifted
     for place in places:
         j = columns[place]
         row, below = vertex.place[j], math.floor(values[place])
         for up in range(2):
             if not math.isnan(table[place, GAINS, up]):
                 continue
-            if not 0 <= row < vertex.counts[BLOCK]:
+            if not 0 <= row < vertex.counts.block:
                 is_complete = False
                 continue
-            restart(vertex, walk)
+            restart(vertex, iterate)
             if up:
-                walk.lower[j] = walk.point.low[row] = (below + 1) * program.inverse_scale[j]
+                iterate.lower[j] = iterate.point.low[row] = (below + 1) * program.inverse_scale[j]
             else:
-                walk.upper[j] = walk.point.high[row] = below * program.inverse_scale[j]
-            status = run_pivots(program, vertex, walk, min(limit, MAX_PIVOTS), FAR, gain_only)
-            table[place, PROBE_WORK, up] = probe_work(program, vertex, walk)
+                iterate.upper[j] = iterate.point.high[row] = below * program.inverse_scale[j]
+            status = run_pivots(program, vertex, iterate, min(limit, MAX_PIVOTS), FAR, gain_only)
+            table[place, PROBE_WORK, up] = probe_work(program, vertex, iterate)
             if (status == UNFINISHED and limit > MAX_PIVOTS) or (
-                vertex.counts[RESTING] and not _holds_for_all_columns(program, vertex, walk, answer, status)
+                vertex.counts.sifted and not _holds_for_all_columns(program, vertex, iterate, answer, status)
             ):
                 is_complete = False
             else:
                 table[place, GAINS, up] = (
-                    math.inf if status == INFEASIBLE else walk.totals[GAIN] * program.unit
+                    math.inf if status == INFEASIBLE else iterate.counts.gain * program.unit
                 )
                 if with_entropy:
                     table[place, ENTROPIES, up] = (
-                        0.0 if status == INFEASIBLE else _entropy(program, vertex, walk)
+                        0.0 if status == INFEASIBLE else _entropy(program, vertex, iterate)
                     )
-            walk.lower[j], walk.upper[j] = vertex.lower[j], vertex.upper[j]
+            iterate.lower[j], iterate.upper[j] = vertex.lower[j], vertex.upper[j]
     return is_complete
 
 
 @compiled_helper
-def _holds_for_all_columns(program: Program, vertex: Vertex, walk: Walk, answer: Answer, status: int) -> bool:
+def _holds_for_all_columns(
+    program: Program, vertex: Vertex, iterate: Iterate, answer: Answer, status: int
+) -> bool:
     if status == INFEASIBLE:
-        return proves_infeasible(program, vertex, walk, answer)
-    return rest_is_justified(program, vertex, walk, answer)
+        return proves_infeasible(program, vertex, iterate, answer)
+    return sifting_holds(program, vertex, iterate, answer)
 
 
 @compiled_helper
-def _entropy(program: Program, vertex: Vertex, walk: Walk) -> float:
+def _entropy(program: Program, vertex: Vertex, iterate: Iterate) -> float:
     """The entropy of the integer columns' fractional parts; nonbasic ones have none."""
-    point, total = walk.point, 0.0
-    for row in range(vertex.counts[HEIGHT]):
+    point, total = iterate.point, 0.0
+    for row in range(vertex.counts.height):
         j = point.basic[row]
         if (
             j < len(program.cost)

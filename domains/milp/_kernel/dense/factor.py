@@ -4,26 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.milp._kernel.arrays import (
-    AT_UPPER,
-    BASIC,
-    BLOCK,
-    COLUMNS_KEPT,
-    FAR,
-    FINITE,
-    FREE,
-    HEIGHT,
-    LINE_ENTRIES,
-    MAX_BLOCK,
-    RESTING,
-    ROWS_KEPT,
-    WIDTH,
-    Program,
-    Vertex,
-    padded,
-)
-from domains.milp._kernel.inverse import invert
-from domains.milp._kernel.sifting import choose_resting, mark_breakable_rows
+from domains.milp._kernel.dense.arrays import MAX_BLOCK, Vertex, padded
+from domains.milp._kernel.dense.inverse import invert
+from domains.milp._kernel.dense.sifting import choose_sifted, mark_breakable_rows
+from domains.milp._kernel.program import AT_UPPER, BASIC, FAR, FINITE, Program
 from domains.milp._kernel.vectors import add_multiple, copy, fill
 from treesearch.plugins import compiled, compiled_helper
 
@@ -43,7 +27,7 @@ def factorize_into(
 ) -> bool:
     """Make `vertex` the given basis under these column bounds; False if it is unusable.
 
-    Nonbasic columns beyond the `quota` most promising ones may be left to rest.
+    Nonbasic columns beyond the `quota` most promising ones may be sifted out.
     """
     columns = len(program.cost)
     for j in range(columns):
@@ -54,28 +38,28 @@ def factorize_into(
     if not (_list_block(program, vertex, basis) and invert(program, vertex)):
         return False
     _solve_duals(program, vertex)
-    fill(vertex.resting, 0)
-    vertex.counts[RESTING] = 0
+    fill(vertex.sifted, 0)
+    vertex.counts.sifted = 0
     if quota < columns:
-        choose_resting(program, vertex, basis, quota)
+        choose_sifted(program, vertex, basis, quota)
     _list_nonbasic_columns(program, vertex, basis)
     _list_basic_slacks(program, vertex, basis)
     _price(program, vertex)
     if not _seat_nonbasic(vertex, basis):
         return False
     _solve_basic(program, vertex, basis)
-    height, width = vertex.counts[HEIGHT], vertex.counts[WIDTH]
+    height, width = vertex.counts.height, vertex.counts.width
     for line in (vertex.point.value, vertex.point.low, vertex.point.high):
         fill(line[height : padded(height)], 0.0)
     for line in (vertex.point.reduced, vertex.point.direction):
         fill(line[width : padded(width)], 0.0)
     fill(vertex.row_slot, -1)
     fill(vertex.column_slot, -1)
-    vertex.counts[ROWS_KEPT] = vertex.counts[COLUMNS_KEPT] = 0
-    start, entries = vertex.nonbasic_part.start, vertex.slack_part.start[vertex.counts[BLOCK]]
-    for slack in vertex.point.nonbasic[: vertex.counts[BLOCK]]:
+    vertex.counts.rows_kept = vertex.counts.columns_kept = 0
+    start, entries = vertex.nonbasic_part.start, vertex.slack_part.start[vertex.counts.block]
+    for slack in vertex.point.nonbasic[: vertex.counts.block]:
         entries += start[slack - columns + 1] - start[slack - columns]
-    vertex.counts[LINE_ENTRIES] = entries
+    vertex.counts.line_entries = entries
     return True
 
 
@@ -105,7 +89,7 @@ def _list_block(program: Program, vertex: Vertex, basis: np.ndarray) -> bool:
             vertex.point.nonbasic[tight] = slack
             vertex.place[slack] = tight
             tight += 1
-    vertex.counts[BLOCK] = block
+    vertex.counts.block = block
     return tight == block
 
 
@@ -113,16 +97,16 @@ def _list_block(program: Program, vertex: Vertex, basis: np.ndarray) -> bool:
 def _list_nonbasic_columns(program: Program, vertex: Vertex, basis: np.ndarray) -> None:
     """List the nonbasic columns that can move, and gather their entries by row."""
     source, part, nonbasic = program.columns, vertex.nonbasic_part, vertex.point.nonbasic
-    width = block = vertex.counts[BLOCK]
+    width = block = vertex.counts.block
     fill(part.start, 0)
     for j in range(len(program.cost)):
-        if not vertex.resting[j] and basis[j] != BASIC and vertex.lower[j] < vertex.upper[j]:
+        if not vertex.sifted[j] and basis[j] != BASIC and vertex.lower[j] < vertex.upper[j]:
             nonbasic[width] = j
             vertex.place[j] = width
             width += 1
             for entry in range(source.start[j], source.start[j + 1]):
                 part.start[source.at[entry]] += np.uint64(1)
-    vertex.counts[WIDTH] = width
+    vertex.counts.width = width
     for row in range(1, len(part.start)):
         part.start[row] += part.start[row - 1]
     for column in range(width - 1, block - 1, -1):
@@ -138,10 +122,10 @@ def _list_nonbasic_columns(program: Program, vertex: Vertex, basis: np.ndarray) 
 def _list_basic_slacks(program: Program, vertex: Vertex, basis: np.ndarray) -> None:
     """List the basic slacks that can move, and gather the basic columns' entries in their rows."""
     source, part, basic = program.columns, vertex.slack_part, vertex.point.basic
-    columns, block = len(program.cost), vertex.counts[BLOCK]
+    columns, block = len(program.cost), vertex.counts.block
     row_place, row_status = vertex.place[columns:], basis[columns:]
     needed, height = vertex.order[0], block
-    if vertex.counts[RESTING]:
+    if vertex.counts.sifted:
         mark_breakable_rows(program, vertex, needed)
     else:
         _mark_moving_rows(program, vertex, needed)
@@ -150,7 +134,7 @@ def _list_basic_slacks(program: Program, vertex: Vertex, basis: np.ndarray) -> N
             basic[height] = columns + row
             row_place[row] = height
             height += 1
-    vertex.counts[HEIGHT] = height
+    vertex.counts.height = height
     filled = np.uint64(0)
     for slot in range(block):
         for entry in range(source.start[basic[slot]], source.start[basic[slot] + 1]):
@@ -166,7 +150,7 @@ def _mark_moving_rows(program: Program, vertex: Vertex, marks: np.ndarray) -> No
     source, start = program.columns, vertex.nonbasic_part.start
     for row in range(len(start) - 1):
         marks[row] = start[row] < start[row + 1]
-    for j in vertex.point.basic[: vertex.counts[BLOCK]]:
+    for j in vertex.point.basic[: vertex.counts.block]:
         for entry in range(source.start[j], source.start[j + 1]):
             marks[source.at[entry]] = 1
 
@@ -175,7 +159,7 @@ def _mark_moving_rows(program: Program, vertex: Vertex, marks: np.ndarray) -> No
 def subtract_rows(vertex: Vertex, columns: int, line: np.ndarray) -> None:
     """From the column part of `line`, subtract the tight rows of A weighted by its slack part."""
     part, nonbasic = vertex.nonbasic_part, vertex.point.nonbasic
-    for tight in range(vertex.counts[BLOCK]):
+    for tight in range(vertex.counts.block):
         weight = line[tight]
         if weight != 0.0:
             row = np.uint64(nonbasic[tight] - columns)
@@ -187,7 +171,7 @@ def subtract_rows(vertex: Vertex, columns: int, line: np.ndarray) -> None:
 def add_slack_moves(vertex: Vertex, line: np.ndarray) -> None:
     """To the slack part of `line`, add what the basic columns contribute at their values in it."""
     part = vertex.slack_part
-    for slot in range(vertex.counts[BLOCK]):
+    for slot in range(vertex.counts.block):
         move = line[slot]
         if move != 0.0:
             for entry in range(part.start[slot], part.start[slot + 1]):
@@ -196,7 +180,7 @@ def add_slack_moves(vertex: Vertex, line: np.ndarray) -> None:
 
 @compiled_helper
 def _solve_duals(program: Program, vertex: Vertex) -> None:
-    point, block = vertex.point, vertex.counts[BLOCK]
+    point, block = vertex.point, vertex.counts.block
     duals = point.reduced[:block]
     fill(duals, 0.0)
     for slot in range(block):
@@ -205,8 +189,8 @@ def _solve_duals(program: Program, vertex: Vertex) -> None:
 
 @compiled_helper
 def _price(program: Program, vertex: Vertex) -> None:
-    point, block = vertex.point, vertex.counts[BLOCK]
-    for column in range(block, vertex.counts[WIDTH]):
+    point, block = vertex.point, vertex.counts.block
+    for column in range(block, vertex.counts.width):
         point.reduced[column] = program.cost[point.nonbasic[column]]
     subtract_rows(vertex, len(program.cost), point.reduced)
 
@@ -215,8 +199,8 @@ def _price(program: Program, vertex: Vertex) -> None:
 def _seat_nonbasic(vertex: Vertex, basis: np.ndarray) -> bool:
     """Put each nonbasic variable at the bound that its reduced cost asks for; False if it has none."""
     point = vertex.point
-    vertex.counts[FREE] = 0
-    for column in range(vertex.counts[WIDTH]):
+    vertex.counts.free = 0
+    for column in range(vertex.counts.width):
         variable, reduced = point.nonbasic[column], point.reduced[column]
         low, high = vertex.lower[variable], vertex.upper[variable]
         if abs(reduced) > _DUAL_TOLERANCE:
@@ -229,14 +213,14 @@ def _seat_nonbasic(vertex: Vertex, basis: np.ndarray) -> bool:
             if abs(reduced) > _DUAL_TOLERANCE:
                 return False
             point.level[column] = point.reduced[column] = 0.0
-            vertex.counts[FREE] += 1
+            vertex.counts.free += 1
     return True
 
 
 @compiled_helper
 def _solve_basic(program: Program, vertex: Vertex, basis: np.ndarray) -> None:
     source, point, columns = program.columns, vertex.point, len(program.cost)
-    block, height = vertex.counts[BLOCK], vertex.counts[HEIGHT]
+    block, height = vertex.counts.block, vertex.counts.height
     activity = vertex.scratch[: len(program.row_lower)]
     fill(activity, 0.0)
     for j in range(columns):

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.milp._kernel.arrays import BLOCK, ELIMINATED, Program, Vertex, padded
+from domains.milp._kernel.dense.arrays import Vertex, padded
+from domains.milp._kernel.program import Program
 from domains.milp._kernel.vectors import add_multiple, as_int, fill, lowest_bit
 from treesearch.plugins import compiled_helper
 
@@ -23,11 +24,11 @@ _DENSE_FROM = 8
 @compiled_helper
 def invert(program: Program, vertex: Vertex) -> bool:
     """Write the block's inverse and its transpose; False if it is singular."""
-    block, reached = vertex.counts[BLOCK], 0
+    block, reached = vertex.counts.block, 0
     density, pivot_row, listed = vertex.order[0], vertex.order[1], vertex.order[2]
     multipliers = vertex.scratch
     _load_block(program, vertex, density)
-    vertex.counts[ELIMINATED] = 0
+    vertex.counts.eliminated = 0
     for step in range(block):
         count = _rows_in_column(vertex, step, listed)
         reached += count
@@ -56,7 +57,7 @@ def invert(program: Program, vertex: Vertex) -> bool:
 @compiled_helper
 def _load_block(program: Program, vertex: Vertex, density: np.ndarray) -> None:
     """A row's `density` guides pivoting, and becomes zero once the row is used."""
-    source, block = program.columns, vertex.counts[BLOCK]
+    source, block = program.columns, vertex.counts.block
     matrix, stride, row_place = vertex.inverse_transposed, padded(block), vertex.place[len(program.cost) :]
     fill(matrix[: block * stride], 0.0)
     fill(density[:block], 1)
@@ -74,7 +75,7 @@ def _load_block(program: Program, vertex: Vertex, density: np.ndarray) -> None:
 @compiled_helper
 def _rows_in_column(vertex: Vertex, column: int, listed: np.ndarray) -> int:
     count = 0
-    for word in range((vertex.counts[BLOCK] + 63) >> 6):
+    for word in range((vertex.counts.block + 63) >> 6):
         rows = vertex.pattern[column, word]
         while rows:
             listed[np.uint64(count)] = 64 * word + lowest_bit(rows)
@@ -86,7 +87,7 @@ def _rows_in_column(vertex: Vertex, column: int, listed: np.ndarray) -> int:
 @compiled_helper
 def _eliminate(vertex: Vertex, step: int, chosen: int, rows: np.ndarray, pivot_density: int) -> None:
     """Clear column `step` from `rows` with row `chosen`, leaving the inverse's column in its place."""
-    block, stride = vertex.counts[BLOCK], padded(vertex.counts[BLOCK])
+    block, stride = vertex.counts.block, padded(vertex.counts.block)
     matrix, multipliers, density, slots = (
         vertex.inverse_transposed,
         vertex.scratch,
@@ -106,7 +107,7 @@ def _eliminate(vertex: Vertex, step: int, chosen: int, rows: np.ndarray, pivot_d
         for slot in slots[:count]:
             vertex.pattern[slot, word] |= reached
     multipliers[chosen] = 0.0
-    vertex.counts[ELIMINATED] += len(rows) * (16 + min(stride, _DENSE_FROM * as_int(count)))
+    vertex.counts.eliminated += len(rows) * (16 + min(stride, _DENSE_FROM * as_int(count)))
     for row in rows:
         factor, target = multipliers[row], matrix[row * stride : (row + 1) * stride]
         if factor == 0.0:
@@ -126,7 +127,7 @@ def _eliminate(vertex: Vertex, step: int, chosen: int, rows: np.ndarray, pivot_d
 @compiled_helper
 def _unscramble_densely(vertex: Vertex, pivot_row: np.ndarray, step_of: np.ndarray) -> None:
     """Undo the pivot order into `inverse`, then overwrite the eliminated matrix with its transpose."""
-    block, stride = vertex.counts[BLOCK], padded(vertex.counts[BLOCK])
+    block, stride = vertex.counts.block, padded(vertex.counts.block)
     inverse, eliminated = vertex.inverse, vertex.inverse_transposed
     for slot in range(block):
         source, target = eliminated[pivot_row[slot] * stride :], inverse[slot * stride : (slot + 1) * stride]
@@ -144,7 +145,7 @@ def _unscramble_densely(vertex: Vertex, pivot_row: np.ndarray, step_of: np.ndarr
 def _unscramble_by_pattern(
     vertex: Vertex, pivot_row: np.ndarray, step_of: np.ndarray, listed: np.ndarray
 ) -> None:
-    block, stride = vertex.counts[BLOCK], padded(vertex.counts[BLOCK])
+    block, stride = vertex.counts.block, padded(vertex.counts.block)
     inverse, eliminated = vertex.inverse, vertex.inverse_transposed
     fill(inverse[: block * stride], 0.0)
     for column in range(block):

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.milp._kernel.arrays import BLOCK, COLUMNS_KEPT, HEIGHT, ROWS_KEPT, WIDTH, Program, Vertex, padded
-from domains.milp._kernel.factor import add_slack_moves, subtract_rows
-from domains.milp._kernel.lanes import LANES, load, spread, store
+from domains.milp._kernel.dense.arrays import Vertex, padded
+from domains.milp._kernel.dense.factor import add_slack_moves, subtract_rows
+from domains.milp._kernel.dense.lanes import LANES, load, spread, store
+from domains.milp._kernel.program import Program
 from domains.milp._kernel.vectors import add_multiple, as_int, copy, fill
 from treesearch.plugins import compiled_helper
 
@@ -14,7 +15,7 @@ from treesearch.plugins import compiled_helper
 @compiled_helper
 def build_row(program: Program, vertex: Vertex, row: int) -> int:
     """Build a tableau row and return where it starts in the cache."""
-    block, width, start = vertex.counts[BLOCK], padded(vertex.counts[WIDTH]), vertex.counts[ROWS_KEPT]
+    block, width, start = vertex.counts.block, padded(vertex.counts.width), vertex.counts.rows_kept
     columns, stride = len(program.cost), padded(block)
     line = vertex.row_cache[start : start + width]
     fill(line, 0.0)
@@ -31,14 +32,14 @@ def build_row(program: Program, vertex: Vertex, row: int) -> int:
     subtract_rows(vertex, columns, line)
     if start + 2 * width <= len(vertex.row_cache):
         vertex.row_slot[row] = start
-        vertex.counts[ROWS_KEPT] += width
+        vertex.counts.rows_kept += width
     return start
 
 
 @compiled_helper
 def build_column(program: Program, vertex: Vertex, column: int) -> int:
     """Build a tableau column and return where it starts in the cache."""
-    block, height, start = vertex.counts[BLOCK], padded(vertex.counts[HEIGHT]), vertex.counts[COLUMNS_KEPT]
+    block, height, start = vertex.counts.block, padded(vertex.counts.height), vertex.counts.columns_kept
     row_place, stride = vertex.place[len(program.cost) :], padded(block)
     line = vertex.column_cache[start : start + height]
     fill(line, 0.0)
@@ -55,7 +56,7 @@ def build_column(program: Program, vertex: Vertex, column: int) -> int:
     add_slack_moves(vertex, line)
     if start + 2 * height <= len(vertex.column_cache):
         vertex.column_slot[column] = start
-        vertex.counts[COLUMNS_KEPT] += height
+        vertex.counts.columns_kept += height
     return start
 
 

@@ -1,7 +1,7 @@
 """Shrinking a wide LP's tableau to the part that the next pivots are likely to need.
 
-Columns with a high reduced cost rest at their lower bound, and rows that the others cannot break
-are left out. Verdicts are proved on the whole LP, so a bad guess costs time only. Resting columns
+Columns with a high reduced cost stay at their lower bound, and rows that the others cannot break
+are left out. Verdicts are proved on the whole LP, so a bad guess costs time only. Sifted columns
 have two bounds, so any basis reached without them is still dual feasible with them.
 """
 
@@ -9,19 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.milp._kernel.arrays import (
-    BASIC,
-    BLOCK,
-    FINITE,
-    RESTING,
-    SIZE_CLASSES,
-    WIDTH,
-    Answer,
-    Point,
-    Program,
-    Vertex,
-    Walk,
-)
+from domains.milp._kernel.dense.arrays import SIZE_CLASSES, Iterate, Point, Vertex
+from domains.milp._kernel.program import BASIC, FINITE, Answer, Program
 from domains.milp._kernel.vectors import bits, copy, fill
 from treesearch.plugins import compiled_helper
 
@@ -31,39 +20,39 @@ _FIRST_CLASS = (1023 - 20) * 8
 
 
 @compiled_helper
-def choose_resting(program: Program, vertex: Vertex, basis: np.ndarray, quota: int) -> None:
-    """Of the columns that may rest, keep awake at least the `quota` whose reduced costs are nearest zero."""
-    columns, census = len(program.cost), vertex.census
+def choose_sifted(program: Program, vertex: Vertex, basis: np.ndarray, quota: int) -> None:
+    """Of the bounded nonbasic columns, keep at least the `quota` whose reduced costs are nearest zero."""
+    columns, histogram = len(program.cost), vertex.histogram
     reduced, classes = vertex.scratch[:columns], vertex.size_class
-    _price_all_columns(program, vertex.point, vertex.counts[BLOCK], reduced)
+    _price_all_columns(program, vertex.point, vertex.counts.block, reduced)
     for j in range(columns):
         span = vertex.upper[j] - vertex.lower[j]
-        may_rest = (basis[j] != BASIC) & (span > 0) & (span < FINITE)
+        may_go = (basis[j] != BASIC) & (span > 0) & (span < FINITE)
         size_class = min(max((bits(abs(reduced[j])) >> _CLASS_SHIFT) - _FIRST_CLASS, 1), SIZE_CLASSES - 1)
-        classes[j] = size_class if may_rest else 0
-    fill(census, 0)
+        classes[j] = size_class if may_go else 0
+    fill(histogram, 0)
     for j in range(columns):
-        census[classes[j]] += 1
-    last_awake, awake = 1, census[1]
-    while awake < quota and last_awake < SIZE_CLASSES - 1:
-        last_awake += 1
-        awake += census[last_awake]
-    resting = 0
+        histogram[classes[j]] += 1
+    last_active, active = 1, histogram[1]
+    while active < quota and last_active < SIZE_CLASSES - 1:
+        last_active += 1
+        active += histogram[last_active]
+    sifted = 0
     for j in range(columns):
-        rests = (classes[j] > last_awake) & (reduced[j] > 0)
-        vertex.resting[j] = rests
-        resting += rests
-    vertex.counts[RESTING] = resting
+        goes = (classes[j] > last_active) & (reduced[j] > 0)
+        vertex.sifted[j] = goes
+        sifted += goes
+    vertex.counts.sifted = sifted
 
 
 @compiled_helper
-def rest_is_justified(program: Program, vertex: Vertex, walk: Walk, answer: Answer) -> bool:
-    """Whether the walk's duals still keep every resting column at its lower bound."""
-    reduced, restless = answer.reduced, 0
-    _price_all_columns(program, walk.point, vertex.counts[WIDTH], reduced)
+def sifting_holds(program: Program, vertex: Vertex, iterate: Iterate, answer: Answer) -> bool:
+    """Whether the iterate's duals still keep every sifted column at its lower bound."""
+    reduced, wanted_back = answer.reduced, 0
+    _price_all_columns(program, iterate.point, vertex.counts.width, reduced)
     for j in range(len(reduced)):
-        restless += (reduced[j] < 0.0) & vertex.resting[j]
-    return restless == 0
+        wanted_back += (reduced[j] < 0.0) & vertex.sifted[j]
+    return wanted_back == 0
 
 
 @compiled_helper

@@ -1,4 +1,4 @@
-"""The kernel's data and work space. All of it is allocated here, once per model."""
+"""The dense kernel's data and work space. All of it is allocated here, once per model."""
 
 from __future__ import annotations
 
@@ -6,19 +6,9 @@ import numpy as np
 from numba.extending import register_jitable
 
 from domains.milp._kernel.memory import Memory
+from domains.milp._kernel.program import Answer, Program
 from domains.milp._model.sparse import Sparse
-from treesearch.plugins import Struct
-
-#: Stands in for an infinite bound, so that no arithmetic makes a NaN.
-FAR = 1e30
-FINITE = 1e20
-#: An LP is infeasible only if every point misses some scaled row by more than this.
-INFEASIBLE_BY = 1e-6
-
-# The status of a variable in a basis, numbered as HiGHS does.
-AT_LOWER, BASIC, AT_UPPER, AT_ZERO = 0, 1, 2, 3
-# How a run of pivots ends.
-OPTIMAL, INFEASIBLE, UNFINISHED, DOUBT, CUT_OFF = 0, 1, 2, 3, 4
+from treesearch.plugins import Counters, Struct
 
 #: Pivots between factorisations. A pivot costs more the more came before it.
 MAX_PIVOTS = 128
@@ -28,29 +18,30 @@ _CACHE_ENTRIES = 2**21
 #: How many classes `sifting` sorts reduced costs into.
 SIZE_CLASSES = 512
 
-# Places in `Vertex.counts`.
-BLOCK, HEIGHT, WIDTH, FREE, ROWS_KEPT, COLUMNS_KEPT, RESTING, ELIMINATED, LINE_ENTRIES = range(9)
-# Places in `Walk.counts` and `Walk.totals`.
-PIVOTS, BLOCKED_ROW = range(2)
-GAIN, BOUND = range(2)
-# A table of probes has, for each candidate, these rows of a down and an up entry. NaN is not known yet.
-GAINS, ENTROPIES, PROBE_WORK = range(3)
+
+class VertexCounts(Counters):
+    #: The basic columns, and the tableau's rows and columns.
+    block: int
+    height: int
+    width: int
+    #: The nonbasic variables without any bound, and the columns that are sifted out.
+    free: int
+    sifted: int
+    #: How much of each cache is in use.
+    rows_kept: int
+    columns_kept: int
+    #: For counting work: the entries touched in inverting, and in building a tableau row and column.
+    eliminated: int
+    line_entries: int
 
 
-class Program(Struct):
-    """Minimise cost . x with row_lower <= A x <= row_upper. The model's x is `scale` times this one."""
-
-    cost: np.ndarray
-    columns: Sparse
-    rows: Sparse
-    row_lower: np.ndarray
-    row_upper: np.ndarray
-    scale: np.ndarray
-    inverse_scale: np.ndarray
-    #: What a cost of 1 is worth in the model.
-    unit: float
-    integer: np.ndarray
-    faintest_cost: float
+class IterateCounts(Counters):
+    pivots: int
+    #: The tableau row in which no variable could enter.
+    blocked_row: int
+    #: By how much the objective has risen, and the bound that was proven in the end.
+    gain: float
+    bound: float
 
 
 class Point(Struct):
@@ -76,7 +67,7 @@ class Vertex(Struct):
     leaves out more.
     """
 
-    counts: np.ndarray
+    counts: VertexCounts
     lower: np.ndarray
     upper: np.ndarray
     #: Each variable's tableau row if basic, else its tableau column; -1 if left out.
@@ -94,21 +85,20 @@ class Vertex(Struct):
     row_cache: np.ndarray
     column_cache: np.ndarray
     #: Whether a column is left out though it could move.
-    resting: np.ndarray
+    sifted: np.ndarray
     #: The rest is work space for factorising.
     scratch: np.ndarray
     order: np.ndarray
     pattern: np.ndarray
     size_class: np.ndarray
-    census: np.ndarray
+    histogram: np.ndarray
     reach: np.ndarray
 
 
-class Walk(Struct):
-    """A run of pivots from a vertex. Its tableau is T minus the sum of the outer products u v'."""
+class Iterate(Struct):
+    """Where pivots from a vertex have led. Its tableau is T minus the sum of the outer products u v'."""
 
-    counts: np.ndarray
-    totals: np.ndarray
+    counts: IterateCounts
     lower: np.ndarray
     upper: np.ndarray
     point: Point
@@ -118,24 +108,14 @@ class Walk(Struct):
     v: np.ndarray
 
 
-class Answer(Struct):
-    """A solved LP. `x` and `reduced` are in the model's units."""
-
-    x: np.ndarray
-    reduced: np.ndarray
-    basis: np.ndarray
-    duals: np.ndarray
-    activity: np.ndarray
-
-
-class Simplex(Struct):
+class DenseSimplex(Struct):
     """All that solving from a parent's basis takes."""
 
     program: Program
     vertex: Vertex
-    walk: Walk
+    iterate: Iterate
     answer: Answer
-    #: How many nonbasic columns stay awake.
+    #: How many nonbasic columns stay active.
     quota: int
 
 
@@ -169,7 +149,7 @@ def new_vertex(memory: Memory, rows: int, columns: int, entries: int) -> Vertex:
     block = min(rows, columns, MAX_BLOCK)
     cache = min(padded(rows) * padded(columns), _CACHE_ENTRIES) + padded(rows) + padded(columns)
     return Vertex(
-        counts=np.zeros(9, np.int64),
+        counts=VertexCounts(),
         lower=memory.empty(rows + columns),
         upper=memory.empty(rows + columns),
         place=memory.empty(rows + columns, dtype=np.int32),
@@ -182,31 +162,23 @@ def new_vertex(memory: Memory, rows: int, columns: int, entries: int) -> Vertex:
         column_slot=memory.empty(columns, dtype=np.int64),
         row_cache=memory.empty(cache),
         column_cache=memory.empty(cache),
-        resting=np.zeros(columns, bool),
+        sifted=np.zeros(columns, bool),
         scratch=memory.empty(rows + columns),
         order=memory.empty(4, padded(rows) + 1, dtype=np.uint32),
         pattern=np.empty((block, (block + 63) // 64), np.uint64),
         size_class=np.empty(columns, np.uint16),
-        census=np.empty(SIZE_CLASSES, np.int64),
+        histogram=np.empty(SIZE_CLASSES, np.int64),
         reach=memory.empty(2, rows),
     )
 
 
-def new_walk(memory: Memory, rows: int, columns: int) -> Walk:
-    return Walk(
-        counts=np.zeros(2, np.int64),
-        totals=np.zeros(2),
+def new_iterate(memory: Memory, rows: int, columns: int) -> Iterate:
+    return Iterate(
+        counts=IterateCounts(),
         lower=memory.empty(rows + columns),
         upper=memory.empty(rows + columns),
         point=_point(memory, rows, columns),
         weight=memory.empty(padded(rows)),
         u=memory.empty(MAX_PIVOTS + 1, padded(rows)),
         v=memory.empty(MAX_PIVOTS + 1, padded(columns)),
-    )
-
-
-def new_answer(memory: Memory, rows: int, columns: int) -> Answer:
-    (x, reduced), (duals, activity) = memory.zeros(2, columns), memory.zeros(2, rows)
-    return Answer(
-        x=x, reduced=reduced, basis=np.zeros(rows + columns, np.int8), duals=duals, activity=activity
     )

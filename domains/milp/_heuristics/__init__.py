@@ -1,0 +1,1 @@
+"""Searches for a solution of a given model. The root and the improvers decide when to run them."""

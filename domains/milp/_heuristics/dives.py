@@ -1,0 +1,111 @@
+"""Dives: rounding some integers, propagating and solving the LP again, until its solution is integral."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from domains.milp._lp.effort import Effort
+from domains.milp._lp.interface import Backend, Parent, Solved, fractional
+from domains.milp._node.propagation import WORK_PER_STEP, Propagator, backtrack, narrow, propagate, undo
+from treesearch.plugins import compiled
+
+#: From fractional columns and their values: the whole numbers to round them to, and keys that order them.
+Aim = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+_DEAD_ENDS = 12
+_STEP_WORK, _COLUMN_WORK = 50.0, 0.004
+
+
+def towards(rounding: np.ufunc) -> Aim:
+    """Round all one way, those first that have the least way to go."""
+    return lambda columns, values: (rounding(values), np.abs(rounding(values) - values))
+
+
+class Dive(NamedTuple):
+    backend: Backend
+    #: At the bounds to start from, and left so.
+    propagator: Propagator
+    effort: Effort
+    aim: Aim
+    #: The share of the fractional columns that a step rounds, at least.
+    batch: float = 0.25
+
+    def run(self, parent: Parent, x: np.ndarray, cutoff: float, budget: float) -> np.ndarray | None:
+        """From a solved LP, an integral solution that costs less than `cutoff`, if `budget` work finds one.
+
+        If a batch fails, it rounds fewer, then the first column the other way, then goes back a step.
+        """
+        counts = self.propagator.counts
+        start, steps = counts.changes, counts.steps
+        try:
+            return self._descend(parent, Solved(parent.bound, x), cutoff, budget)
+        finally:
+            backtrack(self.propagator, start)
+            self.effort.work += WORK_PER_STEP * (counts.steps - steps)
+
+    def _descend(self, parent: Parent, solved: Solved, cutoff: float, budget: float) -> np.ndarray | None:
+        effort, propagator, first = self.effort, self.propagator, parent
+        # Each with the trail's length and the LP before it: columns, their values, and where these should go.
+        untried: list[tuple[int, Parent, np.ndarray, np.ndarray, np.ndarray]] = []
+        begun, dead_ends, steps = effort.work, 0, 0
+        while effort.work < begun + budget and dead_ends < _DEAD_ENDS and not effort.is_out_of_time():
+            if solved.x is None or solved.bound >= cutoff:
+                dead_ends += 1
+            elif not len(columns := fractional(propagator.integer, solved.x)):
+                return solved.x
+            else:
+                values, spent = solved.x[columns], effort.work - begun
+                targets, keys = self.aim(columns, values)
+                order, moves = np.argsort(keys.round(6), kind="stable"), targets - values
+                # Batches grow so that the dive can end within its budget.
+                hurry = min(4 * spent / max(steps, 1) / (budget - spent), 0.5) if steps > 2 else 0.0
+                size = int(max(self.batch, hurry) * len(order))
+                tries = [(order[:1], -moves), (order[:1], moves)]
+                tries += [(order[:count], moves) for count in (size // 6, size) if count > 1]
+                untried += [
+                    (propagator.counts.changes, parent, columns[at], values[at], way[at]) for at, way in tries
+                ]
+            if not untried:
+                break
+            length, parent, *rounding = untried.pop()
+            solved, steps = Solved(math.inf), steps + 1
+            if _round(propagator, length, *rounding):
+                lower, upper = integer_bounds(propagator, first)
+                solved = self.backend.solve(lower, upper, parent, cutoff)
+                parent = Parent(lower, upper, solved.basis, solved.bound)
+            effort.work += _STEP_WORK + _COLUMN_WORK * len(first.lower) + solved.work
+        return None
+
+
+@compiled
+def _round(
+    propagator: Propagator, length: int, columns: np.ndarray, values: np.ndarray, ways: np.ndarray
+) -> bool:
+    """Go back to a `length` of the trail. Round each column its way, or else leave it; False if the first fails."""
+    undo(propagator, length)
+    for place in range(len(columns)):
+        column, length = columns[place], propagator.counts.changes
+        low, high = propagator.bounds.lower[column], propagator.bounds.upper[column]
+        if ways[place] > 0:
+            low = max(low, np.ceil(values[place]))
+        else:
+            high = min(high, np.floor(values[place]))
+        if low <= high and length < len(propagator.trail_column):
+            narrow(propagator, column, low, high)
+            if propagate(propagator):
+                continue
+            undo(propagator, length)
+        if place == 0:
+            return False
+    return True
+
+
+def integer_bounds(propagator: Propagator, node: Parent) -> tuple[np.ndarray, np.ndarray]:
+    """The node's bounds, with those of the integers narrowed to the propagator's."""
+    return (
+        np.maximum(node.lower, propagator.bounds.lower, out=node.lower.copy(), where=propagator.integer),
+        np.minimum(node.upper, propagator.bounds.upper, out=node.upper.copy(), where=propagator.integer),
+    )

@@ -1,0 +1,114 @@
+"""What the improvers of one search share: the model as it now stands, and the solutions so far."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from domains.milp._lp.effort import Effort
+from domains.milp._lp.interface import Parent
+from domains.milp._node.integral import checked
+from domains.milp._node.maker import StateMaker
+from domains.milp._node.propagation import WORK_PER_STEP, Propagator, backtrack, propagator_of, settle
+from domains.milp._node.state import Incumbent, MILPState
+from treesearch import Improver, TreeSearchError
+from treesearch.plugins import cached_attribute
+
+# A search that has taken less work is left alone: it may well be over soon.
+_LEAST_WORK = 15_000.0
+_POOL_SIZE = 8
+# Of a pass over the model in Python.
+_PASS_WORK, _WORK_PER_ENTRY = 150.0, 0.02
+
+
+class Context:
+    def __init__(self) -> None:
+        self.maker: StateMaker = None  # type: ignore[assignment]
+        #: Solutions of the user's model, the best last.
+        self.pool: list[Incumbent] = []
+        self.effort = Effort()
+        self.ceiling = math.inf
+        self._search: Any = None
+
+    @cached_attribute
+    def chance(self) -> np.random.Generator:
+        return np.random.default_rng(0)
+
+    def begin(self, search: Any, leaf: MILPState) -> bool:
+        """Catch up with the search; False if propagation shows that nothing better is left."""
+        self._search, self.effort, maker = search, Effort(), leaf._maker
+        if search.best is not None and not (self.pool and self.pool[-1] is search.best._found):
+            self.pool = [*self.pool[1 - _POOL_SIZE :], search.best._found]
+        ceiling = math.inf if search.objective is None else maker.objective.ceiling_for(search.objective)
+        if maker is not self.maker:
+            self.maker, self.model, self.ceiling = maker, maker.relaxation.model, math.nan
+            self.propagator: Propagator = propagator_of(self.model, maker.objective.cost)
+            self.integers = np.flatnonzero(self.model.integer)
+            self.charge(3)
+        backtrack(self.propagator, 0)
+        self.propagator.counts.steps = 0
+        if ceiling != self.ceiling:
+            bounds, narrowed = self.propagator.bounds, maker.space.narrowed
+            np.maximum(bounds.lower, narrowed.lower, out=bounds.lower)
+            np.minimum(bounds.upper, narrowed.upper, out=bounds.upper)
+            self.ceiling = ceiling
+            self._has_hope = settle(self.propagator, ceiling) and bool(np.all(bounds.lower <= bounds.upper))
+        return self._has_hope
+
+    def end(self) -> float:
+        """The work since `begin`."""
+        return float(self.effort.work + _PASS_WORK + WORK_PER_STEP * self.propagator.counts.steps)
+
+    def charge(self, passes: float) -> None:
+        self.effort.work += passes * (_PASS_WORK + _WORK_PER_ENTRY * self.model.matrix.nnz)
+
+    def solution(self, place: int = -1) -> np.ndarray:
+        """One of the pool, over the searched model's columns. It may lie outside their bounds."""
+        return self.pool[place].x[self.maker.relaxation.columns]
+
+    def offer(self, x: np.ndarray | None) -> bool:
+        """Offer a point of the searched model, if the user's accepts it; True if it is the best yet."""
+        if x is None:
+            return False
+        self.charge(1)
+        found = checked(self.maker.relaxation, np.where(self.model.integer, np.rint(x), x))
+        return found is not None and found.cost < self.ceiling and self._search.offer(found)
+
+    def offer_integers(self, x: np.ndarray, leaf: MILPState) -> bool:
+        """Offer the integers of `x` with the best continuous values, if there is an LP to find those."""
+        model = self.model
+        if model.integer.all() or not leaf._record:
+            return self.offer(x)
+        lower, upper = (np.where(model.integer, np.rint(x), side) for side in (model.lower, model.upper))
+        start = Parent(model.lower, model.upper, self.maker.root_basis(), -math.inf)
+        solved = self.maker.backend.solve(lower, upper, start, self.ceiling)
+        self.effort.work += solved.work
+        return self.offer(solved.x)
+
+
+class MILPImprover(Improver):
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def is_ready(self, search: Any, leaf: MILPState) -> bool:
+        return (
+            search.work >= _LEAST_WORK and not leaf._maker.objective.is_dropped and self._suits(search, leaf)
+        )
+
+    def run(self, search: Any, leaf: MILPState) -> float:
+        if self._context.begin(search, leaf):
+            with contextlib.suppress(
+                TreeSearchError
+            ):  # An LP that is too hard is no reason to end the search.
+                self._attempt(search, leaf)
+        return self._context.end()
+
+    @abstractmethod
+    def _suits(self, search: Any, leaf: MILPState) -> bool: ...
+
+    @abstractmethod
+    def _attempt(self, search: Any, leaf: MILPState) -> None: ...

@@ -1,0 +1,101 @@
+"""Large neighbourhood search: fixing most integers, and searching the part that is left with our own engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from domains.milp._heuristics.descent import fix_in_turn
+from domains.milp._improvers.context import Context, MILPImprover
+from domains.milp._improvers.neighbourhoods import Fixing, Neighbourhood
+from domains.milp._model.milp import MILP, changed
+from domains.milp._node.state import MILPState
+from domains.milp._root.preparation import Brief
+from domains.milp._root.presolve.reduction import Reduction
+from domains.milp._rules.catalog import DEFAULT_WEIGHTS
+from domains.milp._settings import FAST
+from treesearch import Domain, TreeSearch
+from treesearch.plugins import seconds_left
+
+PartMaker = Callable[[MILP, Mapping[str, Any], Brief], Domain[Any, Any]]
+_SETTINGS = FAST | {
+    "improve": False,
+    "cut_rounds": 4,
+    "tighten": ["round-bound", "propagate", "heuristic", "fix"],
+}
+# A part may take this much work, this for each entry of the model, and this share of the search's so far.
+_WORK, _WORK_PER_ENTRY, _SHARE = 25_000.0, 1.5, 0.02
+# The share that is freed changes by this factor at first, and then by less each time that it turns.
+_FIRST_FACTOR, _LEAST_FACTOR = 1.6, 1.15
+# A part that is searched out within this share of its budget was too small.
+_TOO_EASY = 0.5
+_SETUP_WORK = 1500.0
+
+
+class Outcome(NamedTuple):
+    is_better: bool
+    is_complete: bool
+    #: The share of its budget that it took.
+    used: float
+
+
+def search_part(
+    context: Context, make_part: PartMaker, search: Any, fixing: Fixing, scale: float = 1.0
+) -> Outcome:
+    """Search what the fixing leaves, with `scale` times the usual budget, and offer each better solution."""
+    model, bounds, before = context.model, context.propagator.bounds, search.objective
+    budget = scale * (_WORK + _WORK_PER_ENTRY * model.matrix.nnz + _SHARE * search.work)
+    fix_in_turn(context.propagator, *fixing)
+    lower, upper = (
+        np.where(model.integer, bounds.lower, model.lower),
+        np.where(model.integer, bounds.upper, model.upper),
+    )
+    part = Reduction.none(changed(model, lower=lower, upper=upper)).without(lower == upper, lower)
+    context.charge(3)
+    worst = np.inf if not model.maximize else -np.inf
+    domain = make_part(
+        part.quieted().model, _SETTINGS, Brief(cutoff=worst if before is None else before, work=budget)
+    )
+    inner, best = TreeSearch(domain, weights=DEFAULT_WEIGHTS, selection="plunge"), None
+    is_complete = is_out_of_time = False
+    while inner.work < budget and not (is_complete or is_out_of_time):
+        stopped = inner.run(
+            node_limit=inner.nodes + 4 + inner.nodes // 4, time_limit=max(seconds_left(), 0.0)
+        ).stopped
+        is_complete, is_out_of_time = stopped == "finished", stopped == "time-limit"
+        if inner.best is not best:
+            best, budget = inner.best, max(budget, 1.5 * inner.work)
+            context.offer(part.restore(best._found.x))
+    context.effort.work += inner.work + _SETUP_WORK
+    return Outcome(search.objective != before, is_complete, inner.work / budget)
+
+
+class NeighbourhoodSearch(MILPImprover):
+    def __init__(self, context: Context, make_part: PartMaker, neighbourhood: Neighbourhood) -> None:
+        super().__init__(context)
+        self.name, self._make_part, self._neighbourhood = neighbourhood.name, make_part, neighbourhood
+        self._share, self._factor, self._has_grown = neighbourhood.share, _FIRST_FACTOR, True
+
+    def _suits(self, search: Any, leaf: MILPState) -> bool:
+        solutions = max(len(self._context.pool), search.best is not None)
+        has_lp = bool(leaf._record)
+        return solutions >= self._neighbourhood.solutions and has_lp
+
+    def _attempt(self, search: Any, leaf: MILPState) -> None:
+        fixing = self._neighbourhood.choose(self._context, leaf, self._share)
+        outcome = search_part(self._context, self._make_part, search, fixing)
+        if (
+            outcome.is_complete
+            and (outcome.used < _TOO_EASY or not outcome.is_better)
+            and len(fixing.columns)
+        ):
+            self._resize(True)
+        elif not outcome.is_complete and not outcome.is_better:
+            self._resize(False)
+
+    def _resize(self, grows: bool) -> None:
+        if grows != self._has_grown:
+            self._factor, self._has_grown = max(self._factor**0.7, _LEAST_FACTOR), grows
+        self._share *= self._factor if grows else 1 / self._factor

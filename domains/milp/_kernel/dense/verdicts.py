@@ -1,0 +1,64 @@
+"""Reading the basis, the duals or the ray off an iterate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from domains.milp._kernel.certify import is_farkas_proof, lagrangian
+from domains.milp._kernel.dense.arrays import Iterate, Vertex
+from domains.milp._kernel.program import (
+    AT_LOWER,
+    AT_UPPER,
+    BASIC,
+    Answer,
+    Program,
+)
+from domains.milp._kernel.vectors import fill
+from treesearch.plugins import compiled_helper
+
+
+@compiled_helper
+def read_basis(vertex: Vertex, iterate: Iterate, answer: Answer) -> None:
+    """Write the iterate's basis and its (still scaled) x."""
+    point, columns = iterate.point, len(answer.x)
+    for j in range(columns):
+        answer.x[j] = iterate.lower[j]
+    fill(answer.basis[:columns], AT_LOWER)
+    fill(answer.basis[columns:], BASIC)
+    for row in range(vertex.counts.height):
+        variable = point.basic[row]
+        answer.basis[variable] = BASIC
+        if variable < columns:
+            answer.x[variable] = min(max(point.value[row], point.low[row]), point.high[row])
+    for column in range(vertex.counts.width):
+        variable = point.nonbasic[column]
+        answer.basis[variable] = AT_UPPER if point.direction[column] < 0 else AT_LOWER
+        if variable < columns:
+            answer.x[variable] = point.level[column]
+
+
+@compiled_helper
+def proven_bound(program: Program, vertex: Vertex, iterate: Iterate, answer: Answer) -> float:
+    """The lower bound that the iterate's row duals give; also writes the reduced costs."""
+    _gather_duals(iterate.point.nonbasic, iterate.point.reduced[: vertex.counts.width], 1.0, answer)
+    return lagrangian(program, iterate.lower, iterate.upper, answer, 1.0)[0]
+
+
+@compiled_helper
+def proves_infeasible(program: Program, vertex: Vertex, iterate: Iterate, answer: Answer) -> bool:
+    """Whether the tableau row that blocked the iterate is a Farkas proof."""
+    point, row, columns = iterate.point, iterate.counts.blocked_row, len(answer.x)
+    sign = 1.0 if point.value[row] < point.low[row] else -1.0
+    _gather_duals(point.nonbasic, iterate.v[iterate.counts.pivots, : vertex.counts.width], -sign, answer)
+    if point.basic[row] >= columns:
+        answer.duals[point.basic[row] - columns] = sign
+    return is_farkas_proof(program, iterate.lower, iterate.upper, answer)
+
+
+@compiled_helper
+def _gather_duals(nonbasic: np.ndarray, line: np.ndarray, factor: float, answer: Answer) -> None:
+    columns = len(answer.x)
+    fill(answer.duals, 0.0)
+    for column in range(len(line)):
+        if nonbasic[column] >= columns and abs(line[column]) > 1e-13:
+            answer.duals[nonbasic[column] - columns] = factor * line[column]

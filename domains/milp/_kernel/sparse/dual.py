@@ -1,0 +1,152 @@
+"""One pivot of the dual simplex, and what it shares with the primal."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from domains.milp._kernel.program import AT_LOWER, AT_UPPER, BASIC, INFEASIBLE, OPTIMAL, UNFINISHED
+from domains.milp._kernel.sparse.arrays import DUAL_TOLERANCE, FIXED, SparseSimplex, Vector
+from domains.milp._kernel.sparse.pricing import choose_leaving, compute_rho, compute_row
+from domains.milp._kernel.sparse.ratio_test import choose_entering, direction_of, flip
+from domains.milp._kernel.sparse.solves import add, add_column, clear, ftran, update
+from domains.milp._kernel.sparse.state import rate, touch
+from domains.milp._kernel.vectors import as_int, fill
+from treesearch.plugins import compiled_helper
+
+# The smallest pivots: at first, and after a ray has proved nothing.
+_SMALLEST_PIVOT, _SMALLEST_PIVOT_AT_LAST = 1e-7, 1e-11
+_LEAST_WEIGHT = 1e-4
+# A pivot, as computed by its row and by its column, must agree to this share.
+_AGREEMENT = 1e-7
+# Costs are perturbed by about this share of their size plus this base.
+_PERTURBATION, _BASE_COST = 5e-7, 100.0
+_PIVOT_STEPS = 250
+
+
+@compiled_helper
+def dual_pivot(simplex: SparseSimplex) -> int:
+    """UNFINISHED, unless no pivot is needed or none is possible."""
+    state, factor, counts, rho = simplex.state, simplex.factor, simplex.counts, simplex.rho
+    leaving = choose_leaving(simplex)
+    if leaving < 0:
+        return OPTIMAL
+    compute_rho(simplex, leaving)
+    weight = 0.0
+    for slot in rho.listed[: rho.count[0]]:
+        weight += rho.value[slot] * rho.value[slot]
+    compute_row(simplex)
+    rises = state.value[leaving] < state.lower[leaving]
+    target = state.lower[leaving] if rises else state.upper[leaving]
+    smallest = _SMALLEST_PIVOT_AT_LAST if counts.retries else _SMALLEST_PIVOT
+    entering, flips = choose_entering(simplex, 2.0 * rises - 1, abs(state.value[leaving] - target), smallest)
+    if entering < 0:
+        counts.blocked = leaving
+        return INFEASIBLE
+    compute_column(simplex, entering)
+    pivot = simplex.column.value[factor.slot[leaving]]
+    if is_suspect(simplex, pivot, entering):
+        return UNFINISHED
+    if flips:
+        _flip_all(simplex, flips)
+    if state.reduced[entering] * direction_of(state.status[entering]) < 0:  # Harris lets wrong signs in.
+        state.cost[entering] -= state.reduced[entering]
+        state.reduced[entering], counts.is_shifted = 0.0, 1
+    counts.stalled = counts.stalled + 1 if abs(state.reduced[entering]) <= DUAL_TOLERANCE else 0
+    _update_weights(simplex, weight / (pivot * pivot), pivot, entering)
+    exchange(simplex, leaving, entering, pivot, not rises)
+    return UNFINISHED
+
+
+@compiled_helper
+def compute_column(simplex: SparseSimplex, variable: int) -> None:
+    clear(simplex.column)
+    add_column(simplex.program, simplex.factor, simplex.column, variable, 1.0)
+    ftran(simplex.factor, simplex.column, np.True_)
+
+
+@compiled_helper
+def is_suspect(simplex: SparseSimplex, pivot: float, entering: int) -> bool:
+    """Whether the pivot is so inexact that it is better to factorise first. That is then asked for."""
+    error, counts = abs(pivot - simplex.row.value[entering]), simplex.counts
+    if error <= abs(pivot) * (_AGREEMENT if simplex.factor.counts.updates else 0.1):
+        return False
+    counts.retries += not simplex.factor.counts.updates
+    counts.needs_factors = counts.needs_values = 1
+    return True
+
+
+@compiled_helper
+def _flip_all(simplex: SparseSimplex, flips: int) -> None:
+    clear(simplex.spare)
+    for place in range(flips):
+        variable = as_int(simplex.candidates[place])
+        move = flip(simplex, variable)
+        touch(simplex, variable)
+        simplex.counts.objective += move * simplex.state.reduced[variable]
+        add_column(simplex.program, simplex.factor, simplex.spare, variable, move)
+    ftran(simplex.factor, simplex.spare, np.False_)
+    move_basics(simplex, simplex.spare, 1.0)
+
+
+@compiled_helper
+def move_basics(simplex: SparseSimplex, column: Vector, step: float) -> None:
+    for slot in column.listed[: column.count[0]]:
+        variable = simplex.factor.variable[slot]
+        simplex.state.value[variable] -= step * column.value[slot]
+        rate(simplex, as_int(variable))
+    simplex.factor.counts.steps += 4 * column.count[0]
+
+
+@compiled_helper
+def _update_weights(simplex: SparseSimplex, entering_weight: float, pivot: float, entering: int) -> None:
+    """Exact steepest edge (Forrest and Goldfarb, 1992)."""
+    rho, column, tau, weight = simplex.rho, simplex.column, simplex.spare, simplex.state.weight
+    clear(tau)
+    for slot in rho.listed[: rho.count[0]]:
+        add(tau, np.uint64(slot), rho.value[slot])
+    ftran(simplex.factor, tau, np.False_)
+    twice = 2.0 / pivot
+    for slot in column.listed[: column.count[0]]:
+        variable, entry = simplex.factor.variable[slot], column.value[slot]
+        change = entry * (entry * entering_weight - twice * tau.value[slot])
+        weight[variable] = max(weight[variable] + change, _LEAST_WEIGHT)
+    weight[entering] = max(entering_weight, _LEAST_WEIGHT)
+    simplex.factor.counts.steps += 2 * (column.count[0] + rho.count[0])
+
+
+@compiled_helper
+def exchange(simplex: SparseSimplex, leaving: int, entering: int, pivot: float, to_upper: bool) -> None:
+    """Take the primal and the dual step, given the pivot's row and column, and update the factors."""
+    state, row, factor, counts = simplex.state, simplex.row, simplex.factor, simplex.counts
+    target = state.upper[leaving] if to_upper else state.lower[leaving]
+    step, dual_step = (state.value[leaving] - target) / pivot, state.reduced[entering] / pivot
+    counts.objective += step * state.reduced[entering]
+    move_basics(simplex, simplex.column, step)
+    for variable in row.listed[: row.count[0] if dual_step != 0.0 else 0]:
+        state.reduced[variable] -= dual_step * row.value[variable] * (state.status[variable] != BASIC)
+        touch(simplex, as_int(variable))
+    is_fixed = state.lower[leaving] == state.upper[leaving]
+    state.status[leaving] = FIXED if is_fixed else AT_UPPER if to_upper else AT_LOWER
+    state.value[leaving], state.reduced[leaving], state.merit[leaving] = target, -dual_step, 0.0
+    state.status[entering], state.reduced[entering] = BASIC, 0.0
+    state.value[entering] += step
+    rate(simplex, entering)
+    if not update(factor, as_int(factor.slot[leaving]), entering, pivot, simplex.spare):
+        counts.needs_factors = counts.needs_values = 1
+    counts.pivots += 1
+    factor.counts.steps += _PIVOT_STEPS
+
+
+@compiled_helper
+def perturb(simplex: SparseSimplex) -> None:
+    """Part the reduced costs from zero and from each other, so that every pivot gains."""
+    state = simplex.state
+    for variable in range(len(simplex.factor.slot)):
+        chance = (variable * 2654435761 & 0xFFFFFFFF) / 2.0**32
+        size = _PERTURBATION * (abs(state.cost[variable]) + _BASE_COST) * (1 + chance)
+        shift = size * direction_of(state.status[variable])
+        state.cost[variable] += shift
+        state.reduced[variable] += shift
+    fill(simplex.dirty, 1)
+    simplex.counts.is_shifted = simplex.counts.is_perturbed = 1
+    simplex.factor.counts.steps += 2 * len(simplex.factor.slot)

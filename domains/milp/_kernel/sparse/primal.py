@@ -1,0 +1,102 @@
+"""One pivot of the primal simplex, for the few that remain once shifted costs are put back."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from domains.milp._kernel.program import AT_ZERO, DOUBT, FAR, FINITE, OPTIMAL, UNFINISHED
+from domains.milp._kernel.sparse.arrays import DUAL_TOLERANCE, PRIMAL_TOLERANCE, SparseSimplex
+from domains.milp._kernel.sparse.dual import compute_column, exchange, is_suspect, move_basics
+from domains.milp._kernel.sparse.pricing import compute_rho, compute_row
+from domains.milp._kernel.sparse.ratio_test import direction_of, flip
+from domains.milp._kernel.sparse.state import touch
+from domains.milp._kernel.vectors import as_int, fill
+from treesearch.plugins import compiled_helper
+
+_SMALLEST_PIVOT = 1e-8
+_STALE_WEIGHT = 1e6
+
+
+@compiled_helper
+def start_primal(simplex: SparseSimplex) -> None:
+    """Put the true costs back. The basis must be primal feasible."""
+    state, cost, counts = simplex.state, simplex.program.cost, simplex.counts
+    for variable in range(len(simplex.factor.slot)):
+        state.cost[variable] = cost[variable] if variable < len(cost) else 0.0
+    fill(simplex.packed[2], 1.0)
+    counts.is_shifted = counts.is_perturbed = counts.stalled = 0
+    counts.is_primal = counts.needs_values = 1
+
+
+@compiled_helper
+def primal_pivot(simplex: SparseSimplex) -> int:
+    """UNFINISHED, unless no pivot is needed. An endless ray is left to another solver, as DOUBT."""
+    state, factor, weights = simplex.state, simplex.factor, simplex.packed[2]
+    entering = _choose_entering(simplex)
+    if entering < 0:
+        return OPTIMAL
+    compute_column(simplex, entering)
+    way = -1.0 if state.reduced[entering] > 0 else 1.0
+    slot, step = _choose_leaving(simplex, way)
+    span = state.upper[entering] - state.lower[entering]
+    if span <= step:
+        if span > FINITE:
+            return DOUBT
+        touch(simplex, entering)
+        move_basics(simplex, simplex.column, flip(simplex, entering))
+        return UNFINISHED
+    if step > FINITE:
+        return DOUBT
+    leaving, pivot = as_int(factor.variable[slot]), simplex.column.value[slot]
+    compute_rho(simplex, leaving)
+    compute_row(simplex)
+    if is_suspect(simplex, pivot, entering):
+        return UNFINISHED
+    reference = weights[entering] / (pivot * pivot)
+    for variable in simplex.row.listed[: simplex.row.count[0]]:
+        weights[variable] = max(weights[variable], reference * simplex.row.value[variable] ** 2)
+    weights[leaving] = max(reference, 1.0)
+    if reference > _STALE_WEIGHT:
+        fill(weights, 1.0)
+    state.weight[entering] = 1.0
+    exchange(simplex, leaving, entering, pivot, way * pivot < 0)
+    return UNFINISHED
+
+
+@compiled_helper
+def _choose_entering(simplex: SparseSimplex) -> int:
+    """By Devex weights."""
+    state, weights, best, chosen = simplex.state, simplex.packed[2], 0.0, as_int(-1)
+    for variable in range(len(simplex.factor.slot)):
+        reduced, status = state.reduced[variable], state.status[variable]
+        gain = abs(reduced) if status == AT_ZERO else -reduced * direction_of(status)
+        if gain > DUAL_TOLERANCE and gain * gain > best * weights[variable]:
+            best, chosen = gain * gain / weights[variable], variable
+    simplex.factor.counts.steps += len(simplex.factor.slot)
+    return chosen
+
+
+@compiled_helper
+def _choose_leaving(simplex: SparseSimplex, way: float) -> tuple[int, float]:
+    """Of the slots that block first within the tolerance, the one with the largest pivot; and its step."""
+    column, limit = simplex.column, FAR
+    for slot in column.listed[: column.count[0]]:
+        if abs(column.value[slot]) > _SMALLEST_PIVOT:
+            limit = min(
+                limit, (_room(simplex, as_int(slot), way) + PRIMAL_TOLERANCE / 2) / abs(column.value[slot])
+            )
+    chosen, step, largest = as_int(-1), FAR, _SMALLEST_PIVOT
+    for slot in column.listed[: column.count[0]]:
+        size, room = abs(column.value[slot]), _room(simplex, as_int(slot), way)
+        if size > largest and room <= limit * size and room < FINITE:
+            chosen, step, largest = as_int(slot), room / size, size
+    simplex.factor.counts.steps += 6 * column.count[0]
+    return chosen, step
+
+
+@compiled_helper
+def _room(simplex: SparseSimplex, slot: int, way: float) -> float:
+    state, variable = simplex.state, simplex.factor.variable[np.uint64(slot)]
+    if way * simplex.column.value[slot] > 0:
+        return max(state.value[variable] - state.lower[variable], 0.0)
+    return max(state.upper[variable] - state.value[variable], 0.0)

@@ -1,0 +1,188 @@
+"""FTRAN, BTRAN and the update. Slots are in triangular order, so a bit for each finds the nonzeros in turn."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from domains.milp._kernel.program import Program
+from domains.milp._kernel.sparse.arrays import MAX_UPDATES, TINY, Factor, Vector
+from domains.milp._kernel.vectors import as_int, highest_bit, lowest_bit
+from domains.milp._model.sparse import Sparse
+from treesearch.plugins import compiled_helper
+
+_ONE, _SIX, _LOW_BITS = np.uint64(1), np.uint64(6), np.uint64(63)
+# What it costs to take up a nonzero, in entries visited.
+_NONZERO_STEPS = 5
+_STABLE_WITHIN = 1e-8
+
+
+@compiled_helper
+def clear(vector: Vector) -> None:
+    for at in vector.listed[: vector.count[0]]:
+        vector.value[at] = 0.0
+    vector.count[0] = 0
+
+
+@compiled_helper
+def add(vector: Vector, at: np.uint64, amount: float) -> None:
+    vector.value[at] += amount
+    vector.bits[at >> _SIX] |= _ONE << (at & _LOW_BITS)
+
+
+@compiled_helper
+def add_column(program: Program, factor: Factor, vector: Vector, variable: int, times: float) -> None:
+    """Add a variable's column, as FTRAN takes it."""
+    source = program.columns
+    if variable >= len(program.cost):
+        add(vector, np.uint64(factor.row_slot[variable - len(program.cost)]), -times)
+    else:
+        for entry in range(source.start[variable], source.start[variable + 1]):
+            add(vector, np.uint64(factor.row_slot[source.at[entry]]), times * source.value[entry])
+        factor.counts.steps += 2 * as_int(source.start[variable + 1] - source.start[variable])
+
+
+@compiled_helper
+def _scatter(vector: Vector, lines: Sparse, line: np.uint64, times: float) -> int:
+    start, end = lines.start[line], lines.start[line + _ONE]
+    for entry in range(start, end):
+        add(vector, np.uint64(lines.at[entry]), times * lines.value[entry])
+    return _NONZERO_STEPS + as_int(end - start)
+
+
+@compiled_helper
+def _dot(vector: Vector, lines: Sparse, line: int) -> float:
+    total = 0.0
+    for entry in range(lines.start[line], lines.start[line + 1]):
+        total += lines.value[entry] * vector.value[lines.at[entry]]
+    return total
+
+
+@compiled_helper
+def _sweep_up(factor: Factor, vector: Vector, lines: Sparse, divides: bool) -> None:
+    """Solve with L, or with U transposed, over the slots that no update has appended."""
+    rows, steps = np.uint64(len(factor.row_slot)), len(vector.bits) // 2
+    for word in range((rows + _LOW_BITS) >> _SIX):
+        pending = vector.bits[word]
+        while pending:
+            bit = np.uint64(lowest_bit(pending))
+            slot = (word << _SIX) + bit
+            if slot >= rows:
+                break
+            value = vector.value[slot] * (factor.reciprocal[slot] if divides else 1.0)
+            vector.value[slot] = value if abs(value) > TINY else 0.0
+            if abs(value) > TINY:
+                steps += _scatter(vector, lines, slot, -value)
+            pending = vector.bits[word] & (~_ONE << bit)
+    factor.counts.steps += steps
+
+
+@compiled_helper
+def _sweep_down(factor: Factor, vector: Vector, lines: Sparse, divides: bool) -> None:
+    """Solve with U, or with L transposed, and list the nonzeros."""
+    count, steps = np.uint64(0), len(vector.bits) // 2
+    for place in range((factor.counts.slots + 63) >> 6, 0, -1):
+        word = np.uint64(place - 1)
+        while vector.bits[word]:
+            pending = vector.bits[word]
+            bit = np.uint64(highest_bit(pending))
+            vector.bits[word], slot = pending ^ (_ONE << bit), (word << _SIX) + bit
+            value = vector.value[slot] * (factor.reciprocal[slot] if divides else 1.0)
+            vector.value[slot] = value if abs(value) > TINY else 0.0
+            if abs(value) > TINY:
+                vector.listed[count] = slot
+                count += _ONE
+                steps += _scatter(vector, lines, slot, -value)
+    vector.count[0] = count
+    factor.counts.steps += steps
+
+
+@compiled_helper
+def _keep(factor: Factor, vector: Vector, lines: Sparse, line: int) -> None:
+    """Write the vector as the line after the last, for an update that may follow."""
+    end = lines.start[line]
+    for word in range(np.uint64((factor.counts.slots + 63) >> 6)):
+        pending = vector.bits[word]
+        while pending:
+            slot = (word << _SIX) + np.uint64(lowest_bit(pending))
+            lines.at[end], lines.value[end] = slot, vector.value[slot]
+            end += np.uint64((abs(vector.value[slot]) > TINY) & (factor.reciprocal[slot] != 0.0))
+            pending &= pending - _ONE
+    lines.start[line + 1] = end
+    factor.counts.steps += 2 * as_int(end - lines.start[line])
+
+
+@compiled_helper
+def ftran(factor: Factor, vector: Vector, for_update: bool) -> None:
+    """Solve B x = b. The vector comes by the slots of rows, and goes by those of basic variables."""
+    rows, counts = len(factor.row_slot), factor.counts
+    if counts.lower_entries:
+        _sweep_up(factor, vector, factor.lower_columns, np.False_)
+    for update in range(counts.updates):
+        value = _dot(vector, factor.etas, update)
+        if abs(value) > TINY:
+            add(vector, np.uint64(rows + update), value)
+    _count_update_steps(factor, as_int(factor.etas.start[counts.updates]))
+    if for_update:
+        _keep(factor, vector, factor.upper_columns, counts.slots)
+    _sweep_down(factor, vector, factor.upper_columns, np.True_)
+
+
+@compiled_helper
+def btran(factor: Factor, vector: Vector, for_update: bool) -> None:
+    """Solve y B = c. The vector comes by the slots of basic variables, and goes by those of rows."""
+    rows, counts, appended = len(factor.row_slot), factor.counts, factor.upper_columns
+    _sweep_up(factor, vector, factor.upper_rows, np.True_)
+    for slot in range(rows, counts.slots):
+        if factor.reciprocal[slot] != 0.0:
+            value = (vector.value[slot] - _dot(vector, appended, slot)) * factor.reciprocal[slot]
+            vector.value[slot] = 0.0
+            if abs(value) > TINY:
+                add(vector, np.uint64(slot), value)
+    _count_update_steps(factor, as_int(appended.start[counts.slots] - appended.start[rows]))
+    if for_update:
+        _keep(factor, vector, factor.etas, counts.updates)
+    for update in range(counts.updates - 1, -1, -1):
+        value, vector.value[rows + update] = vector.value[rows + update], 0.0
+        if abs(value) > TINY:
+            counts.steps += _scatter(vector, factor.etas, np.uint64(update), value)
+    _sweep_down(factor, vector, factor.lower_rows, np.False_)
+
+
+@compiled_helper
+def _count_update_steps(factor: Factor, entries: int) -> None:
+    factor.counts.steps += entries + 4 * factor.counts.updates
+    factor.counts.update_steps += entries + 4 * factor.counts.updates
+
+
+@compiled_helper
+def update(factor: Factor, slot: int, entering: int, pivot: float, scratch: Vector) -> bool:
+    """Replace a slot's variable, after the BTRAN of the slot and the FTRAN of the newcomer, both for update.
+
+    False if the factors should be made anew instead: they are full, or disagree with `pivot`.
+    """
+    counts, etas, last = factor.counts, factor.etas, factor.counts.slots
+    clear(scratch)
+    for entry in range(etas.start[counts.updates], etas.start[counts.updates + 1]):
+        scratch.value[etas.at[entry]] = etas.value[entry]
+    diagonal, columns = _dot(scratch, factor.upper_columns, last), factor.upper_columns
+    for entry in range(etas.start[counts.updates], etas.start[counts.updates + 1]):
+        scratch.value[etas.at[entry]] = 0.0
+    factor.slot[factor.variable[slot]], factor.reciprocal[slot] = -1, 0.0
+    factor.slot[entering], factor.variable[last], factor.retired[counts.updates] = last, entering, slot
+    factor.pivot[last], factor.reciprocal[last] = diagonal, 1.0 / diagonal
+    counts.slots, counts.updates = last + 1, counts.updates + 1
+    room = min(
+        len(etas.at) - as_int(etas.start[counts.updates]), len(columns.at) - as_int(columns.start[last + 1])
+    )
+    is_stable = abs(diagonal - pivot) <= _STABLE_WITHIN * abs(pivot)
+    return is_stable and counts.updates < MAX_UPDATES and room > 2 * counts.slots
+
+
+@compiled_helper
+def take_back_updates(factor: Factor, kept: int) -> None:
+    counts = factor.counts
+    while counts.updates > kept:
+        counts.slots, counts.updates = counts.slots - 1, counts.updates - 1
+        slot = factor.retired[counts.updates]
+        factor.slot[factor.variable[counts.slots]] = -1
+        factor.slot[factor.variable[slot]], factor.reciprocal[slot] = slot, 1.0 / factor.pivot[slot]

@@ -1,0 +1,130 @@
+"""LPs through the sparse kernel, with HiGHS for whatever it doubts."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from domains.milp._kernel.memory import Memory
+from domains.milp._kernel.program import (
+    AT_LOWER,
+    BASIC,
+    CUT_OFF,
+    DOUBT,
+    FAR,
+    GAINS,
+    INFEASIBLE,
+    UNFINISHED,
+)
+from domains.milp._kernel.sparse import entry
+from domains.milp._kernel.sparse.arrays import WORK_PER_STEP, new_simplex
+from domains.milp._lp.interface import Parent, Solved, entropy
+from domains.milp._lp.kernel_backend import KernelBackend, check_time
+from domains.milp._lp.scaling import ScaledLP
+from treesearch.plugins import specialized
+
+# The clock is read after so many steps, which take some milliseconds.
+_SLICE_STEPS = 10_000_000
+# Beyond these pivots, and these for each variable, an LP is taken to be stalling.
+_PIVOTS, _PIVOTS_PER_VARIABLE = 2000, 5
+_CALL_WORK = 2.0
+
+
+class SparseBackend(KernelBackend):
+    def __init__(self, lp: ScaledLP, *, reuses_factors: bool = False) -> None:
+        """With `reuses_factors`, answers depend on the LPs solved before: in their last digits, and in ties."""
+        super().__init__(lp)
+        self._memory = Memory()
+        self.simplex = new_simplex(self._memory, self.program)
+        self.answer, self._reuses_factors = self.simplex.answer, reuses_factors
+        self._effort, self._counts = self.simplex.factor.counts, self.simplex.counts
+        self._advance = specialized(entry.advance, self.simplex, 0, 0.0, 0, 0)
+        self._most_pivots = _PIVOTS + _PIVOTS_PER_VARIABLE * sum(lp.matrix.shape)
+        self._is_at_checkpoint = False
+
+    def factorize(self, lower: np.ndarray, upper: np.ndarray, basis: np.ndarray) -> float:
+        self.focused, self._effort.steps = None, 0
+        entry.load(self.simplex, lower, upper, basis, self._reuses_factors)
+        self._is_at_checkpoint = self._advance(self.simplex, entry.CHECKPOINT, 0.0, 0, 0) != DOUBT
+        return self.take_work() if self._is_at_checkpoint else -1.0
+
+    def rewind(self) -> None:
+        """Stand at the basis that was factorised last. What that takes is not counted: it depends on order."""
+        if not self._is_at_checkpoint:
+            self._advance(self.simplex, entry.REWIND, 0.0, 0, 0)
+            self._is_at_checkpoint, self._effort.steps = True, 0
+
+    def solve_here(self, lower: np.ndarray, upper: np.ndarray, cutoff: float) -> Solved | None:
+        """From the basis that was factorised last; None if in doubt. The arrays are the kernel's own."""
+        self.rewind()
+        self._is_at_checkpoint, generation = False, self._effort.generation
+        entry.restrict(self.simplex, lower, upper)
+        limit = min(cutoff / self.lp.unit, FAR)
+        while True:
+            status = self._advance(self.simplex, entry.SOLVE, limit, self._most_pivots, _SLICE_STEPS)
+            if status != UNFINISHED or self._counts.pivots >= self._most_pivots:
+                break
+            check_time()
+        self._effort.steps += self._effort.own_steps * (generation != self._effort.generation)
+        bound, answer = self._counts.bound * self.lp.unit, self.answer
+        if status in (UNFINISHED, DOUBT):
+            return None
+        if status in (INFEASIBLE, CUT_OFF):
+            return Solved(bound if status == CUT_OFF else math.inf, work=self.take_work())
+        return Solved(bound, answer.x, answer.basis, answer.reduced, self.take_work())
+
+    def solve(
+        self, lower: np.ndarray, upper: np.ndarray, parent: Parent | None = None, cutoff: float = math.inf
+    ) -> Solved:
+        start = parent
+        if start is None or start.basis is None:
+            slack_basis = np.repeat(np.array([AT_LOWER, BASIC], np.int8), self.lp.matrix.shape[::-1])
+            start = Parent(lower, upper, slack_basis, -math.inf)
+        is_paid_for = start is self.focused and self._reuses_factors
+        solved = self.solve_here(lower, upper, cutoff) if self.focus(start) else None
+        if solved is None:
+            return self.ask_highs(lower, upper, parent, self.take_work())
+        x, basis, reduced = (part if part is None else part.copy() for part in solved[1:4])
+        return Solved(solved.bound, x, basis, reduced, solved.work + self.factor_work * (not is_paid_for))  # type: ignore[arg-type]
+
+    def probe_here(
+        self,
+        columns: np.ndarray,
+        values: np.ndarray,
+        places: np.ndarray,
+        iterations: int | None,
+        with_entropy: bool,
+        probes: np.ndarray,
+    ) -> bool:
+        simplex, counts, is_complete = self.simplex, self._counts, True
+        for place, column, value in zip(
+            places.tolist(), columns[places].tolist(), values[places].tolist(), strict=True
+        ):
+            for side in (0, 1):
+                if not math.isnan(probes[place, GAINS, side]):
+                    continue
+                self.rewind()
+                if iterations is None or simplex.state.status[column] != BASIC:
+                    is_complete = False
+                    continue
+                check_time()
+                self._is_at_checkpoint = False
+                entry.restrict_basic(simplex, column, side, float(math.floor(value) + side))
+                status = self._advance(simplex, entry.PROBE, FAR, iterations, 1 << 60)
+                gain, spread = (counts.objective - counts.saved_objective) * self.lp.unit, math.nan
+                if with_entropy:
+                    spread = (
+                        0.0 if status == INFEASIBLE else entropy(self.read_x(self.answer.x)[self.integer])
+                    )
+                probes[place, :, side] = math.inf if status == INFEASIBLE else gain, spread, self.take_work()
+        return is_complete
+
+    def read_x(self, x: np.ndarray) -> np.ndarray:
+        entry.read_x(self.simplex, x)
+        return x
+
+    def take_work(self) -> float:
+        """What has been done since this was last asked."""
+        steps, self._effort.steps = self._effort.steps, 0
+        return _CALL_WORK + WORK_PER_STEP * steps

@@ -1,0 +1,139 @@
+"""The data and work space of the compiled steps at a node, all in the units of the searched model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from domains.milp._model.locks import locks
+from domains.milp._model.milp import MILP
+from domains.milp._node.propagation import Bounds, Propagator, Rows, new_propagator, rows_of
+from treesearch.plugins import Counters, Struct
+
+# A denser objective gains nothing from propagation that reduced costs do not give for less.
+_PROPAGATED_OBJECTIVE_ENTRIES = 16
+
+
+class Buffer(Struct):
+    """One stretch of memory, seen in three ways."""
+
+    bytes: np.ndarray
+    words: np.ndarray
+    floats: np.ndarray
+
+
+class Focus(Counters):
+    """Of the node in focus."""
+
+    candidates: int
+    bound: float
+
+
+class Outcome(Counters):
+    """What became of a child."""
+
+    status: int
+    cost: float
+    work: float
+    candidates: int
+    #: Of its record, in bytes.
+    size: int
+    inferences: int
+
+
+class Workspace(Struct):
+    rows: Rows
+    cost: np.ndarray
+    integer: np.ndarray
+    #: For each column, that of the user's model.
+    columns: np.ndarray
+    #: The way that a column can be rounded without breaking a row: -1, 1, or 0 if neither or both.
+    safe_way: np.ndarray
+    root: Bounds
+    root_basis: np.ndarray
+    #: The root's bounds, as far as better solutions have narrowed them since.
+    narrowed: Bounds
+    #: Children that leave these bounds are dropped.
+    reach: Bounds
+    propagates: bool
+    rounds: bool
+    fixes: bool
+    #: Whether the LP is large, so that records hold only `differences`.
+    is_large: bool
+    #: The node in focus: all that is known of its columns, what of that its LP has, and its solution.
+    counts: Focus
+    bounds: Bounds
+    lp_bounds: Bounds
+    x: np.ndarray
+    basis: np.ndarray
+    candidates: np.ndarray
+    values: np.ndarray
+    #: The same for the child being made, whose bounds the propagator works on.
+    child_bounds: Bounds
+    child_lp_bounds: Bounds
+    propagator: Propagator
+    rounded: np.ndarray
+    down: Outcome
+    up: Outcome
+    #: Where records are read, and where those of both children are written, each in its half.
+    inbox: Buffer
+    outbox: Buffer
+    activity: np.ndarray
+    listed: np.ndarray
+    keys: np.ndarray
+
+
+def new_workspace(
+    model: MILP,
+    cost: np.ndarray,
+    *,
+    columns: np.ndarray | None = None,
+    reach: tuple[np.ndarray, np.ndarray] | None = None,
+    tighten: tuple[str, ...] = (),
+    is_large: bool = False,
+) -> Workspace:
+    height, width = model.matrix.shape
+    largest_record = 8 * (5 * width + height // 2 + 8)
+
+    def bounds(lower: np.ndarray = model.lower, upper: np.ndarray = model.upper) -> Bounds:
+        return Bounds(lower=np.array(lower, float), upper=np.array(upper, float))
+
+    rows = rows_of(model, cost * (np.count_nonzero(cost) <= _PROPAGATED_OBJECTIVE_ENTRIES))
+    (down, up), child_bounds = locks(model), bounds()
+    return Workspace(
+        rows=rows,
+        cost=np.ascontiguousarray(cost),
+        integer=np.ascontiguousarray(model.integer),
+        columns=(np.arange(width) if columns is None else columns).astype(np.uint32),
+        safe_way=(down > 0).astype(float) - (up > 0),
+        root=bounds(),
+        root_basis=np.zeros(width + height, np.int8),
+        narrowed=bounds(),
+        reach=bounds(*reach) if reach else bounds(),
+        propagates="propagate" in tighten,
+        rounds="heuristic" in tighten,
+        fixes="fix" in tighten,
+        is_large=is_large,
+        counts=Focus(),
+        bounds=bounds(),
+        lp_bounds=bounds(),
+        x=np.zeros(width),
+        basis=np.zeros(width + height, np.int8),
+        candidates=np.zeros(width, np.uint32),
+        values=np.zeros(width),
+        child_bounds=child_bounds,
+        child_lp_bounds=bounds(),
+        propagator=new_propagator(rows, model.integer, child_bounds),
+        rounded=np.zeros(width),
+        down=Outcome(),
+        up=Outcome(),
+        inbox=_buffer(largest_record),
+        outbox=_buffer(2 * largest_record),
+        activity=np.zeros(height + 1),
+        listed=np.zeros(width + 1, np.uint32),
+        keys=np.zeros(width + 1),
+    )
+
+
+def _buffer(size: int) -> Buffer:
+    floats = np.empty(size // 8)
+    return Buffer(bytes=floats.view(np.uint8), words=floats.view(np.uint32), floats=floats)

@@ -1,0 +1,50 @@
+"""Which kernel `lp: auto` stands for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from domains.milp._kernel.dense.arrays import MAX_BLOCK
+from domains.milp._lp import DENSE_SIZE_LIMIT, basic_columns
+from domains.milp._model.milp import MILP
+from domains.milp._root.root_lp import RootLP, Solver
+from domains.milp._settings import Settings
+
+# The dense kernel is the faster with up to so many basic columns, and is tried first on so many rows or columns.
+_SMALL_BLOCK, _SMALL_SIDE = 100, 500
+# Between that and its limit, it stays while the basic columns have this many entries in tight rows, each.
+_DENSE_ENTRIES = 6.0
+
+
+def first_solver(model: MILP, settings: Settings, reuses_factors: bool) -> Solver:
+    """Without presolve, the dense kernel gets all that it can hold, so that stored trees stay as they are."""
+    height, width = model.matrix.shape
+    if settings.lp != "auto":
+        return Solver(settings.lp, reuses_factors)
+    if settings.presolve:
+        is_dense = min(height, width) <= (_SMALL_SIDE if height + width <= DENSE_SIZE_LIMIT else _SMALL_BLOCK)
+    else:
+        is_dense = height + width <= DENSE_SIZE_LIMIT
+    return Solver("kernel" if is_dense else "sparse", reuses_factors)
+
+
+def on_best_kernel(lp: RootLP, settings: Settings, *, only_if_full: bool = False) -> RootLP:
+    """The same LP, on the kernel that suits its basis; or, while that may change, on one that holds it."""
+    basis, width = lp.solved.basis, len(lp.cost)
+    if settings.lp != "auto" or basis is None or not lp.needs_branching():
+        return lp
+    block = basic_columns(basis, width)
+    is_dense = block <= MAX_BLOCK and lp.solver.name == "kernel"
+    if settings.presolve and not (only_if_full and (lp.solver.name == "sparse" or block <= _SMALL_BLOCK)):
+        is_dense = block <= _SMALL_BLOCK or (
+            block <= MAX_BLOCK // 2 and _entries(lp, basis) >= _DENSE_ENTRIES * block
+        )
+    name = "kernel" if is_dense else "sparse"
+    return lp if name == lp.solver.name else lp.with_rows(lp.model, basis, lp.solver._replace(name=name))
+
+
+def _entries(lp: RootLP, basis: np.ndarray) -> int:
+    """Of the basic columns in the tight rows."""
+    rows, is_basic = lp.model.matrix, basis == 1
+    is_tight = np.repeat(~is_basic[rows.shape[1] :], np.diff(rows.indptr))
+    return int(np.count_nonzero(is_tight & is_basic[rows.indices]))

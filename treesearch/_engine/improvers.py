@@ -1,0 +1,87 @@
+"""Ways to better solutions, and the schedule by which they share a search's work with its tree."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from treesearch._errors import InputError
+
+if TYPE_CHECKING:
+    from treesearch._engine.search import Search
+
+# The improvers' work for each unit of the tree's: just after a find, without any solution, and at least.
+_RATIO_AFTER_FIND, _RATIO_WITHOUT_SOLUTION, _LEAST_RATIO = 3.0, 1.0, 0.08
+# The least rises to this while the tree does little to close the gap.
+_RATIO_WHILE_STUCK = 1.0
+# While no improver is ready, they are asked again once the work has grown by this share.
+_PATIENCE = 0.05
+# Each find multiplies the weight of earlier finds, and of all work spent, by this.
+_MEMORY = 0.85
+# How many finds an improver is credited with before it has any.
+_PRIOR = 0.25
+
+
+class Improver(ABC):
+    """One way to a better solution, such as a local search. Each search gets its own, which may keep notes."""
+
+    #: Shown beside the solutions that it finds. By default it is the class's name.
+    name: str = ""
+
+    def is_ready(self, search: Search, leaf: Any) -> bool:
+        """Whether `run` may be called now. By default, once there is a solution to improve."""
+        return search.best is not None
+
+    @abstractmethod
+    def run(self, search: Search, leaf: Any) -> float:
+        """Make one short attempt, and `search.offer` what it finds. Return its work, in `node_work`'s units.
+
+        `leaf` is the state that the tree will branch on next, and `search.best` holds the best solution.
+        """
+
+
+class Schedule:
+    """It follows counted work alone, so a search repeats. Effort goes where solutions have lately come from."""
+
+    def __init__(self, improvers: Sequence[Improver]) -> None:
+        self._improvers = list(improvers)
+        if strangers := [improver for improver in self._improvers if not isinstance(improver, Improver)]:
+            raise InputError(f"`improvers` must give instances of Improver, not {strangers[0]!r}")
+        self._spent, self._finds = [0.0] * len(self._improvers), [0.0] * len(self._improvers)
+        #: The search's work at the last find of any improver.
+        self._found_at = 0.0
+        #: The search's work and its gap: at the last two times that the work had doubled.
+        self._gaps = [(0.0, math.inf)] * 2
+        #: The search's work from which on `take_turn` is to be called.
+        self.due = 0.0 if self._improvers else math.inf
+
+    def take_turn(self, search: Search, leaf: Any, gap: float) -> None:
+        """Run one improver, and add its work to the search's. `gap` is that from objective to bound."""
+        ready = [place for place, improver in enumerate(self._improvers) if improver.is_ready(search, leaf)]
+        if not ready:
+            self.due = math.nextafter(search.work * (1 + _PATIENCE), math.inf)
+            return
+        place = min(ready, key=lambda place: self._spent[place] / (self._finds[place] + _PRIOR))
+        improver, before, overdue = self._improvers[place], search.best, search.work - self.due
+        with search._crediting(improver.name or type(improver).__name__):
+            work = improver.run(search, leaf)
+        if not isinstance(work, int | float) or not 0 < work < math.inf:
+            raise InputError(f"{type(improver).__name__}.run must return its work, above 0; not {work!r}")
+        search.work += work
+        self._spent[place] += work
+        if search.best is not before:
+            self._spent, self._finds = ([_MEMORY * part for part in of] for of in (self._spent, self._finds))
+            self._finds[place] += 1
+            self._found_at = search.work
+        self.due = search.work - overdue + work / self._ratio(search, gap)
+
+    def _ratio(self, search: Search, gap: float) -> float:
+        if search.best is None:
+            return _RATIO_WITHOUT_SOLUTION
+        if search.work >= 2 * self._gaps[1][0]:
+            self._gaps = [self._gaps[1], (search.work, gap)]
+        left = gap / self._gaps[0][1] if 0 < self._gaps[0][1] < math.inf else 0.0
+        least = max(_LEAST_RATIO, _RATIO_WHILE_STUCK * min(left, 1.0) ** 3)
+        return max(least, _RATIO_AFTER_FIND * (self._found_at / search.work) ** 2)
