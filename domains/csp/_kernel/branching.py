@@ -11,10 +11,13 @@ from domains.csp._kernel.network import (
     FAILED_OUTRIGHT,
     HEADER,
     NO_CHECKS,
+    PAUSE_AT,
+    PAUSED,
     PLANNED,
     SIZE,
     STEPS,
     TOUCHED,
+    UNDER_WAY,
     Network,
 )
 from domains.csp._kernel.propagation import propagate, schedule
@@ -114,39 +117,57 @@ def _record(network: Network, child: int, end: int) -> int:
     return end
 
 
+@compiled_helper
+def _decide(network: Network, variable: int, child: int, ceiling: int) -> bool:
+    """Make the changes with which a child begins."""
+    plan, holds = network.plan, True
+    if variable == EVERYTHING:
+        for other in range(len(network.count)):
+            note_change(network, other)
+        for part in range(len(network.kind) if network.level != NO_CHECKS else 0):
+            is_different = network.kind[part] in (kinds.UNEQUAL, kinds.DIFFERENT)
+            if not (is_different and network.is_checked[part]):
+                schedule(network, part)
+    for row in range(child, child + 1 if variable >= 0 else network.counters[PLANNED]):
+        holds = holds and narrow(network, plan[row, 0], plan[row, 1], plan[row, 2])
+        holds = holds and remove(network, plan[row, 0], plan[row, 3])
+    if variable >= 0 and plan[child, 1] == plan[child, 2]:
+        network.cells[HEADER * variable + ASSIGNED] = 1
+        note_change(network, variable)
+    if holds and network.objective >= 0:
+        holds = restrict(network, network.objective, whole(-kinds.UNLIMITED), ceiling)
+    return holds
+
+
 @compiled
 def make_children(
     network: Network, scratch: np.ndarray | None, route: bytes, variable: int, ceiling: int, done: int
 ) -> int:
-    """Make a variable's children after the first `done`. Return how many, negated if more did not fit.
+    """Make a variable's children after the first `done`. Return how many; `~count` if more are to come.
 
-    In each, the objective is at most `ceiling`.
+    In each, the objective is at most `ceiling`. The call ends early once `changes` is full or its stint is
+    over. If it leaves a child UNDER_WAY, the next call must go on with that.
     """
     travel(network, route)
-    plan, end = network.plan, whole(0)
-    children = _plan(network, variable) if variable >= 0 else 1
+    counters, end, allowance = network.counters, whole(0), network.stint
+    children = counters[UNDER_WAY]
+    if not children:
+        children = _plan(network, variable) if variable >= 0 else 1
     for child in range(done, children):
-        if len(network.changes) - end < 2 * len(network.cells) + 2:
-            return done - child
-        network.counters[STEPS], holds = 0, True
-        if variable == EVERYTHING:
-            for other in range(len(network.count)):
-                note_change(network, other)
-            for part in range(len(network.kind) if network.level != NO_CHECKS else 0):
-                is_different = network.kind[part] in (kinds.UNEQUAL, kinds.DIFFERENT)
-                if not (is_different and network.is_checked[part]):
-                    schedule(network, part)
-        for row in range(child, child + 1 if variable >= 0 else network.counters[PLANNED]):
-            holds = holds and narrow(network, plan[row, 0], plan[row, 1], plan[row, 2])
-            holds = holds and remove(network, plan[row, 0], plan[row, 3])
-        if variable >= 0 and plan[child, 1] == plan[child, 2]:
-            network.cells[HEADER * variable + ASSIGNED] = 1
-            note_change(network, variable)
-        if holds and network.objective >= 0:
-            holds = restrict(network, network.objective, whole(-kinds.UNLIMITED), ceiling)
+        if len(network.changes) - end < 2 * len(network.cells) + 2 or allowance < 0:
+            return ~(child - done)
+        holds = True
+        if not counters[UNDER_WAY]:
+            counters[STEPS] = 0
+            holds = _decide(network, variable, child, ceiling)
+        counters[UNDER_WAY], counters[PAUSE_AT] = 0, counters[STEPS] + allowance
         failed = FAILED_OUTRIGHT
         if holds:
             failed = CONSISTENT if network.level == NO_CHECKS else propagate(network, scratch)
+        if failed == PAUSED:
+            counters[UNDER_WAY] = children
+            return ~(child - done)
+        allowance = counters[PAUSE_AT] - counters[STEPS]
         network.outcomes[OUTCOME * (child - done)] = failed
         end = _record(network, child - done, end)
         undo(network)

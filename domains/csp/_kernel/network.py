@@ -39,11 +39,13 @@ UNLIMITED = 2**61
 NONE, FORWARD, ARC, NO_CHECKS = 0, 1, 2, 3
 BY_VALUES, BY_HALVES, BY_FIRST = 0, 1, 2
 # In place of the constraint that fails.
-CONSISTENT, FAILED_OUTRIGHT = -1, -2
+CONSISTENT, FAILED_OUTRIGHT, PAUSED = -1, -2, -3
 # A variable's first cells: how many values it has left, the numbers of the outermost, whether it is assigned.
 SIZE, LOW, HIGH, ASSIGNED, HEADER = 0, 1, 2, 3, 4
 # Places in `Network.counters`.
 HEAD, TAIL, PART_HEAD, PART_TAIL, DEAR_HEAD, DEAR_TAIL, TOUCHED, CLOCK, STEPS, PLANNED = range(10)
+# The STEPS at which propagation pauses; and while it is paused, how many children the plan has, or else 0.
+PAUSE_AT, UNDER_WAY, COUNTERS = range(10, 13)
 
 
 class Network(Struct):
@@ -54,6 +56,8 @@ class Network(Struct):
     level: int
     branching: int
     backwards: bool
+    #: After so many steps a call returns, so that Python can look at the clock and take Ctrl-C.
+    stint: int
     #: By variable: how many values it began with, and the least.
     count: np.ndarray
     least: np.ndarray

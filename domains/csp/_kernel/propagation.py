@@ -20,6 +20,8 @@ from domains.csp._kernel.network import (
     NONE,
     PART_HEAD,
     PART_TAIL,
+    PAUSE_AT,
+    PAUSED,
     STEPS,
     TAIL,
     Network,
@@ -138,10 +140,15 @@ def _spread(network: Network, source: int) -> int:
 
 @compiled_helper
 def propagate(network: Network, scratch: np.ndarray | None) -> int:
-    """Draw the consequences of all changes so far; return the constraint that fails, or CONSISTENT."""
+    """Draw the consequences of all changes so far; return the constraint that fails, or CONSISTENT.
+
+    After PAUSED, the next call goes on as if there had been no pause.
+    """
     counters, failed = network.counters, CONSISTENT
     while True:
         while failed == CONSISTENT and counters[HEAD] != counters[TAIL]:
+            if counters[STEPS] > counters[PAUSE_AT]:
+                return PAUSED
             source = network.queue[counters[HEAD] & (len(network.queue) - 1)]
             counters[HEAD] += 1
             network.queued[source] = False
@@ -150,6 +157,8 @@ def propagate(network: Network, scratch: np.ndarray | None) -> int:
         head = PART_HEAD + 2 * is_dear
         if counters[head] == counters[head + 1]:
             return CONSISTENT if failed == CONSISTENT else network.owner[failed]
+        if failed == CONSISTENT and counters[STEPS] > counters[PAUSE_AT]:
+            return PAUSED
         part = network.part_queue[is_dear, counters[head] & (network.part_queue.shape[1] - 1)]
         counters[head] += 1
         network.part_queued[part] = False

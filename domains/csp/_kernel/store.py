@@ -220,14 +220,25 @@ def remove(network: Network, variable: int, number: int) -> bool:
         return True
     if size(network, variable) == 1:
         return False
+    cells, head = network.cells, HEADER * variable
+    is_first, is_last = number == first(network, variable), number == last(network, variable)
     if words_of(network, variable):
-        network.cells[network.word_start[variable] + (number >> 6)] &= ~(1 << (number & 63))
-        _recount(network, variable)
-    elif number == first(network, variable) or number == last(network, variable):
-        is_first = number == first(network, variable)
-        network.cells[HEADER * variable + (LOW if is_first else HIGH)] += 1 if is_first else -1
-        network.cells[HEADER * variable + SIZE] -= 1
-        note_change(network, variable)
+        # No recount, which would make taking many values from a wide variable quadratic.
+        start = network.word_start[variable]
+        cells[start + (number >> 6)] &= ~(1 << (number & 63))
+        if is_first:
+            cells[head + LOW] = after(network, variable, number)
+        elif is_last:
+            place = number >> 6
+            while not cells[start + place]:
+                place -= 1
+            cells[head + HIGH] = 64 * place + 63 - leading_zeros(cells[start + place])
+    elif is_first or is_last:
+        cells[head + (LOW if is_first else HIGH)] += 1 if is_first else -1
+    else:
+        return True
+    cells[head + SIZE] -= 1
+    note_change(network, variable)
     return True
 
 

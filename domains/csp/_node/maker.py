@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from domains.csp._kernel.network import FAILED_OUTRIGHT, NO_CHECKS, NONE, STEPS
+from domains.csp._node.patience import Patience
 from domains.csp._node.python_checks import PythonChecks
 from domains.csp._node.state import ORIGIN, CSPState
 from domains.csp._node.workspace import STEP_WORK, Workspace
@@ -29,7 +30,9 @@ class Maker:
             backwards=value_order == "reversed",
             peers=np.flatnonzero(layout.degrees * (lowered.interchangeable and mode != "all")),
         )
-        self._checks = PythonChecks(self.space, looks_ahead=self._looks_ahead) if lowered.python else None
+        self._patience = Patience()
+        checks = PythonChecks(self.space, self._patience, looks_ahead=self._looks_ahead)
+        self._checks = checks if lowered.python else None
         #: What a child's loss is multiplied by to sort it; 0 keeps the kernel's order.
         self._loss_sign = {"roomiest": 1, "tightest": -1}.get(value_order, 0)
         self._is_plain = not (self._checks or self._is_max or self._loss_sign)
@@ -38,7 +41,7 @@ class Maker:
         lowered = self._lowered
         if lowered.is_void or (lowered.impossible and not self._is_max):
             return CSPState(ORIGIN, b"", FAILED_OUTRIGHT, -lowered.layout.own, 0, _SETUP_WORK)
-        root = self._finished(self.space.root())
+        [root] = self._all_finished([self.space.root()])
         root._work += _SETUP_WORK + _ENTRY_WORK * len(lowered.layout.scope)
         return root
 
@@ -49,7 +52,7 @@ class Maker:
         losses: list[int] = []
         children = self.space.children(state, variable, ceiling, losses)
         if self._checks or self._is_max:
-            children = [self._finished(child) for child in children]
+            children = self._all_finished(children)
         return self._sorted(children, losses) if self._loss_sign else children
 
     def _sorted(self, children: list[CSPState], losses: list[int]) -> list[CSPState]:
@@ -62,7 +65,12 @@ class Maker:
         keys = [(by_bound * child._bound, sign * loss) for child, loss in zip(children, losses, strict=True)]
         return [children[place] for place in sorted(range(len(children)), key=keys.__getitem__)]
 
+    def _all_finished(self, states: list[CSPState]) -> list[CSPState]:
+        self._patience.renew()
+        return [self._finished(state) for state in states]
+
     def _finished(self, state: CSPState) -> CSPState:
+        self._patience.check()
         if not self._is_max:
             return self._checks.settled(state) if self._checks else state
         from domains.csp._kernel.violations import least_violations

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 from domains.csp._constraints import Pruning
 from domains.csp._kernel.network import ASSIGNED, CONSISTENT, HEADER, UNLIMITED
+from domains.csp._node.patience import Patience
 from domains.csp._node.state import ORIGIN, CSPState
 from domains.csp._node.workspace import Cut, Workspace
 from domains.csp._root.lowering import PythonConstraint
@@ -15,8 +16,8 @@ _LOOK_WORK, _CALL_WORK = 0.4, 1.0
 
 
 class PythonChecks:
-    def __init__(self, space: Workspace, *, looks_ahead: bool) -> None:
-        self._space, self._looks_ahead = space, looks_ahead
+    def __init__(self, space: Workspace, patience: Patience, *, looks_ahead: bool) -> None:
+        self._space, self._check_time, self._looks_ahead = space, patience.check, looks_ahead
         self._constraints = space.lowered.python
         #: By the cell that says whether a variable is assigned: the places of its constraints.
         self._watchers: dict[int, list[int]] = defaultdict(list)
@@ -51,6 +52,7 @@ class PythonChecks:
     def _check(self, constraint: PythonConstraint, state: CSPState) -> list[Cut] | None:
         """The values that must go, or None if the constraint fails."""
         space, scope = self._space, constraint.scope
+        self._check_time()
         state._work += _LOOK_WORK * len(scope) + _CALL_WORK
         waiting = space.waiting(scope)
         if len(waiting) > 1 and self._looks_ahead and isinstance(constraint.function, Pruning):
@@ -69,6 +71,7 @@ class PythonChecks:
         state._work += _CALL_WORK * len(numbers)
         cuts = []
         for number in numbers:
+            self._check_time()
             arguments[place] = values[number]
             try:
                 if not constraint.function(*arguments):

@@ -4,21 +4,45 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from domains.csp._kernel import branching
 from domains.csp._kernel.branching import AS_PLANNED, EVERYTHING, OUTCOME
-from domains.csp._kernel.network import ASSIGNED, CONSISTENT, HEADER, LOW, PLANNED, PYTHON, UNLIMITED
+from domains.csp._kernel.network import (
+    ASSIGNED,
+    CONSISTENT,
+    HEADER,
+    LOW,
+    PLANNED,
+    PYTHON,
+    UNDER_WAY,
+    UNLIMITED,
+)
 from domains.csp._node.state import ORIGIN, CSPState
+from domains.csp._root.limits import check_time
 from domains.csp._root.lowering import Lowered
-from treesearch.plugins import specialized
+from treesearch.plugins import TimeIsUp, cached_attribute, specialized
 
 # Work is in microseconds: those of a step that the kernels count, and of Python and the engine for a node.
 STEP_WORK, _NODE_WORK = 0.004, 3.0
 #: A variable, the numbers of the first and last value that it keeps, and of one that it loses, or -1.
 Cut = tuple[int, int, int, int]
+#: The network's arrays that say how far a branching has come.
+_PROGRESS = (
+    "cells backup counters queue queued part_queue part_queued touched is_touched changed_at revised_at plan"
+)
+
+
+class _Suspended(NamedTuple):
+    """A branching that ran out of time. A search that is run in short stages must still get past it."""
+
+    #: The state, the variable and the ceiling.
+    request: tuple[CSPState, int, int]
+    children: list[CSPState]
+    losses: list[int]
+    arrays: dict[str, np.ndarray]
 
 
 class Workspace:
@@ -32,6 +56,7 @@ class Workspace:
         self.here: CSPState | None = ORIGIN
         #: Whether a predicate has raised on a value, which then stayed.
         self.has_unjudged_values = False
+        self._suspended: _Suspended | None = None
         self._make = specialized(branching.make_children, self.network, self.scratch, b"", 0, 0, 0)
         self._found = np.zeros(layout.own + 1, np.int64)
         self._list_unassigned = specialized(branching.list_unassigned, self.network, b"", self._found)
@@ -44,11 +69,11 @@ class Workspace:
         here, self.here = self.here, None
         if here is target:
             return b""
-        if target._parent is here:
-            return target._changes
         if here is None:
-            self.network.cells[:] = self.network.backup[:] = self._full
+            self._reset()
             here = ORIGIN
+        elif target is not ORIGIN and target._parent is here:
+            return target._changes
         steps = []
         while here is not target:
             if here._depth >= target._depth:
@@ -60,27 +85,30 @@ class Workspace:
         return b"".join(steps)
 
     def root(self) -> CSPState:
-        root = self._only_child(ORIGIN, EVERYTHING, b"" if self.here is ORIGIN else self._reset(), 0)
+        root = self._only_child(ORIGIN, EVERYTHING, 0)
         root._unassigned += len(self._values) - int(self._full[ASSIGNED::HEADER][: len(self._values)].sum())
         return root
 
-    def _reset(self) -> bytes:
-        self.network.cells[:] = self.network.backup[:] = self._full
-        self.here = ORIGIN
-        return b""
+    def _reset(self) -> None:
+        """Forget the node, and whatever propagation was cut short."""
+        network = self.network
+        network.cells[:] = network.backup[:] = self._full
+        network.counters[:PLANNED] = network.counters[UNDER_WAY] = 0
+        for name in ("queued", "part_queued", "is_touched", "changed_at", "revised_at"):
+            getattr(network, name).fill(0)
 
     def children(
         self, state: CSPState, variable: int, ceiling: int, losses: list[int] | None = None
     ) -> list[CSPState]:
         """`losses` gets, for each child, how much of their domains the variables lose in it."""
         children: list[CSPState] = []
-        count = -1
-        while count < 0:
-            count = self._make(
-                self.network, self.scratch, self.leave_for(state), variable, ceiling, len(children)
-            )
-            self.here, start = state, 0
-            outcomes = self._outcomes[: OUTCOME * abs(count)].tolist()
+        if self._suspended is not None and self._suspended.request == (state, variable, ceiling):
+            children, route = self._resume(self._suspended, losses), b""
+        else:
+            route = self.leave_for(state)
+        while True:
+            count, start = self._make(self.network, self.scratch, route, variable, ceiling, len(children)), 0
+            outcomes = self._outcomes[: OUTCOME * (count if count >= 0 else ~count)].tolist()
             for place in range(0, len(outcomes), OUTCOME):
                 failed, assigned, steps, end, bound, _ = outcomes[place : place + OUTCOME]
                 changes, start = self._changes[start:end].tobytes(), end
@@ -89,7 +117,25 @@ class Workspace:
                 )
             if losses is not None:
                 losses += outcomes[OUTCOME - 1 :: OUTCOME]
-        return children
+            if count >= 0:
+                self.here = state
+                return children
+            route = b""
+            try:
+                check_time()
+            except TimeIsUp:
+                if variable != AS_PLANNED:  # Its request would not tell one list of cuts from another.
+                    arrays = {name: getattr(self.network, name).copy() for name in _PROGRESS.split()}
+                    self._suspended = _Suspended((state, variable, ceiling), children, losses or [], arrays)
+                raise
+
+    def _resume(self, suspended: _Suspended, losses: list[int] | None) -> list[CSPState]:
+        self.here = self._suspended = None
+        for name, saved in suspended.arrays.items():
+            getattr(self.network, name)[...] = saved
+        if losses is not None:
+            losses += suspended.losses
+        return suspended.children
 
     def narrowed(self, state: CSPState, cuts: Sequence[Cut]) -> CSPState:
         """A state in the place of `state`, with these cuts made and propagated."""
@@ -97,21 +143,16 @@ class Workspace:
         for start in range(0, len(cuts), len(plan)):
             batch = cuts[start : start + len(plan)]
             plan[: len(batch)] = batch
-            child = self._only_child(state, AS_PLANNED, self.leave_for(state), len(batch))
+            child = self._only_child(state, AS_PLANNED, len(batch))
             child._parent, child._depth = state._parent, state._depth
             child._changes, child._work = state._changes + child._changes, state._work + child._work
             if (state := child)._failed != CONSISTENT:
                 break
         return state
 
-    def _only_child(self, state: CSPState, task: int, route: bytes, cuts: int) -> CSPState:
+    def _only_child(self, state: CSPState, task: int, cuts: int) -> CSPState:
         self.network.counters[PLANNED] = cuts
-        self._make(self.network, self.scratch, route, task, UNLIMITED, 0)
-        self.here = state
-        failed, assigned, steps, end, bound, _ = self._outcomes[:OUTCOME].tolist()
-        return CSPState(
-            state, self._changes[:end].tobytes(), failed, assigned, bound, _NODE_WORK + STEP_WORK * steps
-        )
+        return self.children(state, task, UNLIMITED)[0]
 
     def unassigned(self, state: CSPState) -> np.ndarray:
         count = self._list_unassigned(self.network, self.leave_for(state), self._found)
@@ -125,7 +166,7 @@ class Workspace:
         self.here = state
         return self._found[:count].copy()
 
-    @functools.cached_property
+    @cached_attribute
     def _list_entangled(self) -> Callable[..., int]:
         return specialized(branching.list_entangled, self.network, b"", 0, self._found)
 
@@ -135,7 +176,7 @@ class Workspace:
             self._visit(self.network, self.leave_for(state))
             self.here = state
 
-    @functools.cached_property
+    @cached_attribute
     def _visit(self) -> Callable[..., None]:
         return specialized(branching.visit, self.network, b"")
 

@@ -10,11 +10,14 @@ import numpy as np
 from domains.csp._kernel import network as kinds
 from domains.csp._kernel.branching import OUTCOME
 from domains.csp._kernel.network import ASSIGNED, HEADER, HIGH, LOW, SIZE, Network
+from domains.csp._root.limits import Pace
 from domains.csp._root.parts import Parts
 from domains.csp._root.variables import Palette, Variables
 
 _BASIC = (kinds.UNEQUAL, kinds.BINARY, kinds.CLAUSE, kinds.DIFFERENT, kinds.PYTHON)
 _DEAR_ARITY, _DEAR_DATA = 12, 1000
+#: Some milliseconds of steps.
+_STINT = 2_000_000
 
 
 def starts(lengths: Sequence[int] | np.ndarray) -> np.ndarray:
@@ -40,7 +43,9 @@ class Layout:
         self.arity = np.diff(self.scope_start)
         #: For each entry of `scope`, its part.
         self.part_of = np.repeat(np.arange(len(self.kind)), self.arity)
+        Pace().count(len(self.kind) // 64)
         self._lay_out_data(parts.data)
+        Pace().count(len(self.kind) // 64)
         self.constraint_start, self.constraint_scope = flat(parts.constraints)
         self.degrees = np.bincount(self.constraint_scope, minlength=self.own)
         counted = self.kind == kinds.DIFFERENT
@@ -116,6 +121,8 @@ class Layout:
             level=level,
             branching=branching,
             backwards=backwards,
+            # Few steps count the words that they go through.
+            stint=max(_STINT // (1 + int(self.words.max(initial=0)) // 8), 1),
             peers=peers,
             is_checked=is_checked,
             is_dear=(self.arity > _DEAR_ARITY) | (self.data_end - self.data_start > _DEAR_DATA),
@@ -123,7 +130,7 @@ class Layout:
             edges=edges,
             cells=cells.copy(),
             backup=cells.copy(),
-            counters=np.zeros(kinds.PLANNED + 1, np.int64),
+            counters=np.zeros(kinds.COUNTERS, np.int64),
             queue=np.zeros(1 << variables.bit_length(), np.int64),
             queued=np.zeros(variables, bool),
             part_queue=np.zeros((2, 1 << parts.bit_length()), np.int64),

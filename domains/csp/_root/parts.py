@@ -9,10 +9,11 @@ import numpy as np
 
 from domains.csp._kernel import network as kinds
 from domains.csp._kernel.network import UNLIMITED
+from domains.csp._root.limits import Pace
 from domains.csp._root.variables import Palette, Variables
 
 _BINARY_CELLS, _COMPLEMENTED_CELLS, _SLICED_WORDS = 4_000_000, 100_000, 20_000_000
-_COUNTED_VALUES = 1_000_000
+_COUNTED_VALUES, _FLAGS_AT_ONCE = 1_000_000, 4_000_000
 MAX_AXES = 32
 #: A table's kind and data. Constraints that differ only in their variables share one.
 Relation = tuple[int, np.ndarray]
@@ -32,6 +33,7 @@ class Parts:
         #: How many constraints no assignment satisfies, of those that have no variable to notice it.
         self.impossible = 0
         self._shared: dict[bytes, np.ndarray] = {}
+        self._pace = Pace()
 
     def add(self, kind: int, scope: Sequence[int], data: Sequence[int] | np.ndarray = ()) -> None:
         self.kinds.append(kind)
@@ -79,6 +81,7 @@ class Parts:
             if not isinstance(term, np.ndarray):
                 heads += kinds.SCALED, term, 0
                 continue
+            self._pace.count(1 + len(term) // 64)
             usual = int(np.sort(term)[len(term) // 2]) if len(term) else 0
             if len(unusual := np.flatnonzero(term != usual)) == 1:
                 heads += kinds.SINGLED, int(term[unusual[0]]) - usual, int(unusual[0])
@@ -100,6 +103,7 @@ class Parts:
         listed, plain = np.zeros(sizes, bool), (rows >= 0).all(axis=1)
         listed[tuple(rows[plain].T)] = True
         for row in rows[~plain].tolist():
+            self._pace.count()
             listed[tuple(slice(None) if number < 0 else number for number in row)] = True
         return self.from_truth(listed == allowed)
 
@@ -114,10 +118,13 @@ class Parts:
         words = (len(rows) + 63) // 64
         if len(sizes) == 1 or not 0 < sum(sizes) * words <= min(4 * rows.size, _SLICED_WORDS):
             return kinds.ALLOWED, self._share(rows.ravel())
-        slices = [
-            _packed((column == np.arange(size)[:, None]) | (column < 0))
-            for size, column in zip(sizes, np.ascontiguousarray(rows.T), strict=True)
-        ]
+        slices = []
+        for size, column in zip(sizes, np.ascontiguousarray(rows.T), strict=True):
+            step = 1 + _FLAGS_AT_ONCE // len(column)
+            for least in range(0, size, step):
+                numbers = np.arange(least, min(least + step, size))
+                self._pace.count(len(numbers) * len(column) // 4096)
+                slices.append(_packed((column == numbers[:, None]) | (column < 0)))
         return kinds.SLICED, self._share(np.concatenate([[words], *slices]))
 
     def _share(self, data: np.ndarray) -> np.ndarray:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
 from domains.csp._model import are_distinct_hashables
-from domains.csp._root.limits import check_size
+from domains.csp._root.limits import Pace, check_size
+from treesearch.plugins import cached_attribute
 
 #: A whole number up to this size is its own code. Any other value gets a code from twice this on.
 LARGEST = 2**52
@@ -31,12 +31,12 @@ class Palette:
         self.values = values
         self.order: np.ndarray | None = None
 
-    @functools.cached_property
+    @cached_attribute
     def codes(self) -> np.ndarray:
         codes = self._codes
         return np.arange(codes.start, codes.stop) if isinstance(codes, range) else codes
 
-    @functools.cached_property
+    @cached_attribute
     def numbers(self) -> dict[Hashable, int]:
         return {value: number for number, value in enumerate(self.values)}
 
@@ -57,8 +57,10 @@ class Variables:
         self._symbols: dict[Hashable, int] = {}
         self._known: dict[Hashable, Palette] = {}
         by_identity: dict[int, Palette] = {}
+        pace = Pace()
         for values in domains:
             if id(values) not in by_identity:
+                pace.count(1 + len(values) // 16)
                 by_identity[id(values)] = self._palette(values)
         self.palettes = [by_identity[id(values)] for values in domains]
         self.own = len(domains)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +12,7 @@ from domains.csp._root.layout import Layout, starts
 from domains.csp._rules import measures
 from domains.csp._rules.measures import Neighbours
 from domains.csp._rules.pressure import Gauges
-from treesearch.plugins import specialized
+from treesearch.plugins import cached_attribute, specialized
 
 _LOGARITHMS = np.log(np.maximum(np.arange(4096), 1))
 # Losing one of two values or literals counts as one.
@@ -29,19 +28,19 @@ class Tools:
         #: A weight for each constraint.
         self.ones = np.ones(len(self._layout.constraint_start) - 1)
 
-    @functools.cached_property
+    @cached_attribute
     def classic(self) -> Callable[..., int]:
         return specialized(measures.fill_classic, self.network, self.neighbours, *self._arguments())
 
-    @functools.cached_property
+    @cached_attribute
     def plain_library(self) -> tuple[Callable[..., int], Gauges | None]:
         return self._library(None)
 
-    @functools.cached_property
+    @cached_attribute
     def whole_library(self) -> tuple[Callable[..., int], Gauges | None]:
         return self._library(_gauges(self._layout))
 
-    @functools.cached_property
+    @cached_attribute
     def note_failure(self) -> Callable[..., None]:
         return specialized(measures.note_failure, self.ones, 0, 0, 0, b"")
 
