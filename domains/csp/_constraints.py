@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 from domains.csp._expressions.trees import Tree
+from domains.csp._expressions.walks import portable
 
 RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
     "==": operator.eq,
@@ -83,3 +84,10 @@ class Objective(NamedTuple):
 
 
 Constraint = Different | Table | Sum | Clause | Predicate | Formula
+
+
+def made_portable(part: Any, deepest: int) -> Any:
+    """A constraint or an objective, in a form that can be pickled, copied and digested."""
+    if isinstance(part, Formula):
+        return Formula(part.scope, tuple([portable(tree, deepest) for tree in part.conjuncts]))
+    return part._replace(minimized=portable(part.minimized, deepest)) if isinstance(part, Objective) else part

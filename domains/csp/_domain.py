@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import copy
-import functools
 import threading
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
-from domains.csp._constraints import Formula
+from domains.csp._constraints import Formula, made_portable
 from domains.csp._descriptions import DESCRIPTIONS
+from domains.csp._expressions.walks import DIGESTED_DEPTH
 from domains.csp._kernel.network import CONSISTENT, UNLIMITED
 from domains.csp._model import CSP
 from domains.csp._node.maker import Maker
 from domains.csp._node.state import CSPState
+from domains.csp._root.corrections import is_corrected
 from domains.csp._root.lowering import Lowered
 from domains.csp._rules import LIBRARY, RULES, defaults
 from domains.csp._rules.tools import Tools
 from domains.csp._settings import BRANCHINGS, GOALS, LEVELS, ORDERS, UNSTATED, check_settings
 from treesearch import Domain, InputError, Rule, Tuning
+from treesearch.plugins import cached_attribute
 
 # Raise this with any change that alters trees, so that checkpoints are not reused across it.
 _TREE_REVISION = 2
@@ -70,13 +72,14 @@ class CSPDomain(Domain[CSPState, int]):
             self._stated = settings
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_lowered", "_local")}
+        state = vars(self).copy()  # Another thread may be adding to it.
+        return {name: value for name, value in state.items() if name not in ("_lowered", "_local")}
 
-    @functools.cached_property
+    @cached_attribute
     def _lowered(self) -> Lowered:
         return Lowered(self.model, self._mode)
 
-    @functools.cached_property
+    @cached_attribute
     def _local(self) -> _Local:
         settings = {"mode": self._mode, "propagation": self._propagation, **UNSTATED, **self._stated}
         return _Local(self._lowered, settings)
@@ -143,14 +146,19 @@ class CSPDomain(Domain[CSPState, int]):
         return twin
 
     def identity(self) -> object:
+        mark = ("corrected",) * is_corrected(self.model, self._mode)
         if type(self) is not CSPDomain:
-            return _TREE_REVISION, self
-        return _TREE_REVISION, self._names, self.model._values, self.model._constraints, self.model._objective
+            return _TREE_REVISION, self, *mark
+        return _TREE_REVISION, *self._data(), made_portable(self.model._objective, DIGESTED_DEPTH), *mark
 
     def former_identities(self) -> Iterable[object]:
         if type(self) is not CSPDomain or self.model._objective is not None:
             return []
-        return [(1, self._names, self.model._values, self.model._constraints)]
+        return [(1, *self._data())]
+
+    def _data(self) -> tuple[object, ...]:
+        constraints = [made_portable(constraint, DIGESTED_DEPTH) for constraint in self.model._constraints]
+        return self._names, self.model._values, constraints
 
     def shape(self) -> tuple[int, int | None]:
         by_values = self._stated.get("branching", "values") == "values"

@@ -16,11 +16,15 @@ from domains.csp._constraints import (
     Predicate,
     Sum,
     Table,
+    made_portable,
 )
+from domains.csp._expressions.arithmetic import plain
 from domains.csp._expressions.expression import COMPARISONS, Expression, as_tree
-from domains.csp._expressions.mistakes import check_constants, listed
-from domains.csp._expressions.trees import GLOBALS, Tree, conjuncts, renamed
+from domains.csp._expressions.mistakes import listed, one_for_each, variables_listed
+from domains.csp._expressions.resolution import resolved
+from domains.csp._expressions.trees import GLOBALS, Tree
 from domains.csp._expressions.vocabulary import Vocabulary
+from domains.csp._expressions.walks import COPIED_DEPTH, conjuncts
 from treesearch import InputError
 
 MAX_VARIABLES = 1_000_000
@@ -81,7 +85,7 @@ class CSP(Vocabulary):
 
     def add(self, condition: Expression | bool) -> None:
         """The expression must be true."""
-        if not isinstance(condition, Expression | bool):
+        if not isinstance(condition := plain(condition), Expression | bool):
             raise InputError(f"add takes an expression made with `term`, not a {type(condition).__name__}")
         scope, tree = self._numbered(condition)
         self._constraints.append(Formula(scope, tuple(conjuncts(tree)) if len(scope) > 2 else _narrow(tree)))
@@ -95,25 +99,22 @@ class CSP(Vocabulary):
         self._objective = Objective(*self._numbered(-Expression(*self._trees([objective]))), True)
 
     def _numbered(self, expression: Expression | bool) -> tuple[tuple[int, ...], Tree]:
-        scope: dict[Hashable, int] = {}
-        try:
-            tree = renamed(as_tree(expression), lambda name: scope.setdefault(name, self._numbers[name]))
-        except KeyError as error:
-            raise InputError(f"there is no variable {error.args[0]!r}") from None
-        check_constants(tree, self._numbers, [self._values[number] for number in scope.values()])
-        return tuple(scope.values()), tree
+        return resolved(as_tree(expression), self._numbers, self._values)
 
     def add_predicate(self, variables: Sequence[Hashable], function: Callable[..., object]) -> None:
         """`function(*values)` must be true. It may be called on any combination, and must be pure."""
         if not callable(function):
             raise InputError("add_predicate takes the variables and then a function")
-        self._constraints.append(Predicate(self._scope(variables), function))
+        self._constraints.append(Predicate(self._scope(variables_listed(variables, in_order=True)), function))
 
     def add_table(
         self, variables: Sequence[Hashable], rows: Iterable[Sequence[Hashable]], *, allowed: bool = True
     ) -> None:
         """The values must match one of `rows` or, with `allowed=False`, none. Rows may hold `ANY`."""
-        scope, table = self._scope(variables), tuple(map(tuple, rows))
+        scope = self._scope(names := variables_listed(variables, in_order=True))
+        table = tuple(
+            row if type(row) is tuple else tuple(one_for_each(row, names, "values in a row")) for row in rows
+        )
         try:
             hash(table)
         except TypeError as error:
@@ -128,8 +129,8 @@ class CSP(Vocabulary):
 
     def add_all_different(self, variables: Iterable[Any], *, ignoring: Iterable[Hashable] = ()) -> None:
         """Variables or expressions must differ, unless they have one of the values to ignore."""
-        terms, spared = list(variables), listed(ignoring, "ignoring")
-        if spared or Expression in map(type, terms):
+        terms, spared = variables_listed(variables), listed(ignoring, "ignoring")
+        if spared or not self._are_names(terms):
             self._add_different(terms, spared)
         else:
             self._constraints.append(Different(self._scope(terms)))
@@ -144,13 +145,15 @@ class CSP(Vocabulary):
     ) -> None:
         """The weighted sum must be `==`, `!=`, `<=`, `>=`, `<` or `>` `total`.
 
-        Floats compare to ten decimals. Any of the three may hold expressions, and then comparing is exact.
+        Floats compare to ten decimals. Any of the three may hold expressions.
         """
-        terms = list(variables)
-        weights = (1,) * len(terms) if coefficients is None else tuple(coefficients)
+        terms = variables_listed(variables)
+        weights = (1,) * len(terms)
+        if coefficients is not None:
+            weights = tuple(one_for_each(coefficients, terms, "coefficients"))
         if relation not in RELATIONS:
             raise InputError(f"there is no relation {relation!r}. Use one of {' '.join(RELATIONS)}")
-        if Expression in map(type, (total, *terms, *weights)):
+        if Expression in map(type, (total, *weights)) or not self._are_names(terms):
             return self.add(
                 Expression((COMPARISONS[relation], self.sum(terms, weights)._tree, as_tree(total)))
             )
@@ -166,7 +169,7 @@ class CSP(Vocabulary):
                 for value in values
             ),
         ):
-            if not isinstance(term, numbers.Real) or term != term:
+            if (type(term) is not int and not isinstance(plain(term), numbers.Real)) or term != term:
                 raise InputError(f"a sum needs numbers, and {term!r} is not one")
         self._constraints.append(Sum(scope, weights, relation, total))
 
@@ -177,6 +180,13 @@ class CSP(Vocabulary):
             Clause(self._scope(name for name, _ in pairs), tuple(value for _, value in pairs))
         )
 
+    def _are_names(self, variables: list[Any]) -> bool:
+        """Whether there is no expression or constant among them."""
+        try:
+            return all(map(self._numbers.__contains__, variables))
+        except TypeError:
+            return False
+
     def _scope(self, variables: Iterable[Hashable]) -> tuple[int, ...]:
         try:
             return tuple([self._numbers[name] for name in variables])
@@ -186,7 +196,17 @@ class CSP(Vocabulary):
             raise InputError(f"this takes a list of the names of variables: {error}") from None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_latest": (None, ())}
+        state = vars(self) | {"_latest": (None, ())}
+        state["_constraints"] = [made_portable(constraint, COPIED_DEPTH) for constraint in self._constraints]
+        if self._objective is not None:
+            state["_objective"] = made_portable(self._objective, COPIED_DEPTH)
+        return state
+
+    def __copy__(self) -> CSP:
+        """A shallow copy would keep the stand-ins of `__getstate__`."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
     def _snapshot(self) -> CSP:
         twin = CSP()

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
-from domains.csp._expressions.trees import Tree, constant
+import numpy as np
+
+from domains.csp._expressions.trees import LEAVES, Tree, constant
+from domains.csp._expressions.walks import portable
 from treesearch import InputError
 
 #: By how Python writes a relation: its operator.
 COMPARISONS = {"==": "eq", "!=": "ne", "<=": "le", ">=": "ge", "<": "lt", ">": "gt"}
 _CHAINED = ("add", "mul", "and", "or")
+_SHOWN_PIECES = 5000
 
 
 def as_tree(operand: Any) -> Tree:
     """An expression's tree. Anything else is a constant."""
     if isinstance(operand, Expression):
         return operand._tree
+    if isinstance(operand, np.ndarray) and operand.ndim == 0:
+        operand = operand[()]
     try:
         hash(operand)
     except TypeError:
@@ -28,7 +35,8 @@ def _joined(name: str, first: Tree, second: Tree) -> Expression:
     """Chains stay flat, so that a long sum is no deep tree."""
     if name == "sub":
         name, second = "add", ("neg", second)
-    return Expression((*first, second) if name in _CHAINED and first[0] == name else (name, first, second))
+    goes_on = name in _CHAINED and (first[0] == name or (first[0], name) == ("sum", "add"))
+    return Expression((*first, second) if goes_on else (name, first, second))
 
 
 def _binary(name: str) -> Callable[[Expression, Any], Expression]:
@@ -57,7 +65,7 @@ class Expression:
     __mul__, __rmul__ = _binary("mul"), _reflected("mul")
     __floordiv__, __rfloordiv__ = _binary("floordiv"), _reflected("floordiv")
     __mod__, __rmod__ = _binary("floormod"), _reflected("floormod")
-    __pow__, __rpow__ = _binary("pow"), _reflected("pow")
+    __pow__, __rpow__ = _binary("power"), _reflected("power")
     __and__, __rand__ = _binary("and"), _reflected("and")
     __or__, __ror__ = _binary("or"), _reflected("or")
     __xor__, __rxor__ = _binary("xor"), _reflected("xor")
@@ -85,11 +93,26 @@ class Expression:
             "(a < b) & (b < c) for a < b < c, and the model's minimum and maximum for min and max"
         )
 
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, {"_tree": portable(self._tree)}
+
+    def __copy__(self) -> Expression:
+        return self
+
     def __repr__(self) -> str:
-        return f"<Expression: {_text(self._tree)}>"
+        pieces = _pieces(self._tree)
+        text = "".join(itertools.islice(pieces, _SHOWN_PIECES))
+        return f"<Expression: {text}{'' if next(pieces, None) is None else '...'}>"
 
 
-def _text(tree: Tree) -> str:
-    if tree[0] in ("variable", "constant"):
-        return str(tree[1]) if tree[0] == "variable" else repr(tree[1])
-    return f"{tree[0]}({', '.join(map(_text, tree[1:]))})"
+def _pieces(tree: Tree) -> Iterator[str]:
+    waiting: list[Tree | str] = [tree]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, str):
+            yield item
+        elif item[0] in LEAVES:
+            yield str(item[1]) if item[0] == "variable" else repr(item[1])
+        else:
+            yield f"{item[0]}("
+            waiting += [")", *[piece for operand in item[:0:-1] for piece in (", ", operand)][1:]]

@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import operator
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable
 from typing import Any
 
+from domains.csp._expressions.arithmetic import compare_sums
 from treesearch import InputError
 
 #: `("variable", which)`, `("constant", value)`, or an operator followed by its operands.
+#: Trees share terms and may be deep, so `walks` stands in for recursion, `==`, `hash` and `repr`.
 Tree = tuple[Any, ...]
+LEAVES = ("variable", "constant")
+RELATIONS = {name: getattr(operator, name) for name in ("lt", "le", "ge", "gt", "eq", "ne")}
 #: The start, the final states, and the transitions as (state, value, next state).
 Automaton = tuple[Hashable, tuple[Hashable, ...], tuple[tuple[Hashable, Hashable, Hashable], ...]]
 MANY = 10**9
-_MAX_BITS = 4096
+_MAX_BITS, _MAX_PRODUCT_BITS = 4096, 2**17
 
 
-class _Undefined(Exception):
+class Undefined(Exception):
     """A term has no value, which makes the nearest condition false."""
 
 
 def _divisor(value: Any) -> Any:
     if value == 0:
-        raise _Undefined
+        raise Undefined
     return value
 
 
@@ -34,16 +37,30 @@ def _divide(a: int, b: int) -> int:
 
 
 def _power(base: int, exponent: int) -> int:
+    """In whole numbers, as XCSP3 means it."""
     if exponent < 0 and abs(base) != 1:
-        raise _Undefined
+        raise Undefined
     if abs(base) > 1 and exponent * int(base).bit_length() > _MAX_BITS:
         raise InputError(f"a power has more bits than the limit of {_MAX_BITS}")
     return base ** abs(exponent)
 
 
+def _python_power(base: Any, exponent: Any) -> Any:
+    if exponent >= 0:
+        return _power(base, exponent)
+    return _divisor(base) ** exponent
+
+
+def _product(*factors: Any) -> Any:
+    product = math.prod(factors)
+    if type(product) is int and product.bit_length() > _MAX_PRODUCT_BITS:  # Squaring on would never end.
+        raise InputError(f"a product has more bits than the limit of {_MAX_PRODUCT_BITS}")
+    return product
+
+
 def _element(index: Any, *items: Any) -> Any:
     if index not in range(len(items)):
-        raise _Undefined
+        raise Undefined
     return items[int(index)]
 
 
@@ -86,7 +103,7 @@ ARITHMETIC: dict[str, tuple[int, int, Callable[..., Any]]] = {
     "abs": (1, 1, abs),
     "sqr": (1, 1, lambda a: _power(a, 2)),
     "add": (1, MANY, lambda *terms: sum(terms)),
-    "mul": (1, MANY, lambda *factors: math.prod(factors)),
+    "mul": (1, MANY, _product),
     "sub": (2, 2, operator.sub),
     "div": (2, 2, _divide),
     "mod": (2, 2, lambda a, b: a - b * _divide(a, b)),
@@ -95,7 +112,7 @@ ARITHMETIC: dict[str, tuple[int, int, Callable[..., Any]]] = {
     "min": (1, MANY, lambda *terms: min(terms)),
     "max": (1, MANY, lambda *terms: max(terms)),
     "set": (0, MANY, lambda *members: members),
-    "if": (3, 3, bool),
+    "if": (3, 3, lambda test, then, otherwise: then if test else otherwise),
 }
 CONDITIONS: dict[str, tuple[int, int, Callable[..., Any]]] = {
     "lt": (2, 2, operator.lt),
@@ -113,9 +130,10 @@ CONDITIONS: dict[str, tuple[int, int, Callable[..., Any]]] = {
     "iff": (2, MANY, lambda *terms: len(set(map(bool, terms))) == 1),
     "imp": (2, 2, lambda a, b: not a or bool(b)),
 }
-_TERMS: dict[str, Callable[..., Any]] = {name: entry[2] for name, entry in ARITHMETIC.items()} | {
+TERMS: dict[str, Callable[..., Any]] = {name: entry[2] for name, entry in ARITHMETIC.items()} | {
     "floordiv": lambda a, b: a // _divisor(b),
     "floormod": lambda a, b: a % _divisor(b),
+    "power": _python_power,
     "element": _element,
     "nvalues": lambda ignored, *terms: len(set(terms) - set(ignored)),
 }
@@ -127,73 +145,12 @@ GLOBALS: dict[str, Callable[..., Any]] = {
     "lex": _is_ordered,
     "call": lambda function, *values: function(*values),
 }
-_TRUTHS = {name: entry[2] for name, entry in CONDITIONS.items()} | GLOBALS
+TRUTHS: dict[str, Callable[..., Any]] = {name: entry[2] for name, entry in CONDITIONS.items()} | {
+    **GLOBALS,
+    # The name of a relation, its two sides, and the terms that they add up.
+    "rounded": lambda relation, *sums: compare_sums(RELATIONS[relation], *sums),
+}
 
 
 def constant(value: Any) -> Tree:
     return "constant", value
-
-
-def renamed(tree: Tree, rename: Callable[[Any], Any]) -> Tree:
-    """The tree with `rename` applied to its variables, in order of appearance."""
-    if tree[0] == "variable":
-        return "variable", rename(tree[1])
-    return tree if tree[0] == "constant" else (tree[0], *[renamed(operand, rename) for operand in tree[1:]])
-
-
-def localized(tree: Tree) -> tuple[tuple[Any, ...], Tree]:
-    """The tree's variables, and the tree over their places."""
-    places: dict[Any, int] = {}
-    local = renamed(tree, lambda variable: places.setdefault(variable, len(places)))
-    return tuple(places), local
-
-
-def conjuncts(tree: Tree) -> Iterator[Tree]:
-    if tree[0] == "and":
-        for operand in tree[1:]:
-            yield from conjuncts(operand)
-    else:
-        yield tree
-
-
-class Intension:
-    """A tree over places, as a predicate. Equal ones compare equal, so that they are tabulated once."""
-
-    def __init__(self, tree: Tree) -> None:
-        self.tree = tree
-
-    @functools.cached_property
-    def _function(self) -> Callable[[Sequence[Any]], Any]:
-        return _build(("and", self.tree))
-
-    def __call__(self, *values: Any) -> bool:
-        return self._function(values)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Intension) and self.tree == other.tree
-
-    def __hash__(self) -> int:
-        return hash(self.tree)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Intension, (self.tree,)
-
-
-def _build(tree: Tree) -> Callable[[Sequence[Any]], Any]:
-    if tree[0] == "variable":
-        return operator.itemgetter(tree[1])
-    if tree[0] == "constant":
-        return lambda values: tree[1]
-    function, operands = _TERMS.get(tree[0]) or _TRUTHS[tree[0]], [_build(operand) for operand in tree[1:]]
-    if tree[0] == "if":
-        return lambda values: operands[1 if operands[0](values) else 2](values)
-    if tree[0] in _TERMS:
-        return lambda values: function(*[operand(values) for operand in operands])
-
-    def condition(values: Sequence[Any]) -> Any:
-        try:
-            return function(*[operand(values) for operand in operands])
-        except _Undefined:
-            return False
-
-    return condition

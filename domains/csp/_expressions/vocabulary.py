@@ -7,16 +7,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Sized
 from typing import Any
 
+import numpy as np
+
+from domains.csp._expressions.arithmetic import is_number
 from domains.csp._expressions.expression import COMPARISONS, Expression, as_tree
-from domains.csp._expressions.mistakes import listed
+from domains.csp._expressions.mistakes import in_given_order, listed, one_for_each, variables_listed, warn
 from domains.csp._expressions.trees import Tree, constant
 from treesearch import InputError
 
 
 class Vocabulary(ABC):
     """Where a method takes `variables`, each is a name or an expression. Other operands are constants or
-    expressions.
+    expressions. Among variables, a number that is no variable's name is a constant.
     """
+
+    #: The variables' numbers, by name.
+    _numbers: dict[Hashable, int]
 
     @abstractmethod
     def term(self, name: Hashable) -> Expression: ...
@@ -25,13 +31,14 @@ class Vocabulary(ABC):
     def add(self, condition: Expression | bool) -> None: ...
 
     def sum(self, variables: Iterable[Any], coefficients: Iterable[Any] | None = None) -> Expression:
-        terms = self._trees(variables)
+        """Like `add_sum`, it compares to ten decimals."""
+        terms = self._trees(given := variables_listed(variables))
         if coefficients is not None:
-            factors = _operands(coefficients)
+            factors = _operands(one_for_each(coefficients, given, "coefficients"))
             if len(factors) != len(terms):
                 raise InputError(f"there are {len(factors)} coefficients for {len(terms)} variables")
             terms = [("mul", factor, term) for factor, term in zip(factors, terms, strict=True)]
-        return Expression(("add", constant(0), *terms))
+        return Expression(("sum", constant(0), *terms))
 
     def count(self, variables: Iterable[Any], values: Iterable[Any]) -> Expression:
         """How many of the variables have one of the values."""
@@ -44,14 +51,20 @@ class Vocabulary(ABC):
         return Expression(("nvalues", spared, *self._trees(variables)))
 
     def minimum(self, variables: Iterable[Any]) -> Expression:
-        return Expression(("min", *_some(self._trees(variables), "a minimum")))
+        return Expression(("min", *_some(self._trees(variables, takes_numbers=True), "a minimum")))
 
     def maximum(self, variables: Iterable[Any]) -> Expression:
-        return Expression(("max", *_some(self._trees(variables), "a maximum")))
+        return Expression(("max", *_some(self._trees(variables, takes_numbers=True), "a maximum")))
 
     def element(self, items: Iterable[Any], index: Any) -> Expression:
-        """`items[index]`, counting from 0. An index outside them makes the nearest condition false."""
-        return Expression(("element", *self._trees([index]), *_some(_operands(items), "an element")))
+        """`items[index]`, of a list counting from 0, or of a mapping by key.
+
+        An index that has no item makes the nearest condition false.
+        """
+        [place] = self._trees([index])
+        if isinstance(items, Mapping):
+            place, items = _by_place(place, items)
+        return Expression(("element", place, *_some(_operands(in_given_order(items, "items")), "an element")))
 
     def add_all_equal(self, variables: Iterable[Any]) -> None:
         self._add_all(("eq", *pair) for pair in itertools.pairwise(self._trees(variables)))
@@ -65,16 +78,17 @@ class Vocabulary(ABC):
         self, variables: Iterable[Any], relation: str = "<=", *, gaps: Iterable[Any] | None = None
     ) -> None:
         """Each variable, with its gap added, is `<`, `<=`, `>=` or `>` the next."""
-        terms, order = self._trees(variables), _order(relation)
+        given = variables_listed(variables, in_order=True)
+        terms, order = self._trees(given), _order(relation)
         earlier = terms[:-1]
         if gaps is not None:
-            lengths = _one_each(_operands(gaps), earlier, "gaps", "steps")
+            lengths = _one_each(_operands(one_for_each(gaps, given[:-1], "gaps")), earlier, "gaps", "steps")
             earlier = [("add", *pair) for pair in zip(earlier, lengths, strict=True)]
         self._add_all((order, *pair) for pair in zip(earlier, terms[1:], strict=True))
 
     def add_lex(self, rows: Iterable[Iterable[Any]], relation: str = "<=") -> None:
         """Each row of variables is `<`, `<=`, `>=` or `>` the next, as Python compares lists."""
-        order, lines = _order(relation), self._rows(rows)
+        order, lines = _order(relation), self._rows(variables_listed(rows, in_order=True))
         pairs = itertools.pairwise(lines if order[0] == "l" else lines[::-1])
         self._add_all(("lex", constant(order[1] == "t"), *first, *second) for first, second in pairs)
 
@@ -82,8 +96,10 @@ class Vocabulary(ABC):
         self, variables: Iterable[Any], occurrences: Mapping[Any, Any], *, closed: bool = False
     ) -> None:
         """Each value occurs so often: a number, an expression or a `range`. If `closed`, no other does."""
+        if not hasattr(occurrences, "items"):
+            raise InputError(f"the occurrences must map each value to its times, not be {occurrences!r}")
         terms = [Expression(tree) for tree in self._trees(variables)]
-        conditions, counts = [], []
+        conditions, counts, values = [], [], [value for value, _ in occurrences.items()]
         for value, times in occurrences.items():
             count = self.count(terms, [value])
             if isinstance(times, range):
@@ -94,8 +110,8 @@ class Vocabulary(ABC):
                 conditions.append(("eq", count._tree, as_tree(times)))
                 counts.append(as_tree(times))
         if len(counts) == len(occurrences) > 1:  # Implied, but no single count sees it.
-            conditions.append(("eq", self.count(terms, occurrences)._tree, ("add", *counts)))
-        members = ("set", *_operands(occurrences))
+            conditions.append(("eq", self.count(terms, values)._tree, ("add", *counts)))
+        members = ("set", *_operands(values))
         self._add_all([*conditions, *[("in", term._tree, members) for term in terms if closed]])
 
     def add_regular(
@@ -106,11 +122,11 @@ class Vocabulary(ABC):
         finals: Iterable[Hashable],
     ) -> None:
         """The values spell a word of the automaton whose transitions are (state, value, next state)."""
-        moves = tuple(map(tuple, transitions))
+        moves = tuple(tuple(in_given_order(move, "parts of a transition")) for move in transitions)
         if any(len(move) != 3 for move in moves):
             raise InputError("a transition is a state, a value and the next state")
         automaton = (start, tuple(listed(finals, "finals")), moves)
-        self._add_all([("regular", as_tree(automaton), *self._trees(variables))])
+        self._add_all([("regular", as_tree(automaton), *self._sequence(variables))])
 
     def add_slide(
         self,
@@ -122,17 +138,17 @@ class Vocabulary(ABC):
         circular: bool = False,
     ) -> None:
         """`condition(*terms)` holds for each window of `size` variables."""
-        terms = [Expression(tree) for tree in self._trees(variables)]
+        terms = [Expression(tree) for tree in self._sequence(variables)]
         self._add_all(as_tree(condition(*window)) for window in windows(terms, size, step, circular))
 
     def add_circuit(self, successors: Iterable[Any]) -> None:
         """Variable i is the node after node i, counting from 0. They form one cycle; other nodes loop."""
-        self._add_all([("circuit", *self._trees(successors))])
+        self._add_all([("circuit", *self._sequence(successors))])
 
     def add_channel(self, variables: Iterable[Any], inverse: Iterable[Any] | None = None) -> None:
         """If variable i is j, then `inverse` j is i, counting from 0. By default, the same variables."""
-        terms = self._trees(variables)
-        others = terms if inverse is None else self._trees(inverse)
+        terms = self._sequence(variables)
+        others = terms if inverse is None else self._sequence(inverse)
         if len(terms) > len(others):
             raise InputError(
                 f"{len(terms)} variables need at least as many in their inverse, not {len(others)}"
@@ -148,8 +164,14 @@ class Vocabulary(ABC):
         self, starts: Iterable[Any], lengths: Iterable[Any], *, ignore_empty: bool = True
     ) -> None:
         """Tasks do not overlap. For boxes, each start and each length is a list, by axis."""
-        corners = [self._trees(start if isinstance(start, list) else [start]) for start in starts]
-        sizes = [_operands(size if isinstance(size, list | tuple) else [size]) for size in lengths]
+        given = variables_listed(starts)
+        axes = [list(start) if isinstance(start, list) or _is_array(start) else [start] for start in given]
+        coordinates = iter(self._trees(itertools.chain.from_iterable(axes)))
+        corners = [list(itertools.islice(coordinates, len(start))) for start in axes]
+        sizes = [
+            _operands(size if isinstance(size, list | tuple) or _is_array(size) else [size])
+            for size in one_for_each(lengths, given, "lengths")
+        ]
         if len(set(map(len, corners + _one_each(sizes, corners, "lengths", "starts")))) > 1:
             raise InputError("all starts and lengths need the same number of axes")
         conditions = []
@@ -167,9 +189,12 @@ class Vocabulary(ABC):
         self, starts: Iterable[Any], lengths: Iterable[Any], heights: Iterable[Any], capacity: Any
     ) -> None:
         """At any time, the heights of the tasks under way add up to at most `capacity`."""
-        terms = self._trees(starts)
-        spans = _one_each(_operands(lengths), terms, "lengths", "starts")
-        tasks = zip(terms, spans, _one_each(_operands(heights), terms, "heights", "starts"), strict=True)
+        terms = self._trees(given := variables_listed(starts))
+        spans, loads = (
+            _one_each(_operands(one_for_each(amounts, given, what)), terms, what, "starts")
+            for amounts, what in ((lengths, "lengths"), (heights, "heights"))
+        )
+        tasks = zip(terms, spans, loads, strict=True)
         self._add_all([("cumulative", as_tree(capacity), *itertools.chain.from_iterable(tasks))])
 
     def _add_different(self, variables: Iterable[Any], ignoring: Sequence[Hashable]) -> None:
@@ -184,11 +209,35 @@ class Vocabulary(ABC):
     def _add_all(self, conditions: Iterable[Tree]) -> None:
         self.add(Expression(("and", *conditions)))
 
-    def _trees(self, variables: Iterable[Any]) -> list[Tree]:
-        return [(one if isinstance(one, Expression) else self.term(one))._tree for one in variables]
+    def _trees(self, variables: Iterable[Any], *, takes_numbers: bool = False) -> list[Tree]:
+        """Numbers alone are names, unless the caller `takes_numbers` and no variable is named by one."""
+        given = variables_listed(variables)
+        numbers = [one for one in given if not isinstance(one, str | Expression) and is_number(one)]
+        if len(numbers) < len(given):
+            has_constants = bool(numbers)
+        else:
+            has_constants = takes_numbers and not any(map(is_number, self._numbers))
+        if numbers and Expression in map(type, given):
+            for number in (number for number in numbers if number in self._numbers):
+                warn(
+                    f"{number!r} is read as the name of a variable; write term({number!r}) for that, "
+                    f"or 0 * x + {number!r}, with any term x, for the constant"
+                )
+        return [
+            as_tree(one)
+            if isinstance(one, Expression) or (has_constants and self._is_constant(one))
+            else self.term(one)._tree
+            for one in given
+        ]
+
+    def _is_constant(self, variable: Any) -> bool:
+        return is_number(variable) and variable not in self._numbers
+
+    def _sequence(self, variables: Iterable[Any]) -> list[Tree]:
+        return self._trees(variables_listed(variables, in_order=True))
 
     def _rows(self, rows: Iterable[Iterable[Any]]) -> list[list[Tree]]:
-        lines = [self._trees(row) for row in rows]
+        lines = [self._sequence(row) for row in rows]
         if len(set(map(len, lines))) > 1:
             raise InputError("the rows differ in length")
         return lines
@@ -205,6 +254,23 @@ def windows(items: Sequence[Any], size: int, step: int, circular: bool) -> list[
         raise InputError(f"a slide's size and step must be 1 or more, not {size} and {step}")
     beginnings = range(0, len(items) if circular else len(items) - size + 1, step)
     return [[items[(start + place) % len(items)] for place in range(size)] for start in beginnings]
+
+
+def _by_place(index: Tree, items: Mapping[Any, Any]) -> tuple[Tree, list[Any]]:
+    """A mapping as a list, and the index as a place in that; -1 where it is no key."""
+    if all(place in items for place in range(len(items))):
+        return index, [items[place] for place in range(len(items))]
+    # A term for each binary digit of the key's rank, since one for each key would be slow to tabulate.
+    ranked = list(enumerate(_operands(items), 1))
+    digits = [
+        ("mul", constant(1 << bit), ("in", index, ("set", *[key for rank, key in ranked if rank >> bit & 1])))
+        for bit in range(len(ranked).bit_length())
+    ]
+    return ("add", constant(-1), *digits), list(items.values())
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim > 0
 
 
 def _operands(operands: Iterable[Any]) -> list[Tree]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import numbers
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
@@ -24,20 +23,22 @@ from domains.csp._constraints import (
     Sum,
     Table,
 )
-from domains.csp._expressions.trees import Intension, localized
+from domains.csp._expressions.arithmetic import compare_sums, plain
+from domains.csp._expressions.evaluation import Intension
+from domains.csp._expressions.walks import variables_of
 from domains.csp._kernel import network as kinds
 from domains.csp._kernel.network import UNLIMITED
 from domains.csp._model import CSP
 from domains.csp._root.formulas.posting import Poster
 from domains.csp._root.layout import Layout
-from domains.csp._root.limits import check_time
+from domains.csp._root.limits import Pace, check_time
 from domains.csp._root.parts import MAX_AXES, Parts, Relation
 from domains.csp._root.variables import Variables
 
 # A predicate is evaluated on every combination up front, and then runs compiled, within these counts.
 _TABULATED_EACH, _TABULATED_IN_ALL = 100_000, 3_000_000
 _TABULATED_PRUNING = 2_000
-_CALLS_BETWEEN_CLOCKS = 64
+_CALLS_BETWEEN_CLOCKS = 8
 
 
 class PythonConstraint(NamedTuple):
@@ -58,11 +59,13 @@ class Lowered:
         self._parts = Parts(self._variables)
         self._poster = Poster(self._variables, self._parts)
         self._relations: dict[Hashable, Relation | None] = {}
-        self._evaluations = 0
+        self._evaluations, self._pace = 0, Pace()
         #: Whether some variable has no values at all.
         self.is_void = not all(model._values)
-        for number, constraint in enumerate(() if self.is_void else model._constraints):
-            if number % 256 == 255 or type(constraint) not in (Clause, Different):
+        for constraint in () if self.is_void else model._constraints:
+            if type(constraint) in (Clause, Different):
+                self._pace.count(1 + len(constraint.scope) // 8)
+            else:
                 check_time()
             self._lower(constraint)
         objective = -1
@@ -101,10 +104,11 @@ class Lowered:
 
     def _formula(self, formula: Formula) -> None:
         for tree in [("and", *formula.conjuncts)] if self._keeps_whole else formula.conjuncts:
-            scope, local = localized(tree)
+            self._pace.count()
+            scope = variables_of(tree)
             self._parts.constraints.append(scope)
             if self._keeps_whole or not self._poster.post(tree):
-                self._predicate(Predicate(scope, Intension(local)), scope)
+                self._predicate(Predicate(scope, Intension(tree, scope)), scope)
 
     def _signature(self, constraint: Constraint, scope: tuple[int, ...]) -> tuple[tuple[int, ...], Hashable]:
         """The place in `scope` of each of the constraint's variables, and their palettes."""
@@ -135,6 +139,7 @@ class Lowered:
             return rows
         for place, variable in enumerate(table.scope):  # A repeated variable must agree with itself.
             if (first := table.scope.index(variable)) != place:
+                check_time()
                 rows = rows[(rows[:, first] == rows[:, place]) | (rows[:, [first, place]].min(axis=1) < 0)]
                 rows[:, first] = rows[:, [first, place]].max(axis=1)
         return rows[:, [table.scope.index(variable) for variable in scope]]
@@ -142,8 +147,8 @@ class Lowered:
     def _sum(self, constraint: Sum, scope: tuple[int, ...]) -> None:
         weights = dict.fromkeys(scope, 0)
         for variable, coefficient in zip(constraint.scope, constraint.coefficients, strict=True):
-            weights[variable] += _exact(coefficient)
-        total, relation = _exact(constraint.total), constraint.relation
+            weights[variable] += plain(coefficient)
+        total, relation = plain(constraint.total), constraint.relation
         if scope and (whole := self._in_whole_numbers(weights, total)):
             terms, goal = whole
             low = -UNLIMITED if relation[0] == "<" else goal + (relation == ">")
@@ -160,16 +165,22 @@ class Lowered:
                 abs(w) * max(-p.least, p.most, 1) for w, p in zip(weights.values(), palettes, strict=True)
             )
             return (weights, total) if abs(total) + sum(sizes) < UNLIMITED // 2 else None
-        lines = [
-            [weight * _exact(v) for v in p.values]
-            for weight, p in zip(weights.values(), palettes, strict=True)
-        ]
+        lines, size = [], abs(total)
+        for weight, palette in zip(weights.values(), palettes, strict=True):
+            self._pace.count(palette.count)
+            lines.append([weight * plain(value) for value in palette.values])
+            size += max(map(abs, lines[-1]))
         for unit in (1, 10**2, 10**5, 10**10):
-            if (abs(total) + sum(max(map(abs, line)) for line in lines)) * unit >= UNLIMITED // 2:
+            if not size * unit < UNLIMITED // 2:
                 break
-            if all(_is_multiple(term, unit) for term in itertools.chain([total], *lines)):
-                tables = (np.array([round(term * unit) for term in line], np.int64) for line in lines)
-                return dict(zip(weights, tables, strict=True)), round(total * unit)
+            tables = []
+            for line in [[total], *lines]:
+                self._pace.count(len(line))
+                if not all(_is_multiple(term, unit) for term in line):
+                    break
+                tables.append(np.array([round(term * unit) for term in line], np.int64))
+            else:
+                return dict(zip(weights, tables[1:], strict=True)), round(total * unit)
         return None
 
     def _predicate(self, predicate: Predicate, scope: tuple[int, ...]) -> None:
@@ -225,15 +236,8 @@ class _SumHolds:
     total: Any
 
     def __call__(self, *values: Any) -> bool:
-        excess = (
-            sum(c * _exact(value) for c, value in zip(self.coefficients, values, strict=True)) - self.total
-        )
-        return RELATIONS[self.relation](round(excess, 10) if isinstance(excess, float) else excess, 0)
-
-
-def _exact(number: Any) -> Any:
-    """Whole numbers as Python's own, which cannot overflow."""
-    return int(number) if type(number) is not int and isinstance(number, numbers.Integral) else number
+        terms = [c * plain(value) for c, value in zip(self.coefficients, values, strict=True)]
+        return compare_sums(RELATIONS[self.relation], sum(terms), self.total, self.total, *terms)
 
 
 def _is_multiple(term: Any, unit: int) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from domains.csp._constraints import Clause, Constraint, Different, Formula
-from domains.csp._expressions.trees import localized
+from domains.csp._expressions.walks import variables_of
 from domains.csp._model import CSP
 
 #: Best on random instances, where each constraint says exactly what a value takes from whom.
@@ -20,7 +20,7 @@ _MANY_VARIABLES = 2000
 
 def _is_blind(constraint: Constraint) -> bool:
     if isinstance(constraint, Formula) and all(tree[0] == "ne" for tree in constraint.conjuncts):
-        return any(len(localized(term)[0]) > 1 for tree in constraint.conjuncts for term in tree[1:])
+        return any(len(variables_of(term)) > 1 for tree in constraint.conjuncts for term in tree[1:])
     return len(constraint.scope) > 2 and not isinstance(constraint, Clause | Different)
 
 

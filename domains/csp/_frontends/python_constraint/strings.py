@@ -37,17 +37,16 @@ def add_string_constraint(model: CSP, text: str) -> None:
         body = ast.parse(text.strip(), mode="eval").body
     except SyntaxError as error:
         raise InputError(f"the constraint {text!r} is not a Python expression: {error.msg}") from None
+    except (RecursionError, MemoryError):
+        raise _too_deep(text) from None
     nodes = [node for node in ast.walk(body) if isinstance(node, ast.Name)]
     local, names = {node.id for node in nodes if isinstance(node.ctx, ast.Store)}, _names(model, body)
     if unknown := {node.id for node in nodes} - {*names, *local, *vars(builtins)}:
         raise InputError(f"the constraint {text!r} uses {min(unknown)!r}, which is not a variable")
-    translator, pieces, is_exact = _Translator(model), [], True
-    for piece in _conjuncts(body):
-        try:
-            pieces.append(translator.tree(piece, is_tested=True))
-        except _OnlyPython:
-            own, is_exact = _names(model, piece), False
-            pieces.append(_call(_Tolerant(_function(own, ast.unparse(piece))), own))
+    try:
+        pieces, is_exact = _pieces(model, body)
+    except RecursionError:  # Python's own compiler goes deeper than a walk written in Python.
+        return model.add_predicate(names, _function(names, text))
     combinations = math.prod(len(model._values[model._numbers[name]]) for name in names)
     if is_exact:
         model.add(Expression(("and", *pieces)))
@@ -55,6 +54,22 @@ def add_string_constraint(model: CSP, text: str) -> None:
         model.add_predicate(names, _function(names, text))
     else:  # One piece may guard another, so only the whole string can tell whether an error counts.
         model.add(Expression(("and", *pieces, _call(_function(names, text), names))))
+
+
+def _pieces(model: CSP, body: ast.expr) -> tuple[list[Tree], bool]:
+    """A tree for each conjunct, and whether none of them calls Python."""
+    translator, pieces, is_exact = _Translator(model), [], True
+    for piece in _conjuncts(body):
+        try:
+            pieces.append(translator.tree(piece, is_tested=True))
+        except _OnlyPython:
+            own, is_exact = _names(model, piece), False
+            pieces.append(_call(_Tolerant(_function(own, ast.unparse(piece))), own))
+    return pieces, is_exact
+
+
+def _too_deep(text: str) -> InputError:
+    return InputError(f"the constraint {text[:40]!r}... nests too deeply for Python")
 
 
 def are_whole(values: tuple[Any, ...]) -> bool:
@@ -67,7 +82,10 @@ def _names(model: CSP, body: ast.expr) -> list[str]:
 
 
 def _function(names: list[str], text: str) -> Callable[..., object]:
-    return eval(f"lambda {', '.join(names)}: ({text}\n)", {})
+    try:
+        return eval(f"lambda {', '.join(names)}: ({text}\n)", {})
+    except RecursionError:
+        raise _too_deep(text) from None
 
 
 def _call(function: Callable[..., object], names: list[str]) -> Tree:

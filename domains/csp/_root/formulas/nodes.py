@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable, Iterable, Sequence
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
+from domains.csp._expressions.walks import bottom_up
+from domains.csp._root.limits import Pace
 from domains.csp._root.variables import LARGEST, Variables
 
 #: A node on more variables than this is never tabulated.
 _NARROW = 8
+#: A sum this long gathers its equal terms, if they stand in it so many times on average.
+_LONG_SUM, _REPEATS = 1000, 100
 #: Operands are 0 or 1 for `not`, `and` and `or`. For `div` and `mod` they are 0 or more, and 1 or more.
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "add": lambda *terms: sum(terms),
@@ -35,7 +42,7 @@ class NotWhole(Exception):
 class Node:
     """`detail` is a variable's number, a constant's code, or the codes that `in` looks for."""
 
-    __slots__ = ("detail", "high", "low", "operands", "operator", "support")
+    __slots__ = ("detail", "high", "is_linear", "low", "magnitude", "operands", "operator", "support")
 
     def __init__(self, operator: str, operands: tuple[Node, ...], low: int, high: int, detail: Any) -> None:
         self.operator, self.operands, self.low, self.high, self.detail = operator, operands, low, high, detail
@@ -48,28 +55,39 @@ class Node:
                     self.support = None
                     break
                 self.support = tuple(sorted(joined))
+        #: Whether it is a sum of terms in one variable each.
+        self.is_linear: bool = self.support is not None and len(self.support) <= 1
+        #: The most that its terms can add up to, whatever their signs.
+        self.magnitude: int = max(high, -low, 1)
+        if operator == "add":
+            self.is_linear = all(operand.is_linear for operand in operands)
+            self.magnitude = sum(operand.magnitude for operand in operands)
+        elif self.is_scaled:
+            self.is_linear = operands[1].is_linear
+            self.magnitude = abs(operands[0].low) * operands[1].magnitude
 
     @property
     def is_constant(self) -> bool:
         return self.operator == "constant"
 
-    def evaluate(self, known: dict[Node, Any]) -> Any:
-        """`known` holds an array for each variable's node, and gains the other nodes' values."""
-        if self.is_constant:
-            return self.detail
-        if self not in known:
-            values = [operand.evaluate(known) for operand in self.operands]
-            if self.operator == "in":
-                known[self] = (
-                    values[0] == self.detail[0] if len(self.detail) == 1 else np.isin(values[0], self.detail)
-                ) * 1
-            elif self.operator == "element" and all(item.is_constant for item in self.operands[1:]):
-                known[self] = np.array(values[1:])[values[0]]
-            elif self.operator == "element":
-                known[self] = sum((values[0] == place) * item for place, item in enumerate(values[1:]))
-            else:
-                known[self] = _FUNCTIONS[self.operator](*values)
-        return known[self]
+    @property
+    def is_scaled(self) -> bool:
+        return self.operator == "mul" and self.operands[0].is_constant
+
+    def _computed_from(self, values: list[Any], pace: Pace, steps: int) -> Any:
+        """`steps` is the work of one pass over an array."""
+        if self.operator == "in":
+            is_single = len(self.detail) == 1
+            return (values[0] == self.detail[0] if is_single else np.isin(values[0], self.detail)) * 1
+        if self.operator != "element":
+            return _FUNCTIONS[self.operator](*values)
+        if all(item.is_constant for item in self.operands[1:]):
+            return np.array(values[1:])[values[0]]
+        chosen = 0
+        for place, item in enumerate(values[1:]):
+            pace.count(steps)
+            chosen = chosen + (values[0] == place) * item
+        return chosen
 
 
 class Nodes:
@@ -78,9 +96,11 @@ class Nodes:
     def __init__(self, variables: Variables) -> None:
         self.variables = variables
         self._made: dict[Hashable, Node] = {}
+        self._pace = Pace()
         self.false, self.true = self.constant(0), self.constant(1)
 
     def make(self, operator: str, operands: Sequence[Node], low: int, high: int, detail: Any = None) -> Node:
+        self._pace.count(1 + len(operands) // 4)
         if low == high and operator not in ("constant", "variable"):
             return self.constant(low)
         key = operator, tuple(operands), detail
@@ -95,6 +115,34 @@ class Nodes:
         palette = self.variables.palettes[variable]
         return self.make("variable", (), palette.least, palette.most, variable)
 
+    def combinations(self, node: Node) -> float:
+        """How many its variables' values have; infinity if they cannot be listed."""
+        palettes = [self.variables.palettes[variable] for variable in node.support or ()]
+        is_listed = palettes and all(palette.words for palette in palettes)
+        return math.prod(palette.count for palette in palettes) if is_listed else math.inf
+
+    def table(self, node: Node) -> np.ndarray:
+        """The node's values, with an axis for each of its variables."""
+        assert node.support
+        palettes = self.variables.palettes
+        shape = [palettes[variable].count for variable in node.support]
+        order, steps = list(bottom_up([node], attrgetter("operands"))), 1 + math.prod(shape) // 4096
+        last_users = {operand: user for user in order for operand in user.operands}
+        known: dict[Node, Any] = {}
+        for one in order:
+            if one.operator == "variable":
+                later = len(shape) - 1 - node.support.index(one.detail)
+                known[one] = palettes[one.detail].codes.reshape(-1, *[1] * later)
+            elif one.is_constant:
+                known[one] = one.detail
+            else:
+                self._pace.count(steps)
+                known[one] = one._computed_from([known[o] for o in one.operands], self._pace, steps)
+                for operand in one.operands:  # A long recurrence must not hold an array for each step.
+                    if last_users[operand] is one:
+                        known.pop(operand, None)
+        return np.broadcast_to(known[node], shape)
+
     def _computed(self, operator: str, operands: Sequence[Node], low: int, high: int) -> Node:
         if low < -LARGEST or high > LARGEST:
             raise NotWhole
@@ -108,7 +156,17 @@ class Nodes:
         flat = [term for term in flat if not term.is_constant] + [self.constant(shift)] * (shift != 0)
         if len(flat) == 1 and not flat[0].is_constant:
             return flat[0]
+        if len(flat) > _LONG_SUM and len(flat) > _REPEATS * len(set(flat)):
+            flat = self._gathered(flat)
         return self._computed("add", flat, sum(term.low for term in flat), sum(term.high for term in flat))
+
+    def _gathered(self, terms: list[Node]) -> list[Node]:
+        """A term's positive multiples as one, and its negative ones as one, so that the bounds stay."""
+        factors = Counter[tuple[Node, bool]]()
+        for term in terms:
+            factor, base = (term.operands[0].low, term.operands[1]) if term.is_scaled else (1, term)
+            factors[base, factor > 0] += factor
+        return [self.mul(self.constant(factor), base) for (base, _), factor in factors.items()]
 
     def mul(self, a: Node, b: Node) -> Node:
         a, b = whole((b, a) if b.is_constant else (a, b))
@@ -162,7 +220,8 @@ class Nodes:
             return self.member(*((b, [a.low]) if a.is_constant else (a, [b.low])))
         return self.true if a is b else self.make("eq", (a, b), 0, int(a.low <= b.high and b.low <= a.high))
 
-    def member(self, a: Node, codes: Iterable[int]) -> Node:
+    def member(self, a: Node, codes: Collection[int]) -> Node:
+        self._pace.count(len(codes) // 16)
         possible = tuple(sorted({code for code in codes if a.low <= code <= a.high}))
         return self.make("in", (a,), int(len(possible) > a.high - a.low), int(bool(possible)), possible)
 

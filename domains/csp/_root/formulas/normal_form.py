@@ -5,41 +5,64 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Sequence
 
-from domains.csp._expressions.trees import CONDITIONS, GLOBALS, Tree
+import numpy as np
+
+from domains.csp._expressions.trees import CONDITIONS, TRUTHS, Tree
+from domains.csp._expressions.walks import bottom_up, operands_of
 from domains.csp._root.formulas.nodes import Node, Nodes, NotWhole, whole
 
-_MAX_EXPONENT, _MAX_COUNTED, _FEW_TERMS = 64, 2_000_000, 3
+_MAX_EXPONENT, _MAX_COUNTED, FEW_TERMS = 64, 2_000_000, 3
+#: To count the values of a term that spans more than this, they are listed, from so many combinations.
+WIDE_RANGE, _TRIED = 10_000, 1_000_000
+_ONLY_IN_PYTHON = TRUTHS.keys() - CONDITIONS.keys()
 
 
 class NormalForm:
     def __init__(self, nodes: Nodes) -> None:
         self._nodes = nodes
+        #: Whether a condition that a term needs twice is listed twice, which a tangled tree cannot afford.
+        self.repeats = True
 
     def condition(self, tree: Tree) -> Node:
         needs: list[Node] = []
-        holds = self._nodes.truth(self.term(tree, needs))
+        holds = self._nodes.truth(self.terms([tree], needs)[0])
         return self._nodes.junction("and", [*needs, holds])
 
-    def term(self, tree: Tree, needs: list[Node]) -> Node:
-        """`needs` gains the conditions under which it is defined."""
+    def terms(self, trees: Sequence[Tree], needs: list[Node]) -> list[Node]:
+        """`needs` gains the conditions under which they are defined."""
+        made: dict[int, Node] = {}
+        needed: dict[int, list[Node]] = {}
+        for tree in bottom_up(trees, _operands):
+            operands = list(map(id, _operands(tree)))
+            terms = [made[operand] for operand in operands]
+            if tree[0] == "if":
+                own = self._needs_of_choice(terms[0], *[needed.get(operand, []) for operand in operands])
+            else:
+                own = [need for operand in operands for need in needed.get(operand, ())] if needed else []
+            made[id(tree)] = self._term(tree, terms, own)
+            if own and tree[0] not in CONDITIONS:
+                needed[id(tree)] = own if self.repeats else list(dict.fromkeys(own))
+        needs += [need for tree in trees for need in needed.get(id(tree), ())]
+        return [made[id(tree)] for tree in trees]
+
+    def _term(self, tree: Tree, terms: list[Node], needs: list[Node]) -> Node:
+        """`terms` are its operands, and `needs` holds what they need."""
         nodes, name = self._nodes, tree[0]
         if name == "variable":
             return nodes.variable(tree[1])
         if name == "constant":
             return nodes.constant(nodes.variables.code(tree[1]))
-        if name in GLOBALS:
+        if name in _ONLY_IN_PYTHON:
             raise NotWhole
         if name in CONDITIONS:
-            own: list[Node] = []
-            trees = (tree[1], *tree[2][1:]) if name in ("in", "notin") else tree[1:]
-            holds = self._test(name, [self.term(operand, own) for operand in trees])
-            return nodes.junction("and", [*own, holds]) if own else holds
+            holds = self._test(name, terms)
+            return nodes.junction("and", [*needs, holds]) if needs else holds
         if name == "if":
-            return self._choice(tree, needs)
+            return nodes.element(nodes.truth(terms[0]), [terms[2], terms[1]])
         if name == "nvalues":
-            ignored = {self.term(member, needs).low for member in tree[1][1:]}
-            return self._distinct([self.term(operand, needs) for operand in tree[2:]], ignored)
-        return self._compute(name, [self.term(operand, needs) for operand in tree[1:]], needs)
+            spared = len(tree[1]) - 1
+            return self._distinct(terms[spared:], {term.low for term in terms[:spared]})
+        return self._compute(name, terms, needs)
 
     def _test(self, name: str, terms: list[Node]) -> Node:
         nodes = self._nodes
@@ -81,17 +104,19 @@ class NormalForm:
             "sqr": lambda a: nodes.mul(a, a),
             "dist": lambda a, b: nodes.abs(nodes.sub(a, b)),
             "pow": self._power,
+            "power": self._power,
         }
         return functions[name](*terms)
 
-    def _choice(self, tree: Tree, needs: list[Node]) -> Node:
-        nodes, branches = self._nodes, []
-        test = nodes.truth(self.term(tree[1], needs))
-        for branch, is_passed_over in ((tree[3], test), (tree[2], nodes.negation(test))):
-            own: list[Node] = []
-            branches.append(self.term(branch, own))
-            needs += [nodes.junction("or", [is_passed_over, need]) for need in own]
-        return nodes.element(test, branches)
+    def _needs_of_choice(
+        self, test: Node, of_test: list[Node], of_then: list[Node], of_otherwise: list[Node]
+    ) -> list[Node]:
+        nodes, holds = self._nodes, self._nodes.truth(test)
+        return [
+            *of_test,
+            *(nodes.junction("or", [holds, need]) for need in of_otherwise),
+            *(nodes.junction("or", [nodes.negation(holds), need]) for need in of_then),
+        ]
 
     def clamped(self, index: Node, last: Node, needs: list[Node]) -> Node:
         """The index, which needs to lie from 0 to `last`."""
@@ -133,16 +158,19 @@ class NormalForm:
 
     def _distinct(self, terms: list[Node], ignored: set[int]) -> Node:
         nodes, takers = self._nodes, dict[int, list[Node]]()
-        if len(terms) <= _FEW_TERMS:  # Count each term that repeats no earlier one.
+        if len(terms) <= FEW_TERMS:  # Count each term that repeats no earlier one.
             repeats = (
                 [nodes.member(term, ignored), *(nodes.eq(term, earlier) for earlier in terms[:place])]
                 for place, term in enumerate(terms)
             )
             return nodes.add(*(nodes.negation(nodes.junction("or", tests)) for tests in repeats))
-        if sum(len(self._codes(term)) for term in terms) > _MAX_COUNTED:
-            raise NotWhole
+        lists, counted = [], 0
         for term in terms:
-            for code in self._codes(term):
+            lists.append(self._codes(term))
+            if (counted := counted + len(lists[-1])) > _MAX_COUNTED:
+                raise NotWhole
+        for term, codes in zip(terms, lists, strict=True):
+            for code in codes:
                 if code not in ignored:
                     takers.setdefault(code, []).append(nodes.member(term, [code]))
         count = nodes.add(*(nodes.junction("or", tests) for tests in takers.values()))
@@ -153,7 +181,18 @@ class NormalForm:
     def _codes(self, term: Node) -> Sequence[int]:
         if term.operator == "variable":
             return self._nodes.variables.palettes[term.detail].codes.tolist()
+        if term.high - term.low > WIDE_RANGE and self._nodes.combinations(term) <= _TRIED:
+            return np.unique(self._nodes.table(term)).tolist()
         return range(term.low, term.high + 1)
+
+
+def _operands(tree: Tree) -> Sequence[Tree]:
+    """With the members of a set in its place."""
+    if tree[0] in ("in", "notin"):
+        return tree[1], *tree[2][1:]
+    if tree[0] == "nvalues":
+        return *tree[1][1:], *tree[2:]
+    return () if tree[0] in _ONLY_IN_PYTHON else operands_of(tree)
 
 
 def _balanced(join: Callable[[Node, Node], Node], terms: Sequence[Node]) -> Node:

@@ -8,11 +8,12 @@ from collections.abc import Hashable
 import numpy as np
 
 from domains.csp._expressions.trees import Automaton, Tree
+from domains.csp._expressions.walks import is_tangled
 from domains.csp._kernel import network as kinds
 from domains.csp._root.formulas.flattening import Flattener
 from domains.csp._root.formulas.nodes import Node, Nodes, NotWhole, whole
 from domains.csp._root.formulas.normal_form import NormalForm
-from domains.csp._root.limits import check_time
+from domains.csp._root.limits import Pace, check_time
 from domains.csp._root.parts import Parts
 from domains.csp._root.variables import Variables
 from treesearch import InputError
@@ -26,13 +27,14 @@ class Poster:
     def post(self, tree: Tree) -> bool:
         """Add a condition; False if it computes with other than whole numbers, and Python must check it."""
         needs: list[Node] = []
+        self._begin(tree)
         try:
             if tree[0] in ("ne", "circuit", "cumulative", "lex", "regular") and (tree[0], len(tree)) != (
                 "ne",
                 3,
             ):
                 operands = tree[2:] if tree[0] == "regular" else tree[1:]
-                self._post_global(tree, [self._form.term(operand, needs) for operand in operands])
+                self._post_global(tree, self._form.terms(operands, needs))
             else:
                 needs.append(self._form.condition(tree))
             for need in needs:
@@ -44,8 +46,9 @@ class Poster:
     def objective(self, tree: Tree) -> int:
         """The variable that has its value."""
         needs: list[Node] = []
+        self._begin(tree)
         try:
-            [value] = whole([self._form.term(tree, needs)])
+            [value] = whole(self._form.terms([tree], needs))
             for need in needs:
                 self._flattener.require(need)
             return self._flattener.variable(value)
@@ -54,6 +57,9 @@ class Poster:
                 "an objective must compute with whole numbers of at most 2**52 in size; scale fractions up, "
                 "and price other values by conditions, as in 3 * (shift == 'night')"
             ) from None
+
+    def _begin(self, tree: Tree) -> None:
+        self._form.repeats = self._flattener.repeats = not is_tangled(tree)
 
     def _post_global(self, tree: Tree, terms: list[Node]) -> None:
         variable = self._flattener.variable
@@ -89,7 +95,9 @@ class Poster:
     def _post_regular(self, automaton: Automaton, word: list[int]) -> None:
         """A helper holds the state after each letter. States are sets of the automaton's, so one follows."""
         moves: dict[Hashable, dict[int, set[Hashable]]] = defaultdict(lambda: defaultdict(set))
+        pace = Pace()
         for source, value, target in automaton[2]:
+            pace.count()
             moves[source][self._variables.code(value)].add(target)
         states, before = [frozenset([automaton[0]])], self._variables.add_helper(np.arange(1))
         for place, letter in enumerate(word, 1):
@@ -98,6 +106,7 @@ class Poster:
             rows = []
             for number, code in enumerate(self._codes_of(letter)):
                 for origin, state in enumerate(states):
+                    pace.count(len(state))
                     targets = frozenset().union(*(moves[source].get(code, ()) for source in state))
                     if place == len(word):
                         targets = frozenset() if targets.isdisjoint(automaton[1]) else frozenset(automaton[1])
