@@ -16,6 +16,7 @@ from domains.milp._model.milp import MILP
 from domains.milp._node import probing
 from domains.milp._node.state import Incumbent, MILPState
 from domains.milp._root.preparation import Brief, Preparation, Root, prepare
+from domains.milp._root.revisions import has_new_trees
 from domains.milp._root.stages import Stages
 from domains.milp._rules.classic import ProbingRule, best_product
 from domains.milp._rules.library import read
@@ -85,6 +86,9 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
                 del twin.improves
             twin._chosen = tuple(sorted({*self._chosen, *settings} - {"engine"}))
         return twin
+
+    def _tree_revision(self) -> int:
+        return 4 if has_new_trees(self.model, self._settings) else 3
 
     def shape(self) -> tuple[int, int | None]:
         model = self.model

@@ -16,8 +16,8 @@ from domains.milp._rules.classic import teacher
 from domains.milp._rules.descriptions import DESCRIPTIONS
 from treesearch import InputError, Instance, Result, Tuning
 
-# Raise this with any change that alters trees, so that checkpoints are not reused across it.
-_TREE_REVISION = 3
+# Checkpoints are keyed by a revision, from this one on.
+_FIRST_REVISION = 2
 # Each engine is a subclass of `MILPInstance`, named here so that it is loaded only if chosen.
 _ENGINES = {
     "native": "domains.milp._domain:MILPDomain",
@@ -76,14 +76,19 @@ class MILPInstance(Instance):
         return twin
 
     def identity(self) -> object:
-        if not type(self).__module__.startswith("domains.milp."):  # A user's subclass.
-            return _TREE_REVISION, self
-        return self._identity_at(_TREE_REVISION)
+        return self._identity_at(self._tree_revision())
 
     def former_identities(self) -> Iterable[object]:
-        return [self._identity_at(revision) for revision in range(2, _TREE_REVISION)]
+        return [self._identity_at(revision) for revision in range(_FIRST_REVISION, self._tree_revision())]
+
+    def _tree_revision(self) -> int:
+        """Raise it wherever a change alters trees, so that checkpoints are not reused across that."""
+        return 3
 
     def _identity_at(self, revision: int) -> object:
+        # The first release keyed a user's subclass as it did our classes.
+        if revision > _FIRST_REVISION and not type(self).__module__.startswith("domains.milp."):
+            return revision, self
         model, matrix = self.model, self.model.matrix
         return [
             (revision, model.maximize, model.constant, model.names),

@@ -111,7 +111,7 @@ class Instance:
         return self
 
     def former_identities(self) -> Iterable[object]:
-        """What `identity` returned in earlier versions, to report their checkpoints as out of date."""
+        """What `identity` returned in earlier versions, oldest first. Their checkpoints serve as hints."""
         return ()
 
     def shape(self) -> tuple[int, int | None] | None:

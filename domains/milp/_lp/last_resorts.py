@@ -52,7 +52,8 @@ def solve_elastic(lp: ScaledLP, lower: np.ndarray, upper: np.ndarray, solver: So
         activity = lp.matrix @ x
         margin, size = lagrangian(lp, 0 * own, found.duals, lower, upper)
         if np.all(np.maximum(lp.row_lower - activity, activity - lp.row_upper) <= allowed):
-            if (bound := lagrangian(lp, lp.cost, found.duals, lower, upper)[0]) > -math.inf:
+            bound, terms = lagrangian(lp, lp.cost, found.duals, lower, upper)[0], lp.cost * x
+            if terms.sum() - bound <= 1e-9 * np.abs(terms).sum() + 1e-6:
                 return Solved(bound * lp.unit, x)
         elif margin > 8 * ROUNDING * size + 1e-9 * np.abs(found.duals).max():
             return Solved(math.inf)

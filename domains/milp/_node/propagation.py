@@ -252,7 +252,11 @@ def _tighten_row(propagator: Propagator, row: int, sign: float, side: float) -> 
         if length == 1:  # A bound in disguise, which the column's other end must not blur.
             share = least = size = 0.0
         real_room = side - least
-        is_whole = real_room == np.floor(real_room) and size + abs(side) < 2.0**52
+        is_whole = length == 1 or (side == np.floor(side) and size + abs(side) < 2.0**52)
+        for entry in range(source.start[row], source.start[row + 1] if length > 1 else 0):
+            weight, j = sign * source.value[entry], source.at[entry]
+            term = min(weight * lower[j], weight * upper[j])
+            is_whole &= term == np.floor(term)
         real_room += propagator.noise[row] + (not is_whole) * (2 + length) * ROUNDING * (size + abs(side))
     for entry in range(source.start[row], source.start[row + 1] if has_room(propagator) else 0):
         j, weight = as_int(source.at[entry]), sign * source.value[entry]

@@ -84,7 +84,7 @@ def test_pauses_and_stages_leave_the_tree_as_it_is(clock, monkeypatch, model, se
         if (result := search.run()).stopped == "finished":
             break
     # The work differs, since a leaf that was put back is scored again.
-    assert outcome(result)[:-1] == outcome(whole)[:-1] and stages > 0
+    assert outcome(result) == outcome(whole) and stages > 0
 
 
 def test_ctrl_c_within_a_propagation_does_no_harm(clock, monkeypatch):

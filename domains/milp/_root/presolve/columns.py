@@ -15,6 +15,8 @@ from domains.milp._root.presolve.reduction import Reduction
 
 # A column counts as fixed if its whole range moves no row, and not the cost, by more than this.
 _NEGLIGIBLE = 1e-10
+# Bounds up to this size can be added up without any noise that matters.
+_NEAR = 1e4
 
 
 def without_settled_columns(reduction: Reduction, cost: np.ndarray) -> Reduction:
@@ -46,7 +48,9 @@ def _with_slivers_fixed(reduction: Reduction) -> Reduction:
 def without_parallel_columns(reduction: Reduction) -> Reduction:
     """Let one of two continuous columns stand for both, if their entries and costs are in proportion."""
     model = reduction.model
-    real = np.flatnonzero(~model.integer & (model.lower > -HUGE))
+    real = np.flatnonzero(
+        ~model.integer & (np.abs(model.lower) <= _NEAR) & ((model.upper <= _NEAR) | (model.upper == np.inf))
+    )
     if len(real) < 2:
         return reduction
     columns = scipy.sparse.vstack([model.matrix, model.objective[None]], format="csc")[:, real]

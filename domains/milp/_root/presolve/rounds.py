@@ -69,12 +69,13 @@ class Presolver:
         sign = -1.0 if model.maximize else 1.0
         # The cutoff keeps its tolerance while the columns that it was measured by are fixed.
         forgiven = ROW_TOLERANCE * min(np.abs(first.objective).max(initial=0.0), 1.0)
-        forgiven += 1e-14 * (abs(model.constant) + abs(first.constant))
+        noise = 1e-14 * (abs(model.constant) + abs(first.constant)) * (model.constant != first.constant)
         cutoff = self.cutoff - sign * (model.constant - first.constant)
         cost = _cost(model) * (cutoff < math.inf)
-        if np.any(model.lower > model.upper) or (not cost.any() and cutoff < -forgiven):
+        if np.any(model.lower > model.upper) or (not cost.any() and cutoff < -forgiven - noise):
             return None
-        propagator = propagator_of(model, cost, cutoff, np.append(reduction.noise, forgiven))
+        propagator = propagator_of(model, cost, cutoff, np.append(reduction.noise, noise))
+        propagator.rows.tolerance[-1] = forgiven + noise
         findings, feasible = None, settle(propagator, cutoff)
         if feasible and probes and self.probing:
             feasible = (findings := probe(propagator, self.probing)) is not None

@@ -130,7 +130,7 @@ def _choose(pivots: Pivots, activities: Activities, order: np.ndarray) -> int:
                 free = is_free(activities, j, 1.0, pivots.is_reached) and is_free(
                     activities, j, -1.0, pivots.is_reached
                 )
-                if free or length == 2 or height == 1:
+                if free or ((length == 2 or height == 1) and _has_near_bounds(activities, j, weight)):
                     chosen, least, side, needs_no_bounds = as_int(entry), rank, tight, free
         if chosen >= 0:
             j = as_int(by_row.at[chosen])
@@ -141,6 +141,13 @@ def _choose(pivots: Pivots, activities: Activities, order: np.ndarray) -> int:
             for entry in range(by_column.start[j], by_column.start[j + 1]):
                 pivots.is_reached[by_column.at[entry]], room = True, room + length
     return room
+
+
+@compiled_helper
+def _has_near_bounds(activities: Activities, j: int, weight: float) -> bool:
+    """Far ones would take the digits of the side that they are added to."""
+    low, high = abs(weight * activities.bounds.lower[j]), abs(weight * activities.bounds.upper[j])
+    return not (_LARGEST_SIDE < low < math.inf or _LARGEST_SIDE < high < math.inf)
 
 
 @compiled_helper

@@ -140,10 +140,10 @@ def test_a_corrupted_factorisation_is_caught_and_handed_to_highs(monkeypatch):
     focus = StateMaker.focus
 
     def corrupting(maker, state):
-        fresh, usable = state._record is not maker.kernel.focused, focus(maker, state)
+        fresh, usable = state._record is not maker.backend.focused, focus(maker, state)
         if fresh:
             with np.errstate(all="ignore"):  # Most of it is unused, and holds anything.
-                maker.kernel._vertex.inverse[:] *= 1.01
+                maker.backend._vertex.inverse[:] *= 1.01
         return usable
 
     monkeypatch.setattr(StateMaker, "focus", corrupting)
@@ -210,7 +210,7 @@ def test_a_child_may_lift_a_sifted_column():
     kernel, highs = DenseBackend(lp), HighsBackend(lp)
     root = kernel.solve(model.lower, model.upper)
     parent = Parent(model.lower, model.upper, root.basis, root.bound)
-    assert kernel._focus(parent) and kernel._vertex.sifted.sum() > 500
+    assert kernel.focus(parent) and kernel._vertex.sifted.sum() > 500
     for column in np.flatnonzero(kernel._vertex.sifted)[::100]:
         lower = 1.0 * (np.arange(len(model.lower)) == column)
         expected = highs.solve(lower, model.upper).bound

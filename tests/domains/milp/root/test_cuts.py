@@ -10,7 +10,7 @@ from domains.milp._root.cuts.pool import WIDEST_RANGE
 from domains.milp._root.cuts.rounds import separate
 from domains.milp._lp.effort import Effort
 from domains.milp._root.matrix import with_rows
-from domains.milp._root.root_lp import RootLP
+from domains.milp._root.root_lp import RootLP, Solver
 from domains.milp._settings import CUTS
 from tests.domains.milp.root import models
 from tests.support import DATA, needs_data, scipy_optimum
@@ -20,11 +20,11 @@ ROUNDS = [1, pytest.param(20, marks=pytest.mark.slow)]
 
 def every_cut(model, kinds=CUTS, rounds=3):
     """For each round, all that the separators find: the rows and their sides. The deepest join the LP."""
-    lp = RootLP(model, model.objective * (-1 if model.maximize else 1), "auto", Effort())
+    lp = RootLP(model, model.objective * (-1 if model.maximize else 1), Solver("kernel"), Effort())
     for _ in range(rounds):
         if not lp.needs_branching():
             return
-        pool = separate(lp.model, lp.solved, len(model.row_lower), kinds)
+        pool = separate(lp, len(model.row_lower), kinds)
         count = pool.count[0]
         end, sides = pool.start[count], pool.side[:count]
         parts = pool.value[:end], pool.column[:end], pool.start[: count + 1]

@@ -85,11 +85,14 @@ def test_ctrl_c_reaches_the_root(monkeypatch):
     assert solve(domain).objective == pytest.approx(scipy_optimum(domain.model))
 
 
-def test_huge_numbers_are_left_alone():
-    model = MILP([-1, 3], [[1, -1e12]], row_upper=0, upper=[10, 1], integer=[0, 1])
+@pytest.mark.parametrize("big", [1e9, 1e12])
+def test_a_huge_number_does_not_keep_the_root_from_its_work(big):
+    model = MILP(
+        [-1, 3, big], [[1, -big, 0], [1, 1, -1]], row_upper=[0, 10.5], upper=[10, 1, 1], integer=[0, 1, 1]
+    )
     domain = MILPDomain(model, **EVERYTHING)
-    assert solve(domain).objective == -7
-    assert domain._root.maker.relaxation.model.matrix.toarray().tolist() == [[1, -1e12]]
+    assert solve(domain).objective == -6.5
+    assert np.abs(domain._root.maker.relaxation.model.matrix.data).max(initial=0) <= 11
 
 
 def test_settings_are_recorded_only_where_they_differ():

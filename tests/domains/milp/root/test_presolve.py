@@ -7,7 +7,7 @@ from domains.milp import MILP, MILPDomain
 from domains.milp._model.networks import has_whole_optimum
 from domains.milp._lp.effort import Effort
 from domains.milp._root.presolve.reduction import Reduction
-from domains.milp._root.presolve.rounds import presolve
+from domains.milp._root.presolve.rounds import Presolver
 from tests.domains.milp.root import models
 from tests.support import scipy_optimum
 from treesearch import solve
@@ -15,8 +15,8 @@ from treesearch import solve
 INF = np.inf
 
 
-def presolved(model, cutoff=INF):
-    return presolve(Reduction.none(model), Effort(), cutoff)
+def presolved(model, cutoff=INF, reformulates=False):
+    return Presolver(effort=Effort(), cutoff=cutoff, reformulates=reformulates).run(Reduction.none(model))
 
 
 def costs(model, points):
@@ -25,8 +25,9 @@ def costs(model, points):
 
 @pytest.mark.parametrize("rounds", [1, pytest.param(20, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("with_cutoff", [False, True])
-def test_the_optimum_stays_and_solutions_come_back_feasible(with_cutoff, rounds):
-    fixed = slacks = tightened = refuted = 0
+@pytest.mark.parametrize("reformulates", [False, True])
+def test_the_optimum_stays_and_solutions_come_back_feasible(reformulates, with_cutoff, rounds):
+    fixed = defined = tightened = refuted = 0
     for seed in range(200 * rounds):
         model = models.mixed(seed, 6, 2, 4)
         points, wider = (models.vertices(model, box) for box in (1e6, 2e6))
@@ -34,7 +35,7 @@ def test_the_optimum_stays_and_solutions_come_back_feasible(with_cutoff, rounds)
         if best != pytest.approx(costs(model, wider).min(initial=INF)):  # Unbounded.
             continue
         cutoff = best + seed % 3 + (1 if model.maximize else -1) * model.constant if with_cutoff else INF
-        if (reduction := presolved(model, cutoff)) is None:
+        if (reduction := presolved(model, cutoff, reformulates)) is None:
             refuted += 1
             assert best == INF, seed
             continue
@@ -47,8 +48,8 @@ def test_the_optimum_stays_and_solutions_come_back_feasible(with_cutoff, rounds)
             assert np.all(model.matrix @ x >= model.row_lower - 1e-6), seed
             assert costs(model, x) == pytest.approx(costs(reduction.model, point), abs=1e-6), seed
         fixed += len(reduction.columns) < len(model.lower)
-        slacks, tightened = slacks + len(reduction.slacks), tightened + reduction.tightened
-    assert min(fixed, slacks, tightened, refuted) > 0
+        defined, tightened = defined + len(reduction.definitions), tightened + reduction.tightened
+    assert min(fixed, tightened, refuted) > 0 and (defined > 0) == reformulates
 
 
 def test_a_big_m_shrinks_to_what_another_row_allows():
@@ -83,8 +84,8 @@ def test_the_answer_is_in_the_users_terms():
         constant=100,
         names=["a", "b", "c", "spare", "fixed"],
     )
-    assert presolved(model).model.names == ("a", "b", "c")
-    result = solve(model, settings={"presolve": True})
+    assert presolved(model, reformulates=True).columns.tolist() == [0, 1, 2]
+    result = solve(model, settings={"presolve": True, "reformulate": True})
     assert (result.objective, result.bound) == (116, 116)
     assert result.solution == {"a": 0, "b": 1, "c": 1, "spare": 1, "fixed": 1}
 
