@@ -27,6 +27,7 @@ from treesearch.learning._results import Evaluation, Landscape, Learned
 from treesearch.learning._running.session import make_study, open_session
 from treesearch.learning._strategy.arena import Arena
 from treesearch.learning._strategy.assessment import DIVERGED, Assessment
+from treesearch.learning._strategy.hints import former_best, hint_note
 from treesearch.learning._strategy.learner import Learner
 from treesearch.learning._strategy.slices import Slicer
 from treesearch.learning._tuning.api import against_default
@@ -212,7 +213,8 @@ def learn(
     ) as dispatcher:
         if time_limit is not None:
             dispatcher.deadline = started + time_limit + _compile_ahead(first, study)
-        learner = Learner(dispatcher, list(train), mixtures, max_regions)
+        hint = former_best(dispatcher, list(train))
+        learner = Learner(dispatcher, list(train), mixtures, max_regions, hint)
         assessment = Assessment(dispatcher, learner, train, {name: name + TEST_MARK for name in unseen})
         interrupted, timed = False, None
         try:
@@ -233,7 +235,7 @@ def learn(
     options = {"time_limit": time_limit, "baselines": baselines, "epsilon": epsilon}
     options |= {"delta": None if delta == _DELTA else delta}
     options |= {"max_regions": None if max_regions == _MAX_REGIONS else max_regions}
-    notes = (*learned.notes, *overlap)
+    notes = (*learned.notes, *([] if hint is None else [hint_note(hint)]), *overlap)
     return attrs.evolve(learned, against_default=timed, notes=notes, options=options, has_test=bool(unseen))
 
 

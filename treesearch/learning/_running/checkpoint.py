@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import functools
+import copy
 import gzip
 import json
 import math
@@ -10,12 +10,13 @@ import os
 import time
 import warnings
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from treesearch._base.digest import digest
 from treesearch._base.files import check_writable, write_atomically
+from treesearch._base.lazy import cached_attribute
 from treesearch._engine.domain import Instance
 from treesearch._engine.rules import resolve_rules
 from treesearch._errors import InputError, TreeSearchWarning
@@ -25,11 +26,14 @@ from treesearch.learning._regions.study import Piece, Study
 
 _FORMAT = "treesearch-checkpoint"
 _VERSION = 1
+_ENTRIES = "[0-9a-f]*.json.gz"
 _STEP_FORMAT, _STEP_VERSION = "treesearch-tuning-step", 1
 # Raise this with any change to the engine or the geometry that alters pieces.
 _ENGINE_REVISION = 1
 # Rewriting a growing partition may take this share of the time.
 _WRITING_SHARE = 0.05
+
+Corners = tuple[tuple[float, ...], ...]
 
 
 class Checkpoint:
@@ -49,7 +53,6 @@ class Checkpoint:
         self._instance_keys = {
             name: _instance_key(name, instance, instance.identity()) for name, instance in instances.items()
         }
-        self._former_keys: dict[str, list[str]] = {}
         self._told_of_outdated = False
         self._rule_keys: dict[tuple[str, str], str] = {}
         for name, instance in instances.items():
@@ -67,32 +70,89 @@ class Checkpoint:
         try:
             partition.pieces = {piece.path: piece for piece in _read(path, partition.root.dimension)}
         except FileNotFoundError:
-            self._report_outdated(partition)
+            if any(former._path(partition).exists() for former in self.formers) or self._has_unnamed:
+                self.report_outdated(hinted=False)
         except _DAMAGE as error:
             _report_damage(path, error)
 
-    def _report_outdated(self, partition: Partition) -> None:
-        name = partition.instance
-        if name not in self._former_keys:
-            instance = self._instances[name]
-            self._former_keys[name] = [_instance_key(name, instance, i) for i in instance.former_identities()]
-        former = (self._path(partition, key) for key in self._former_keys[name])
-        # The first release's keys cannot all be made again: those of subclasses hold the code of their time.
-        has_changed = type(self._instances[name]).former_identities is not Instance.former_identities
-        if not self._told_of_outdated and (
-            any(path.exists() for path in former) or (has_changed and self._began_in_first_release)
-        ):
+    @cached_attribute
+    def formers(self) -> list[Checkpoint]:
+        """The folder as each earlier version of the domain saw it, the latest first. Only for reading."""
+        keys = {
+            name: [_instance_key(name, instance, identity) for identity in instance.former_identities()]
+            for name, instance in self._instances.items()
+        }
+        formers = []
+        for age in range(1, max(map(len, keys.values())) + 1):
+            former = copy.copy(self)
+            vars(former).pop("_run_key", None)
+            former._instance_keys = {name: of[-age] if age <= len(of) else "" for name, of in keys.items()}
+            formers.append(former)
+        return formers
+
+    def report_outdated(self, *, hinted: bool) -> None:
+        """Once. `hinted` tells that the best of what the old entries hold is put to use."""
+        if not self._told_of_outdated:
             self._told_of_outdated = True
             message = (
                 f"{self._folder}: this checkpoint is out of date, since an earlier version of the domain "
-                "built other trees; computing them again"
+                f"built other trees; {'trying its best weights first, and ' * hinted}computing them again"
             )
-            warnings.warn(message, TreeSearchWarning, stacklevel=2)
+            warnings.warn(message, TreeSearchWarning, stacklevel=3)
 
-    @functools.cached_property
-    def _began_in_first_release(self) -> bool:
+    def read(self, instance: str, rules: tuple[str, ...], root: Cell) -> Partition | None:
+        """None if there is no such entry, or it is damaged."""
+        partition = Partition(instance, rules, root, -math.inf)
         try:
-            oldest = min(self._folder.glob("[0-9a-f]*.json.gz"), key=lambda path: path.stat().st_mtime)
+            partition.pieces = {piece.path: piece for piece in _read(self._path(partition), root.dimension)}
+        except _DAMAGE:
+            return None
+        return partition
+
+    def points_and_segments(self, until: float) -> Iterator[Corners]:
+        """Each one that some entry covers. Entries name neither their instance nor their rules."""
+        known = set()
+        for _, content in self._entries(until):
+            try:
+                sizes = {len(piece["vertices"]) for piece in content["pieces"]}
+                vertices = [tuple(vertex) for piece in content["pieces"] for vertex in piece["vertices"]]
+                ends = _ends(vertices)
+            except _DAMAGE:
+                continue
+            if sizes <= {1, 2} and ends not in known:
+                known.add(ends)
+                yield ends
+
+    def unnamed(self, rules: tuple[str, ...], root: Cell, until: float) -> list[Partition]:
+        """The first release's entries over `root`, if their keys are lost. They may be of other instances."""
+        partitions = []
+        for path, content in self._entries(until) if self._has_unnamed else ():
+            try:
+                pieces = [] if "revision" in content else _pieces(content, root.dimension)
+            except _DAMAGE:
+                continue
+            if set(root.vertices) <= {vertex for piece in pieces for vertex in piece.cell.vertices}:
+                partitions.append(Partition(path.name, rules, root, -math.inf))
+                partitions[-1].pieces = {piece.path: piece for piece in pieces}
+        return partitions
+
+    def _entries(self, until: float) -> Iterator[tuple[Path, dict[str, Any]]]:
+        for path in sorted(self._folder.glob(_ENTRIES)):
+            if time.monotonic() >= until:
+                return
+            try:
+                content = _content(path, _FORMAT, _VERSION)
+            except _DAMAGE:
+                continue
+            yield path, content
+
+    @cached_attribute
+    def _has_unnamed(self) -> bool:
+        """Not all of the first release's keys can be made again: a subclass's holds the code of its time."""
+        if all(type(i).former_identities is Instance.former_identities for i in self._instances.values()):
+            return False
+        try:
+            oldest = min(self._folder.glob(_ENTRIES), key=lambda path: path.stat().st_mtime)
             return "revision" not in _content(oldest, _FORMAT, _VERSION)
         except _DAMAGE:
             return False
@@ -114,7 +174,7 @@ class Checkpoint:
     def _step_path(self, request: object) -> Path:
         return self._folder / f"step-{digest([self._run_key, request], 'the key')[:35]}.json.gz"
 
-    @functools.cached_property
+    @cached_attribute
     def _run_key(self) -> str:
         return digest([self._study_key, self._instance_keys, self._rule_keys], "the key")
 
@@ -138,8 +198,8 @@ class Checkpoint:
         _store(path, _FORMAT, _VERSION, revision=_ENGINE_REVISION, pieces=list(map(_encode, pieces)))
         del self._unsaved[id(partition)]
 
-    def _path(self, partition: Partition, instance_key: str | None = None) -> Path:
-        instance_key = instance_key or self._instance_keys[partition.instance]
+    def _path(self, partition: Partition) -> Path:
+        instance_key = self._instance_keys[partition.instance]
         rules = [self._rule_keys[partition.instance, rule] for rule in partition.rules]
         parts = [self._study_key, instance_key, rules, partition.root.vertices]
         return self._folder / f"{digest(parts, 'the key')[:40]}.json.gz"
@@ -152,6 +212,14 @@ def _instance_key(name: str, instance: Instance, identity: object) -> str:
     search = [getattr(instance, "goal", None), getattr(instance, "selection", None)]
     kind = instance.kind or type(instance).__qualname__
     return digest([kind, identity, sorted(instance.settings().items()), search], name)
+
+
+def _ends(vertices: list[tuple[float, ...]]) -> Corners:
+    """Of points on a line, by the coordinate that varies most."""
+    spans = [max(column) - min(column) for column in zip(*vertices, strict=True)]
+    axis = spans.index(max(spans))
+    ordered = sorted(vertices, key=lambda vertex: vertex[axis])
+    return tuple(dict.fromkeys([ordered[0], ordered[-1]]))
 
 
 def _holds_more(path: Path, pieces: list[Piece]) -> bool:
@@ -191,7 +259,10 @@ def _report_damage(path: Path, error: Exception) -> None:
 
 
 def _read(path: Path, dimension: int) -> list[Piece]:
-    content = _content(path, _FORMAT, _VERSION)
+    return _pieces(_content(path, _FORMAT, _VERSION), dimension)
+
+
+def _pieces(content: Mapping[str, Any], dimension: int) -> list[Piece]:
     if not content["pieces"]:
         raise ValueError("it has no pieces")
     return [

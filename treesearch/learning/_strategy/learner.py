@@ -29,14 +29,21 @@ class Incumbent(NamedTuple):
 
 class Learner:
     def __init__(
-        self, dispatcher: Dispatcher, train: Sequence[str], baselines: Mapping[str, Weights], max_regions: int
+        self,
+        dispatcher: Dispatcher,
+        train: Sequence[str],
+        baselines: Mapping[str, Weights],
+        max_regions: int,
+        hint: Weights | None,
     ) -> None:
+        """`hint` is what did best under an earlier version of the domain."""
         self._dispatcher, self._train, self._max_regions = dispatcher, train, max_regions
         self._study = dispatcher.study
         self._rules = list(self._study.rules)
         self._started = time.monotonic()
         self.pure = {rule: self._face([rule]) for rule in self._rules}
         self.baselines = {label: self.arena([weights]) for label, weights in baselines.items()}
+        self._hints = [] if hint is None else [self.arena([hint])]
         # A rule of weight zero is not run, so under the work cost every face has costs of its own.
         sizes = range(2 if self._study.cost == "work" else max(len(self._rules), 2), len(self._rules) + 1)
         self.proofs = [
@@ -53,6 +60,7 @@ class Learner:
 
     def run(self) -> None:
         """Work until the optimum is proved or time is up. The attributes are valid at any moment."""
+        self._try_hints()
         self._describe("Trying the pure rules")
         self._race(list(self.pure.values()), together=False)
         # With all the time needed, the proof for two rules always ends, so scouting could add nothing.
@@ -83,9 +91,21 @@ class Learner:
         return self._limit() if self.exact else min(least, self._limit())
 
     def accept_baselines(self) -> None:
-        """Without a proof, a baseline may be the best there is to offer."""
-        for arena in self.baselines.values():
+        """Without a proof, a baseline or the hint may be the best there is to offer."""
+        for arena in [*self.baselines.values(), *self._hints]:
             self._consider(arena, arena.best)
+
+    def _try_hints(self) -> None:
+        """Like a baseline, a hint may lie on a boundary between regions, so the proof cannot build on it."""
+        for arena in self._hints:
+            self._describe("Trying the checkpoint's best weights")
+            if self._study.cost_grows:
+                arena.ceilings = [pacing.POINT_CEILING] * len(self._train)
+            now = time.monotonic()
+            self._dispatcher.advance(
+                arena.requests(), now + pacing.HINT_SHARE * (self._dispatcher.deadline - now)
+            )
+            self._judge(arena, time.monotonic() - now, math.inf, eligible=False)
 
     def _face(self, rules: Sequence[str]) -> Arena:
         return self.arena([{other: float(other == rule) for other in rules} for rule in rules])
@@ -192,7 +212,7 @@ class Learner:
     def _best_known(self) -> Weights | None:
         known = [
             (arena.best.total, arena.weights(arena.best, self._rules))
-            for arena in self.baselines.values()
+            for arena in [*self.baselines.values(), *self._hints]
             if arena.best
         ]
         known += [(self._limit(), self.incumbent.weights)] if self.incumbent else []

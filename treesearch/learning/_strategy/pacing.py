@@ -14,6 +14,8 @@ FIRST_PROOF_CEILING = 32
 OVERLAY_SHARE, LEAST_OVERLAY_SECONDS = 0.15, 0.02
 # A round that used up its turn is still judged for this long, or its work would show no result.
 LEAST_JUDGING_SECONDS = 0.1
+# Weights that did best under an earlier version are the likeliest to do well, and may take this share.
+HINT_SHARE = 0.75
 
 # Turns start short so that scouting begins early, and grow so that switching costs ever less.
 _FIRST_TURN_SECONDS, _TURN_GROWTH, _SHORTEST_TURN_SECONDS = 2.0, 1.5, 0.5
