@@ -5,7 +5,7 @@ import random
 import time
 from pathlib import Path
 
-from treesearch import Brancher, Domain, ExternalSearch, Result
+from treesearch import Brancher, Domain, ExternalSearch, Result, Tuning
 
 
 class Toy(Domain):
@@ -96,3 +96,64 @@ class RerunToy(ExternalSearch):
                 children = self.toy.branch(state, brancher.choose(state, range(4)))
                 nodes, stack = nodes + len(children), stack + children
         return Result(status="satisfiable", nodes=nodes)
+
+
+class Needle(Domain):
+    """The tree ends once the needle is branched on. The rule `hay` points away from it."""
+
+    goal = "enumerate"
+
+    def __init__(self, seed, *, lamp="off", teacher=None, lamps=(), hidden=True):
+        self.seed, self.lamp, self.teacher, self.lamps, self.hidden = seed, lamp, teacher, lamps, hidden
+
+    def root(self):
+        return tuple(range(1, 9)) * self.hidden + (0,)
+
+    def candidates(self, state):
+        return state[::-1] if self.lamp != "off" else state
+
+    def branch(self, state, candidate):
+        rest = tuple(other for other in state if other != candidate) if candidate else ()
+        return [rest, rest] if candidate else [()]
+
+    def objective(self, state):
+        return 0 if self.lamp == "false" and not state else None
+
+    def rules(self):
+        return {
+            "first": lambda domain, state, candidates: [0] * len(candidates),
+            "noise": lambda domain, state, candidates: [
+                random.Random(c + len(state)).random() * bool(c) for c in candidates
+            ],
+            "hay": lambda domain, state, candidates: [1000.0 * bool(c) for c in candidates],
+        }
+
+    def settings(self):
+        return {"lamp": self.lamp}
+
+    def configure(self, lamp):
+        return Needle(self.seed, lamp=lamp, teacher=self.teacher, lamps=self.lamps, hidden=self.hidden)
+
+    def tuning(self):
+        return Tuning(
+            rules=["noise", "hay"] if self.teacher else ["first"],
+            teacher=self.teacher,
+            settings={"lamp": self.lamps},
+        )
+
+
+class VersionedNeedle(Needle):
+    revision = 1
+
+    def identity(self):
+        return self.revision, self.seed
+
+    def former_identities(self):
+        return [(revision, self.seed) for revision in range(1, self.revision)]
+
+    def tuning(self):
+        return Tuning(rules=["first"], settings={"lamp": self.lamps}, selections=["depth-first"])
+
+
+def knows_the_needle(domain, state, candidates):
+    return [1.0 if candidate == 0 else 0.1 for candidate in candidates]

@@ -96,7 +96,8 @@ def learned_json(learned: Learned, tested: bool) -> dict[str, Any]:
 
 
 def tuned_json(tuned: Tuned) -> dict[str, Any]:
-    keys = ["verdict", "speedup", "interval", "weights", "settings", "seconds", "interrupted", "notes"]
+    keys = ["verdict", "conclusive", "speedup", "interval", "weights", "settings"]
+    keys += ["seconds", "interrupted", "notes"]
     return {key: getattr(tuned, key) for key in keys} | {
         "selection": tuned.policy.selection,
         "against_default": _comparison_json(tuned.against_default),

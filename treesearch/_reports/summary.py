@@ -48,7 +48,11 @@ def advice(learned: Learned) -> list[str]:
     if timed is not None:
         ratio, (low, high) = faster_than(timed, "solving without one"), timed.interval
         lead = f"Use this policy: it is {ratio}."
-        if high < 1:
+        if timed._only_ours_stopped and high >= 1:
+            lead = "For speed, use `tune`: this policy was stopped where solving without one finished."
+        elif timed._only_theirs_stopped and low <= 1:
+            lead = f"For speed, use `tune`: time was too short to tell. This policy is {ratio}."
+        elif high < 1:
             lead = f"For speed, solve without a policy or use `tune`: this policy is {ratio}."
         elif low <= 1:
             lead = f"For speed, use `tune`: this policy is {ratio}, but that is within noise."

@@ -54,7 +54,7 @@ def _solved_against_time(tuned: Tuned) -> str:
         curves[label] = comparison.theirs, comparison.theirs_stopped
     if not curves:
         return ""
-    note = "The share of its unseen instances that each solved within a given time. Further left is faster."
+    note = "The share of the instances judged that each solved within a given time. Further left is faster."
     return picture(note, 3.2, lambda figure: _draw_curves(figure.subplots(), curves)) + paragraphs([note])
 
 

@@ -6,38 +6,58 @@ import math
 from typing import TYPE_CHECKING
 
 from treesearch._base.table import Table, setting_text
-from treesearch._reports.wording import Pace, evidence, faster_than, pace_table, paces, rule_table
+from treesearch._reports.wording import counted, evidence, faster_than, pace_table, paces, rule_table
 
 if TYPE_CHECKING:
     from treesearch.learning._results import Comparison, Tuned
 
 
 def verdict(tuned: Tuned) -> list[str]:
+    sentences = _use(tuned) if tuned.verdict == "use" else _keep(tuned)
+    # The headline has the doubt already.
+    return [*sentences, *(note for note in tuned.notes if not (tuned._doubt and tuned._doubt in note))]
+
+
+def _use(tuned: Tuned) -> list[str]:
     judged = tuned.against_default
-    rivals = [_against_rival(comparison, label) for label, comparison in tuned.against_rivals.items()]
-    if tuned.verdict == "use":
-        what = "this policy" + (f", which hands the work to {tuned._rival}" if tuned._rival else "")
-        if judged is None:
-            return [
-                f"Use {what}, with care: it led on the training instances, but was not judged on others.",
-                *tuned.notes,
-            ]
-        lead = f"Use {what}: {', '.join([faster_than(judged, 'the default'), *rivals])}."
-        return [lead, f"In CPU seconds, on {evidence(judged)}.", *tuned.notes]
-    lead = "Keep the default" + (f": it is {', '.join(rivals)}." if rivals else ".")
+    what = "this policy" + (f", which hands the work to {tuned._rival}" if tuned._rival else "")
+    if judged is None:
+        return [f"Use {what}, with care: it led on the training instances, but was not judged on others."]
+    ratios = ", ".join([faster_than(judged, "the default"), *_against_rivals(tuned)])
+    basis = f"In CPU seconds, on {evidence(judged, '' if tuned._judged_on_all else 'unseen')}."
+    if tuned._doubt:
+        return [f"Use {what}, with care: {tuned._doubt}.", f"So far it was {ratios}. {basis}"]
+    return [f"Use {what}: {ratios}.", basis]
+
+
+def _keep(tuned: Tuned) -> list[str]:
+    judged, rivals = tuned.against_default, ", ".join(_against_rivals(tuned))
     why = "Nothing that was tried beat it on the training instances."
     if judged is not None:
-        pace = faster_than(judged, "the default")
-        why = f"The best challenger has no proven gain: it was {pace} ({evidence(judged)})."
+        pace = f"{faster_than(judged, 'the default')} ({evidence(judged)})"
+        why = f"The best challenger has no proven gain: it was {pace}."
+        if tuned._objection:
+            why = f"The best challenger was {pace}, but {tuned._objection}."
     elif tuned._had_challenger:
         why = "A challenger led on the training instances, but could not be borne out on others."
-    return [lead, f"{why} The policy is the default.", *tuned.notes]
+    elif tuned._doubt:
+        why = "No better policy was found so far."
+    why += " The policy is the default."
+    is_behind = any(comparison.speedup < 1 for comparison in tuned.against_rivals.values())
+    if not (tuned._doubt or is_behind):
+        return ["Keep the default" + (f": it is {rivals}." if rivals else "."), why]
+    lead = f"Keep the default for now: {tuned._doubt}." if tuned._doubt else "Keep the default."
+    unproven = ", which is no proof that another solver is faster" * is_behind
+    return [lead, *[f"In the runs made it was {rivals}{unproven}."] * bool(rivals), why]
 
 
-def _against_rival(comparison: Comparison, label: str) -> str:
+def _against_rivals(tuned: Tuned) -> list[str]:
     """A ratio from so few runs says so, even in the headline."""
     few = {1: " on one instance", 2: " on two instances"}
-    return faster_than(comparison, label) + few.get(len(comparison.ours), "")
+    return [
+        faster_than(comparison, label) + few.get(len(comparison._measured), "")
+        for label, comparison in tuned.against_rivals.items()
+    ]
 
 
 def labels(tuned: Tuned) -> tuple[str, str]:
@@ -46,14 +66,15 @@ def labels(tuned: Tuned) -> tuple[str, str]:
 
 
 def timings(tuned: Tuned) -> Table:
-    """Another solver may have had only some instances, so its seconds are scaled from its ratio there."""
-    challenger, winner = labels(tuned)
-    ways = [] if tuned.against_default is None else paces(tuned.against_default, challenger, "the default")
+    """Another solver may have had other instances. The winner then gets a row for those too."""
+    (challenger, winner), judged = labels(tuned), tuned.against_default
+    ways = [] if judged is None else paces(judged, challenger, "the default")
     for label, comparison in tuned.against_rivals.items():
-        ways = ways or paces(comparison, winner, label)[:1]
-        ours, count = next(way for way in ways if way.label == winner), len(comparison.ours)
-        label = f"{label} (from {count} instance{'s' * (count > 1)})"
-        ways.append(Pace(label, ours.seconds * comparison.speedup, bool(comparison.theirs_stopped)))
+        ours, theirs = paces(comparison, winner, label)
+        if ways and ours not in ways:
+            where = f", on {counted(len(comparison._measured), 'instance')}"
+            ours, theirs = ours._replace(label=winner + where), theirs._replace(label=label + where)
+        ways += [way for way in (ours, theirs) if way not in ways]
     return pace_table(ways)
 
 
@@ -61,7 +82,7 @@ def contributions(tuned: Tuned) -> Table:
     def remark(comparison: Comparison) -> str:
         (low, high), count = comparison.interval, len(comparison.ours)
         interval = f"{low:.2f} to {high:.2f}" if math.isfinite(high) else "no interval"
-        return f"{interval}, from {count} instance{'s' * (count > 1)}"
+        return f"{interval}, from {counted(count, 'instance')}"
 
     ranked = sorted(tuned.contributions.items(), key=lambda entry: -entry[1].speedup)
     rows = [(part, f"{'> ' * bool(c.theirs_stopped)}{c.speedup:.2f}") for part, c in ranked]

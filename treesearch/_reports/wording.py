@@ -27,28 +27,45 @@ def times(ratio: float) -> str:
 
 
 def faster_than(comparison: Comparison, other: str) -> str:
-    if times(comparison.speedup) == times(1) and not (comparison.ours_stopped or comparison.theirs_stopped):
+    """With runs stopped on one side the ratio is a bound. With runs stopped on each, it says nothing."""
+    slower, faster = comparison._only_theirs_stopped, comparison._only_ours_stopped
+    ratio, way = comparison.speedup, "faster"
+    if times(ratio) == times(1) and not (slower or faster):
         return f"as fast as {other}"
-    if comparison.speedup < 1:
-        over = "over " * bool(comparison.ours_stopped)
-        return f"{over}{times(1 / comparison.speedup)} times slower than {other}"
-    return f"{'over ' * bool(comparison.theirs_stopped)}{times(comparison.speedup)} times faster than {other}"
+    if ratio < 1:
+        slower, faster, ratio, way = faster, slower, 1 / ratio, "slower"
+    if slower and faster:
+        return f"not comparable with {other}, as each was stopped where the other finished"
+    return f"{'over ' if slower else 'at most ' if faster else ''}{times(ratio)} times {way} than {other}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def evidence(comparison: Comparison, which: str = "unseen") -> str:
-    low, high = comparison.interval
-    count = f"{len(comparison.ours)} {which} instance{'s' * (len(comparison.ours) > 1)}"
+    (low, high), measured = comparison.interval, len(comparison._measured)
+    count = counted(measured, f"{which} instance".lstrip())
+    if unfinished := len(comparison.ours) - measured:
+        count += f", without {unfinished} that neither finished"
     if not math.isfinite(high):
         return f"{count}, too few for an interval"
     if comparison.speedup < 1:  # As `faster_than` has it.
         low, high = 1 / high, 1 / low
-    return f"{count}; 95% interval {low:.2f} to {high:.2f}"
+    as_far = " for the seconds that they got" * bool(
+        comparison._only_ours_stopped or comparison._only_theirs_stopped
+    )
+    return f"{count}; 95% interval {low:.2f} to {high:.2f}{as_far}"
 
 
 def paces(comparison: Comparison, ours: str, theirs: str) -> list[Pace]:
+    sides = (
+        (ours, comparison.ours, comparison._only_ours_stopped),
+        (theirs, comparison.theirs, comparison._only_theirs_stopped),
+    )
     return [
-        Pace(ours, statistics.fmean(comparison.ours.values()), bool(comparison.ours_stopped)),
-        Pace(theirs, statistics.fmean(comparison.theirs.values()), bool(comparison.theirs_stopped)),
+        Pace(label, statistics.fmean(seconds[name] for name in comparison._measured), bool(stopped))
+        for label, seconds, stopped in sides
     ]
 
 

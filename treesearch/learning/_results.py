@@ -194,7 +194,7 @@ class Baseline:
 class Comparison:
     """Our CPU seconds and another way's, on the same instances."""
 
-    #: Their total over ours, and its 95% interval.
+    #: Their total over ours, and its 95% interval. Instances that neither side finished are left out.
     speedup: float
     interval: tuple[float, float]
     ours: dict[str, float] = attrs.field(repr=False)
@@ -202,6 +202,19 @@ class Comparison:
     #: The instances on which a run was stopped. It counts with the seconds that it got.
     ours_stopped: tuple[str, ...] = attrs.field(repr=False)
     theirs_stopped: tuple[str, ...] = attrs.field(repr=False)
+
+    @property
+    def _measured(self) -> list[str]:
+        """The instances that the speedup comes from."""
+        return [name for name in self.ours if not (name in self.ours_stopped and name in self.theirs_stopped)]
+
+    @property
+    def _only_ours_stopped(self) -> list[str]:
+        return [name for name in self.ours_stopped if name not in self.theirs_stopped]
+
+    @property
+    def _only_theirs_stopped(self) -> list[str]:
+        return [name for name in self.theirs_stopped if name not in self.ours_stopped]
 
 
 @attrs.frozen(kw_only=True)
@@ -276,6 +289,8 @@ class Tuned:
     #: What to solve with. If the verdict is to keep the default, it is the default.
     policy: Policy
     verdict: Literal["use", "keep-default"]
+    #: False if time or instances were too few to tell; a note then says what would do.
+    conclusive: bool = True
     #: The default's CPU seconds over the policy's on unseen instances, and its 95% interval. None if Ctrl-C
     #: came before the judging.
     speedup: float | None
@@ -293,6 +308,12 @@ class Tuned:
     _rival: str | None = attrs.field(repr=False)
     #: Whether anything beat the default on the training instances.
     _had_challenger: bool = attrs.field(repr=False)
+    #: Why the verdict is not conclusive, as a clause.
+    _doubt: str | None = attrs.field(default=None, repr=False)
+    #: Why the best challenger was turned down, if its figures on unseen instances do not tell; as a clause.
+    _objection: str | None = attrs.field(default=None, repr=False)
+    #: Whether the speedup comes from training instances too, as another solver's may.
+    _judged_on_all: bool = attrs.field(default=False, repr=False)
     #: For the report: a line on each rule, and what the call was given.
     _descriptions: Mapping[str, str] = attrs.field(eq=False, repr=False)
     _options: Mapping[str, Any] = attrs.field(factory=dict, eq=False, repr=False)

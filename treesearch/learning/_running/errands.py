@@ -27,6 +27,8 @@ from treesearch.learning._regions.study import Study
 _CHECK_GROWTH, _CHECK_NODES = 1.25, 16
 # Below this, timings say more about the machine than about the contestant.
 _LEAST_CAP_SECONDS = 0.02
+# A run that the end of a match's time cuts short says something only if it took this many times another.
+_TELLING_LOSS = 2.5
 
 
 @attrs.frozen
@@ -102,6 +104,35 @@ class Timing(NamedTuple):
             if run is not None and not runs:
                 cap = min(cap, max(self.patience * run.seconds, _LEAST_CAP_SECONDS))
             runs.append(run)
+        return runs
+
+
+class Match(NamedTuple):
+    """Like a `Timing`, but among equals: any may go first, and none sets the others' cap."""
+
+    contestants: Sequence[Contestant]
+    cap_seconds: float
+    #: For each contestant, whether refusing the instance gives None in place of an error.
+    may_refuse: Sequence[bool]
+
+    def run(self, holding: Holding, seconds: float) -> list[Run | None]:
+        runs: list[Run | None] = []
+        deadline = clock() + seconds
+        for contestant, may_refuse in zip(self.contestants, self.may_refuse, strict=True):
+            if (left := deadline - clock()) <= 0:
+                break
+            try:
+                run = _undisturbed(holding, contestant, min(self.cap_seconds, left), deadline)
+            except InputError:
+                if not may_refuse:
+                    raise
+                runs.append(None)
+                continue
+            has_lost = any(other and run.seconds > _TELLING_LOSS * other.seconds for other in runs)
+            if run.finished or left >= self.cap_seconds or has_lost:
+                runs.append(run)
+            else:
+                break
         return runs
 
 

@@ -51,9 +51,9 @@ def contributions(
 ) -> dict[str, Comparison]:
     timing = Timing([winner, *forms.values()], max(until - field.spent, 0.0) / 2, _PATIENCE)
     names = names[:_INSTANCES_AT_MOST]
-    pairs: dict[str, dict[str, list[tuple[Run, Run]]]] = {label: {} for label in forms}
+    pairs: dict[str, dict[str, tuple[list[Run], list[Run]]]] = {label: {} for label in forms}
     for name, runs in zip(names, field.run([(name, timing) for name in names], until), strict=True):
         for label, run in zip(forms, runs[1:], strict=False):
             if runs[0] is not None and runs[0].finished and run is not None:
-                pairs[label][name] = [(runs[0], run)]
+                pairs[label][name] = [runs[0]], [run]
     return {label: found for label in forms if (found := comparison_of(pairs[label]))}

@@ -7,7 +7,7 @@ import os
 import random
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -25,13 +25,16 @@ from treesearch.learning._running.dispatcher import Dispatcher
 from treesearch.learning._running.errands import Contestant, Holding, Timing
 from treesearch.learning._running.lessons import Lesson
 from treesearch.learning._running.session import make_study, open_session
-from treesearch.learning._tuning.field import Field
-from treesearch.learning._tuning.judging import compare
+from treesearch.learning._tuning.field import Field, NotStored
+from treesearch.learning._tuning.jury import Jury
 from treesearch.learning._tuning.outcome import disagreements, tuned_result
+from treesearch.learning._tuning.scoreboard import Scoreboard
 from treesearch.learning._tuning.tuner import Tuner
 
 # Without a test set, one instance in this many is held back for judging; and at least two, for an interval.
 _HELD_BACK_ONE_IN, _FEWEST_JUDGED = 3, 2
+# More unseen instances than this would narrow the interval by little.
+_JUDGED_AT_MOST = 200
 # Starting workers takes a second or two, which a shorter run cannot spare.
 _WORTH_WORKERS_SECONDS = 8
 _WARM_UP_SECONDS = 0.15
@@ -85,11 +88,16 @@ def tune(
     ) as dispatcher:
         if time_limit >= _WORTH_WORKERS_SECONDS:
             dispatcher.use_all_cores()
-        field = Field(dispatcher, time_limit, started + compile_seconds() - loading)
-        tuner, interrupted = Tuner(field, first, tuning, default, fixed), False
+
+        def tuner_on(field: Field) -> Tuner:
+            jury = Jury(field, default, list(train), list(unseen)[:_JUDGED_AT_MOST], held_back=test is None)
+            return Tuner(field, first, tuning, default, fixed, jury)
+
+        field = Field(dispatcher, time_limit, started + compile_seconds() - loading, dispatcher.checkpoint)
+        tuner, interrupted = tuner_on(field), False
         try:
             with plain_interrupts():
-                tuner.run(list(train), list(unseen))
+                tuner.run(_former_leader(field, tuner_on))
         except KeyboardInterrupt:
             interrupted = True
     for message in disagreements(tuner, field):
@@ -122,9 +130,34 @@ def against_default(
     if callable(study.selection) or now + seconds > dispatcher.deadline:
         return None
     _compile_ahead(dispatcher.instances[names[0]], study, None, default)
-    field = Field(dispatcher, seconds, time.monotonic(), stored=False)
+    board = Scoreboard(Field(dispatcher, seconds, time.monotonic(), None), default)
     learned = Contestant({name: weight for name, weight in weights.items() if weight}, {}, study.selection)
-    return compare(field, names, learned, default, seconds, enough_seconds=0.1)
+    board.time(names, [learned], seconds)
+    board.repeat(names, learned, seconds, enough=0.1)
+    return board.compare(names, learned, default)
+
+
+def _former_leader(field: Field, tuner_on: Callable[[Field], Tuner]) -> list[Contestant]:
+    """Who led, if anyone, when the same call ran under an earlier version of the domain.
+
+    Its steps are replayed on a field of their own, so that none of their timings counts now.
+    """
+    dispatcher = field.dispatcher
+    if dispatcher.checkpoint is None or field.plan == 1:
+        return []
+    leaders: list[Contestant] = []
+    is_outdated = False
+    for former in reversed(dispatcher.checkpoint.formers):  # Each version's run began with the one before.
+        try:
+            tuner = tuner_on(Field(dispatcher, field.seconds, time.monotonic(), former, replay_only=True))
+        except NotStored:
+            continue
+        with contextlib.suppress(NotStored):
+            tuner.search(leaders)
+        leaders, is_outdated = tuner.leaders[:1] or leaders, True
+    if is_outdated:
+        dispatcher.checkpoint.report_outdated(hinted=bool(leaders))
+    return leaders
 
 
 def default_contestant(instance: Instance, fixed: Mapping[str, Any], study: Study) -> Contestant:

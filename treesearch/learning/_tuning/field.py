@@ -7,20 +7,34 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from treesearch.learning._running.checkpoint import Checkpoint
 from treesearch.learning._running.dispatcher import Dispatcher
-from treesearch.learning._running.errands import Contestant, Counting, Run, Timing
+from treesearch.learning._running.errands import Contestant, Counting, Match, Run, Timing
 
 # Objectives agree as far as solvers' usual tolerances go.
 _AGREEMENT = 1e-6
+# Stored steps are found only by the plan that made them, so the first step names it. Raise this with any
+# change to what the stages ask for before the final, and let the tuner follow the earlier plans too.
+_PLAN = 2
+
+
+class NotStored(Exception):
+    """A replay has come to the end of the stored steps."""
 
 
 class Field:
     """Plans go by `spent`, which is stored with each step. So a resumed run repeats them, at no cost."""
 
     def __init__(
-        self, dispatcher: Dispatcher, seconds: float, started: float, *, stored: bool = True
+        self,
+        dispatcher: Dispatcher,
+        seconds: float,
+        started: float,
+        checkpoint: Checkpoint | None,
+        *,
+        replay_only: bool = False,
     ) -> None:
-        self._checkpoint = dispatcher.checkpoint if stored else None
+        self._checkpoint, self._replay_only = checkpoint, replay_only
         self.dispatcher, self.seconds = dispatcher, seconds
         self.spent, self.slots = 0.0, 1
         self._counted_until, self._steps = started, 0
@@ -28,7 +42,9 @@ class Field:
         self._answers: dict[str, list[tuple[Run, Contestant]]] = {}
         #: An instance and the two sides, for each disagreement.
         self.disputes: list[tuple[str, tuple[Run, Contestant], tuple[Run, Contestant]]] = []
-        self.step([], lambda: None)
+        self._timed: dict[tuple[str, str], list[Run]] = {}
+        self._refusers: list[Contestant] = []
+        self.plan: int = self.step([], lambda: _PLAN) or 1
 
     def announce(self, stage: str) -> None:
         self.dispatcher.progress.describe(stage)
@@ -40,6 +56,8 @@ class Field:
         key = [self._steps, self.seconds, self.spent, request]
         stored = None if checkpoint is None else checkpoint.recall(key)
         if stored is None:
+            if self._replay_only:
+                raise NotStored
             self.dispatcher.deadline = self._counted_until + self.seconds - self.spent
             answer = compute()
             stored = [time.monotonic() - self._counted_until, self.dispatcher.slots(), answer]
@@ -53,7 +71,9 @@ class Field:
         """The time on the monotonic clock at which this much will have been spent."""
         return self._counted_until + spent - self.spent
 
-    def run(self, errands: Sequence[tuple[str, Timing | Counting]], until: float) -> list[list[Run | None]]:
+    def run(
+        self, errands: Sequence[tuple[str, Timing | Match | Counting]], until: float
+    ) -> list[list[Run | None]]:
         """Each errand's runs, as far as they got before `until` seconds were spent."""
         if not errands or until <= self.spent:
             return [[] for _ in errands]
@@ -62,9 +82,20 @@ class Field:
         runs = [[run and Run(*run) for run in answer or ()] for answer in answers]
         for (name, errand), of_errand in zip(errands, runs, strict=True):
             for contestant, run in zip(errand.contestants, of_errand, strict=False):
-                if run is not None:
-                    self._check(name, run, contestant)
+                if run is None:
+                    self._refusers.append(contestant)
+                    continue
+                self._check(name, run, contestant)
+                if not isinstance(errand, Counting):
+                    self._timed.setdefault((repr(contestant.plain()), name), []).append(run)
         return runs
+
+    def runs(self, contestant: Contestant, name: str) -> list[Run]:
+        """Its timings on an instance so far, from every stage."""
+        return self._timed.get((repr(contestant.plain()), name), [])
+
+    def has_refused(self, contestant: Contestant) -> bool:
+        return contestant in self._refusers
 
     def is_disputed(self, contestant: Contestant) -> bool:
         return any(contestant in (first[1], second[1]) for _, first, second in self.disputes)

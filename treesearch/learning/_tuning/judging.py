@@ -1,84 +1,74 @@
-"""Comparing two ways to solve in CPU seconds, on instances that had no part in choosing them."""
+"""Comparing two ways to solve in CPU seconds, and the test that a verdict of `use` must pass."""
 
 from __future__ import annotations
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from treesearch.learning._results import Comparison
-from treesearch.learning._running.errands import Contestant, Run, Timing
-from treesearch.learning._tuning.field import Field
+from treesearch.learning._running.errands import Run
 
 CONFIDENCE = 0.95
-# Short runs are noisy, so they are repeated while time allows, until this many seconds went into each side.
-_ENOUGH_SECONDS, _MOST_REPEATS = 2.0, 5
-# One run may take at most this share of a worker's time.
-_CAP_SHARE = 0.25
+# A loss is a run that takes this many times the other side's. Up to this share of instances, losses are rare.
+LOSS, _RARE_SHARE = 2.0, 0.25
 
 
-def compare(
-    field: Field,
-    names: Sequence[str],
-    ours: Contestant,
-    theirs: Contestant,
-    until: float,
-    enough_seconds: float = _ENOUGH_SECONDS,
-) -> Comparison | None:
-    """None if time did not suffice for a single instance."""
-    cap = (until - field.spent) * _CAP_SHARE
-    timings: dict[str, list[tuple[Run, Run]]] = {}
-    for repeat in range(_MOST_REPEATS):
-        # Whoever runs second finds the machine warm, so they take turns.
-        orders = [1 - 2 * ((place + repeat) % 2) for place in range(len(names))]
-        errands = [
-            (name, Timing([ours, theirs][::order], cap)) for name, order in zip(names, orders, strict=True)
-        ]
-        before = field.spent
-        for name, order, runs in zip(names, orders, field.run(errands, until), strict=True):
-            if len(runs) == 2 and runs[0] is not None and runs[1] is not None:
-                timings.setdefault(name, []).append((runs[0], runs[1]) if order > 0 else (runs[1], runs[0]))
-        seconds = sum(pair[0].seconds for pairs in timings.values() for pair in pairs)
-        if seconds >= enough_seconds or 2 * field.spent - before > until:
-            break
-    return comparison_of(timings)
-
-
-def compare_with_rival(
-    field: Field, names: Sequence[str], ours: Contestant, rival: Contestant, until: float
-) -> Comparison | None:
-    """Another solver may be far slower, so it gets long runs on as many instances as there is time for."""
-    cap = 0.8 * (until - field.spent)
-    errands = [(name, Timing([ours, rival], cap)) for name in names]
-    timings = {
-        name: [(runs[0], runs[1])]
-        for name, runs in zip(names, field.run(errands, until), strict=True)
-        if len(runs) == 2 and runs[0] is not None and runs[1] is not None
-    }
-    return comparison_of(timings)
-
-
-def comparison_of(timings: dict[str, list[tuple[Run, Run]]]) -> Comparison | None:
-    if not timings:
+def comparison_of(timings: Mapping[str, tuple[Sequence[Run], Sequence[Run]]]) -> Comparison | None:
+    """From our runs and theirs, by instance. None unless both ran on one that either finished."""
+    pairs = {name: (typical_run(a), typical_run(b)) for name, (a, b) in timings.items() if a and b}
+    measured = [
+        (ours.seconds, theirs.seconds) for ours, theirs in pairs.values() if ours.finished or theirs.finished
+    ]
+    if not measured:
         return None
-    seconds = [
-        {name: statistics.median(pair[side].seconds for pair in pairs) for name, pairs in timings.items()}
-        for side in (0, 1)
-    ]
-    stopped = [
-        tuple(name for name, pairs in timings.items() if not pairs[0][side].finished) for side in (0, 1)
-    ]
-    speedup, interval = ratio_of_totals(list(seconds[1].values()), list(seconds[0].values()))
+    speedup, interval = ratio_of_totals([pair[1] for pair in measured], [pair[0] for pair in measured])
     return Comparison(
         speedup=speedup,
         interval=interval,
-        ours=seconds[0],
-        theirs=seconds[1],
-        ours_stopped=stopped[0],
-        theirs_stopped=stopped[1],
+        ours={name: ours.seconds for name, (ours, _) in pairs.items()},
+        theirs={name: theirs.seconds for name, (_, theirs) in pairs.items()},
+        ours_stopped=tuple(name for name, (ours, _) in pairs.items() if not ours.finished),
+        theirs_stopped=tuple(name for name, (_, theirs) in pairs.items() if not theirs.finished),
     )
+
+
+def typical_run(runs: Sequence[Run]) -> Run:
+    """One with the median seconds of those that finished; or else the longest."""
+    if finished := [run for run in runs if run.finished]:
+        return finished[0]._replace(seconds=statistics.median(run.seconds for run in finished))
+    return max(runs, key=lambda run: run.seconds)
+
+
+def is_faster(comparison: Comparison | None) -> bool:
+    """Beyond noise. A run that was stopped where the other side finished might have taken any time."""
+    return comparison is not None and comparison.interval[0] > 1 and not comparison._only_ours_stopped
+
+
+def is_borne_out(unseen: Comparison | None, seen: Comparison | None) -> bool:
+    """Only unseen instances can show a gain. They are too few to show rare losses, so all `seen` may veto."""
+    return is_faster(unseen) and seen is not None and not seen._only_ours_stopped and _outweighs_losses(seen)
+
+
+def losses(comparison: Comparison) -> list[str]:
+    """Without those that stay below the other side's median, which are noise or a fixed cost."""
+    ours, theirs, names = comparison.ours, comparison.theirs, comparison._measured
+    usual = statistics.median(theirs[name] for name in names)
+    return [name for name in names if ours[name] > max(LOSS * theirs[name], usual)]
+
+
+def _outweighs_losses(seen: Comparison) -> bool:
+    """A rare loss may next hit a larger instance, so it counts as on one of at least the median seconds."""
+    names, lost = seen._measured, losses(seen)
+    usual, are_rare = (
+        statistics.median(seen.theirs[name] for name in names),
+        len(lost) <= _RARE_SHARE * len(names),
+    )
+    scales = {name: max(usual / seen.theirs[name], 1) for name in lost if are_rare}
+    theirs, ours = ([side[name] * scales.get(name, 1) for name in names] for side in (seen.theirs, seen.ours))
+    return ratio_of_totals(theirs, ours)[1][0] > 1
 
 
 def ratio_of_totals(above: Sequence[float], below: Sequence[float]) -> tuple[float, tuple[float, float]]:

@@ -12,7 +12,9 @@ from treesearch._input.instances import shared_settings
 from treesearch._input.policy import Policy
 from treesearch.learning._results import Tuned
 from treesearch.learning._running.errands import Contestant, Run
+from treesearch.learning._tuning.doubts import doubt
 from treesearch.learning._tuning.field import Field
+from treesearch.learning._tuning.judging import is_faster, losses
 from treesearch.learning._tuning.tuner import Tuner
 
 
@@ -25,7 +27,16 @@ def tuned_result(
     interrupted: bool,
     seconds: float,
 ) -> Tuned:
-    winner, judged = tuner.winner, tuner.against_default
+    jury, winner, default = tuner.jury, tuner.winner, tuner.default
+    challenger = winner if winner != default else jury.challenger or tuner.leader
+    judged, unsure = None, "the run was interrupted" if interrupted else doubt(tuner, field)
+    if jury.has_judged and challenger != default:
+        judged = jury.board.compare(jury.judged_on, challenger, default)
+    against_rivals = {
+        label: comparison
+        for label, rival in tuner.rivals.items()
+        if rival != winner and (comparison := jury.unseen(winner, rival))
+    }
     speedup, interval = (1.0, (1.0, 1.0)) if winner == tuner.default else (None, None)
     if judged is not None and winner != tuner.default:
         speedup, interval = judged.speedup, judged.interval
@@ -43,16 +54,20 @@ def tuned_result(
     return Tuned(
         policy=policy,
         verdict="keep-default" if winner == tuner.default else "use",
+        conclusive=unsure is None,
         speedup=speedup,
         interval=interval,
         against_default=judged,
-        against_rivals=tuner.against_rivals,
+        against_rivals=against_rivals,
         rival=next((label for label, rival in tuner.rivals.items() if rival == winner), None),
         contributions=tuner.contributions if winner != tuner.default else {},
-        had_challenger=tuner.leader != tuner.default,
+        had_challenger=challenger != default,
+        doubt=unsure,
+        objection=_objection(tuner, challenger) if winner == default and is_faster(judged) else None,
+        judged_on_all=len(jury.judged_on) > len(jury.test),
         descriptions=describe_rules(instances[0], winner.weights, rules),
         interrupted=interrupted,
-        notes=tuple(_notes(tuner, field, interrupted)),
+        notes=tuple(_notes(tuner, field, interrupted, unsure)),
         seconds=seconds,
     )
 
@@ -70,15 +85,38 @@ def disagreements(tuner: Tuner, field: Field) -> list[str]:
     ]
 
 
-def _notes(tuner: Tuner, field: Field, interrupted: bool) -> list[str]:
-    notes = disagreements(tuner, field)
+def _notes(tuner: Tuner, field: Field, interrupted: bool, unsure: str | None) -> list[str]:
+    jury, notes = tuner.jury, disagreements(tuner, field)
     if interrupted:
         notes.append("Interrupted: this is the best found so far. With a checkpoint, the same call resumes.")
-    if interrupted and not tuner.is_judged:
+    if interrupted and not jury.has_judged:
         notes.append("The test instances were skipped, as the run was stopped first.")
-    elif tuner.is_hard:
+    elif tuner.course is not None and tuner.course.is_hard:
         notes.append("Most instances take too long for this time limit. Raise it, or tune on smaller ones.")
+    for label, rival in tuner.rivals.items() if not interrupted else ():
+        if field.has_refused(rival):
+            notes.append(f"{label} refused an instance, and so could not win.")
+        elif rival != tuner.winner and jury.unseen(tuner.winner, rival) is None:
+            notes.append(f"Time did not suffice to compare with {label} on unseen instances.")
+    if unsure and not interrupted:
+        notes.append(f"The verdict is not conclusive: {unsure}.")
     return notes
+
+
+def _objection(tuner: Tuner, challenger: Contestant) -> str:
+    """Why a challenger that won on the unseen instances was turned down."""
+    seen = tuner.jury.seen(challenger, tuner.default)
+    if seen is None or tuner.jury.is_barred(challenger):
+        return "it refused an instance, or gave another answer"
+    if stopped := seen._only_ours_stopped:
+        return f"it was stopped on {stopped[0]}, which the default finished"
+    if lost := losses(seen):
+        worst = max(lost, key=lambda name: seen.ours[name] / seen.theirs[name])
+        return (
+            f"it lost badly on {len(lost)} of all {len(seen.ours)} instances seen, taking "
+            f"{seen.ours[worst] / seen.theirs[worst]:.1f} times the default's seconds on {worst}"
+        )
+    return f"over all {len(seen.ours)} instances seen, its gain is within noise"
 
 
 def _change(tuner: Tuner, before: Contestant, after: Contestant) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 import statistics
@@ -13,8 +14,10 @@ from treesearch.learning._tuning.field import Field
 
 # A run is stopped at this many times the leader's seconds on the instance, and then counts this much more.
 _PATIENCE, _UNFINISHED_FACTOR = 2.5, 1.5
-# Hard instances are left out of the races from this many times the median's seconds on.
+# From this many times the median's seconds on, an instance is too hard to try many contestants on.
 _TOO_HARD = 5
+# In planning, a surveyed run that was stopped counts this many times.
+_STOPPED_FACTOR = 3
 # A survey starts at least this many instances on each worker.
 _SURVEYED_EACH = 3
 # A race needs no more timings of a contestant than this.
@@ -45,6 +48,20 @@ class Course:
             [seen[name].seconds for name in self.names if name in seen] or [usual]
         )
         self._turns = itertools.cycle(self.names)
+        self._surveyed = {name: run.seconds for name, run in seen.items()}
+        self.hard_names = [name for name in names if name in hard]
+        guesses = {name: run.seconds * (1 if run.finished else _STOPPED_FACTOR) for name, run in seen.items()}
+        #: The default's mean seconds with the hard instances, and the share of that which those take.
+        self.mean_seconds = statistics.fmean(guesses.values() or [usual])
+        self.hard_share = math.fsum(guesses[name] for name in hard) / (math.fsum(guesses.values()) or 1)
+        #: The instances that races have asked for, and those on which they got every run in time.
+        self.asked, self.raced = set[str](), set[str]()
+
+    def hard_part(self) -> Course:
+        part = copy.copy(self)
+        part.names, part._turns = self.hard_names, itertools.cycle(self.hard_names)
+        part.usual_seconds = statistics.fmean(self._surveyed[name] for name in self.hard_names)
+        return part
 
     def next_names(self, count: int) -> list[str]:
         return list(itertools.islice(self._turns, count))
@@ -115,7 +132,10 @@ def _run_rung(
         (name, Timing([leader, *(s.contestant for s in heat)], course.cap_seconds, _PATIENCE))
         for name, heat in heats
     ]
-    results = [(heat, runs) for (_, heat), runs in zip(heats, field.run(errands, until), strict=True) if runs]
+    answers = list(zip(heats, field.run(errands, until), strict=True))
+    course.asked.update(name for name, _ in heats)
+    course.raced.update(name for (name, heat), runs in answers if len(runs) > len(heat))
+    results = [(heat, runs) for (_, heat), runs in answers if runs]
     leading = [run.seconds for _, (run, *_) in results if run]
     course.usual_seconds = statistics.fmean([course.usual_seconds, *leading])
     shift = _SHIFT_SHARE * course.usual_seconds

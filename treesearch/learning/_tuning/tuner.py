@@ -17,29 +17,42 @@ from treesearch.learning._tuning.ablation import contributions, lesser_forms
 from treesearch.learning._tuning.evolution import evolve
 from treesearch.learning._tuning.field import Field
 from treesearch.learning._tuning.fitting import Sample
-from treesearch.learning._tuning.judging import compare, compare_with_rival
+from treesearch.learning._tuning.jury import Jury
 from treesearch.learning._tuning.mixtures import as_vector, as_weights
 from treesearch.learning._tuning.racing import Course, Standing, race
 
 # Shares of the time limit: for the survey, and the least and most for judging, and for each rival.
-_SURVEY_SHARE, _JUDGING_SHARES, _RIVAL_SHARE = 0.1, (0.08, 0.3), 0.07
+_SURVEY_SHARE, _JUDGING_SHARES, _RIVAL_SHARE = 0.1, (0.08, 0.4), 0.07
+# The judging takes about so many runs of the default's length for each unseen and each training instance.
+_RUNS_PER_UNSEEN, _RUNS_PER_TRAINING = 3, 1
+# The first plan had no final, and gave the judging at most this share.
+_FIRST_PLAN_JUDGING_SHARE = 0.3
+# If the hard instances take this share of the default's seconds, the last race of settings is run on them.
+_HARD_SHARE = 0.5
 # Kept back for measuring what each part contributed, and for ending the workers.
 _ABLATION_SHARE, _SPARE_SHARE = 0.04, 0.02
 # Of the time that is left for tuning when each stage starts.
 _SETTINGS_SHARE, _LESSONS_SHARE, _FITS_SHARE, _EVOLUTION_SHARE, _EVOLVED_SHARE = 0.3, 0.15, 0.2, 0.68, 0.4
+_HINTS_SHARE = 0.1
 # The second lesson follows the first one's mixture, and so sees the nodes that it will meet.
 _LESSONS = 2
 _INSTANCES_PER_LESSON, _BRANCHINGS_PER_LESSON = 16, 1600
 # How many standard errors a contestant must lead by to take the lead, or to be tried together with others.
 _CONVINCING, _PROMISING = 1.0, 0.3
 _FINALISTS = 4
-# More unseen instances than this would narrow the interval by little.
-_JUDGED_AT_MOST = 200
+# The final is between so many of the latest leaders.
+_LEADERS_IN_FINAL = 2
 
 
 class Tuner:
     def __init__(
-        self, field: Field, instance: Instance, tuning: Tuning, default: Contestant, fixed: Mapping[str, Any]
+        self,
+        field: Field,
+        instance: Instance,
+        tuning: Tuning,
+        default: Contestant,
+        fixed: Mapping[str, Any],
+        jury: Jury,
     ) -> None:
         """`fixed` names the settings that the user chose."""
         self._field, self._instance, self._tuning, self._fixed = field, instance, tuning, fixed
@@ -50,45 +63,56 @@ class Tuner:
             if not fixed
         }
         self.contributions: dict[str, Comparison] = {}
-        self.against_default: Comparison | None = None
-        self.against_rivals: dict[str, Comparison] = {}
-        self.is_judged = self.is_hard = False
+        self.jury = jury
+        self.course: Course | None = None
+        #: The leaders so far but the default and other solvers, the latest first.
+        self.leaders: list[Contestant] = []
         self._best_rival: Contestant | None = None
 
-    def run(self, train: Sequence[str], test: Sequence[str]) -> None:
-        """The attributes are valid at any moment."""
-        field, test = self._field, test[:_JUDGED_AT_MOST]
-        field.announce("Timing the default")
-        self._course = course = Course(
-            field, train, self.default, field.spent + _SURVEY_SHARE * field.seconds
-        )
-        self.is_hard = course.is_hard
-        needed = 3 * len(test) * course.usual_seconds / min(field.slots, len(test)) / field.seconds
-        judging = float(np.clip(needed, *_JUDGING_SHARES)) + _RIVAL_SHARE * len(self.rivals)
-        self._end = field.seconds * (1 - _SPARE_SHARE - _ABLATION_SHARE - judging)
-        self._race_settings(self._after(_SETTINGS_SHARE), is_last=False)
-        self._improve_weights()
-        self._race_settings(self._end, is_last=True)
-        self._judge(test)
+    def run(self, hints: Sequence[Contestant] = ()) -> None:
+        """The attributes are valid at any moment. `hints` led under an earlier version of the domain."""
+        field = self._field
+        self.search(hints)
+        end = field.seconds * (1 - _SPARE_SHARE - _ABLATION_SHARE)
+        self.jury.run(self.leaders[:_LEADERS_IN_FINAL], self.rivals, self._course, end)
         if self.winner not in (self.default, *self.rivals.values()):
             field.announce("Measuring what each part contributed")
             forms, end = lesser_forms(self.winner, self.default, self._instance), 1 - _SPARE_SHARE
-            self.contributions = contributions(field, course.names, self.winner, forms, end * field.seconds)
+            self.contributions = contributions(
+                field, self._course.names, self.winner, forms, end * field.seconds
+            )
+
+    def search(self, hints: Sequence[Contestant] = ()) -> None:
+        """The stages before the final."""
+        field = self._field
+        field.announce("Timing the default")
+        until = field.spent + _SURVEY_SHARE * field.seconds
+        self._course = self.course = course = Course(field, self.jury.train, self.default, until)
+        judging = self._judging_share() + _RIVAL_SHARE * len(self.rivals)
+        self._end = field.seconds * (1 - _SPARE_SHARE - _ABLATION_SHARE - judging)
+        self._follow(self._race(hints, self._after(_HINTS_SHARE)))
+        self._race_settings(self._after(_SETTINGS_SHARE), is_last=False)
+        self._improve_weights()
+        if field.plan > 1 and course.hard_share >= _HARD_SHARE and not course.is_hard:
+            self._course = course.hard_part()
+        self._race_settings(self._end, is_last=True)
+        self._course = course
 
     @property
     def winner(self) -> Contestant:
-        """The leader if the judging bears it out, and else the default."""
-        judged = self.against_default
-        if self._field.is_disputed(self.leader):
-            return self.default
-        if not self.is_judged:
-            return self.leader
-        is_better = (
-            judged is not None
-            and judged.interval[0] > 1
-            and len(judged.ours_stopped) <= len(judged.theirs_stopped)
-        )
-        return self.leader if is_better else self.default
+        """The jury's choice; or before that is made, the leader."""
+        winner = self.jury.winner if self.jury.has_judged else self.leader
+        return self.default if self._field.is_disputed(winner) else winner
+
+    def _judging_share(self) -> float:
+        field, course, tests = self._field, self._course, len(self.jury.test)
+        least, most = _JUDGING_SHARES
+        runs, seconds = _RUNS_PER_UNSEEN * tests, course.usual_seconds
+        if field.plan == 1:
+            most = _FIRST_PLAN_JUDGING_SHARE
+        else:
+            runs, seconds = runs + _RUNS_PER_TRAINING * len(self.jury.train), course.mean_seconds
+        return float(np.clip(runs * seconds / min(field.slots, tests) / field.seconds, least, most))
 
     def _after(self, share: float) -> float:
         return self._field.spent + share * (self._end - self._field.spent)
@@ -101,6 +125,8 @@ class Tuner:
             gain = float(np.exp(-np.mean(standings[0].ratios)))
             self.leader = standings[0].contestant
             self._course.usual_seconds /= gain
+            if self.leader not in (self.default, *self.rivals.values()):
+                self.leaders = [self.leader, *(other for other in self.leaders if other != self.leader)]
 
     def _race_settings(self, until: float, *, is_last: bool) -> None:
         """Try each change alone, and then the promising ones together."""
@@ -198,19 +224,3 @@ class Tuner:
                 fits = [as_weights(vector, rules) for vector in sample.mixtures() if vector.any()]
                 pupil = attrs.evolve(pupil, weights=fits[0]) if fits else pupil
         return None if sample is None else [sample.spreads.tolist(), sample.prices.tolist(), fits]
-
-    def _judge(self, test: Sequence[str]) -> None:
-        field = self._field
-        field.announce("Judging on unseen instances")
-        end, share = field.seconds * (1 - _SPARE_SHARE - _ABLATION_SHARE), _RIVAL_SHARE * field.seconds
-        if self.leader != self.default:
-            self.against_default = compare(
-                field, test, self.leader, self.default, end - share * len(self.rivals)
-            )
-        self.is_judged = True
-        for number, (label, rival) in enumerate(self.rivals.items()):
-            until = min(end - share * (len(self.rivals) - number - 1), field.spent + 3 * share)
-            if rival != self.winner and (
-                comparison := compare_with_rival(field, test, self.winner, rival, until)
-            ):
-                self.against_rivals[label] = comparison

@@ -6,7 +6,7 @@ import pytest
 from domains.milp import MILP, MILPDomain, generators
 from domains.milp._rules.catalog import LIBRARY
 from tests.support import ROOT, assert_regions_repeat, brute_force, multi_knapsack, random_milp, scipy_optimum
-from treesearch import check_domain, landscape, solve, tune
+from treesearch import check_domain, landscape, solve
 
 FAST = {"tighten": "all", "use_incumbent": True}
 PAPER = {"engine": "scip", "scip_settings": "paper"}
@@ -186,13 +186,3 @@ def test_the_whole_library_and_a_shortlist_work_inside_scip(scip_settings):
     result = solve(model, weights=dict.fromkeys(LIBRARY, 1), settings=settings)
     assert result.objective == pytest.approx(scipy_optimum(model))
     assert scip_settings != "paper" or result.nodes > 1
-
-
-@pytest.mark.parametrize("settings", [{}, PAPER], ids=["native", "scip"])
-def test_a_tuned_policy_solves_unseen_instances_on_any_engine(settings):
-    models = [multi_knapsack(seed) for seed in range(7)]
-    tuned = tune(models[:6], time_limit=3, settings=settings, jobs=1)
-    assert not tuned.notes and list(tuned.against_rivals) == ([] if settings else ["HiGHS"])
-    for engine in ("native", "scip", "highs"):
-        result = solve(models[6], tuned, settings={"engine": engine})
-        assert result.objective == pytest.approx(brute_force(models[6]))

@@ -19,8 +19,8 @@ from domains.csp import CSPDomain
 from domains.csp.generators import coloring
 from domains.milp import MILPDomain, generators, write
 from tests.support import ROOT, knapsack, multi_knapsack, run_command
-from tests.toys import Toy, Watched, scaled
-from treesearch import InputError, TreeSearchError, TreeSearchWarning, evaluate, landscape, learn, solve
+from tests.toys import Needle, Toy, Watched, scaled
+from treesearch import InputError, TreeSearchError, TreeSearchWarning, evaluate, landscape, learn, solve, tune
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 
@@ -116,6 +116,23 @@ def test_the_command_line_on_a_scheduler(tmp_path, scheduler):
         for where in (["--jobs", 1], ["--scheduler", scheduler])
     )
     assert there["exact"] and (there["weights"], there["train_cost"]) == (here["weights"], here["train_cost"])
+
+
+def test_tune_on_a_scheduler(scheduler):
+    """The workers count nodes for seconds, and the tuner runs out of things to try long before its time."""
+    from distributed import Client
+
+    def count_nodes():
+        from treesearch.learning._running import errands
+
+        timed = errands._timed
+        errands._timed = lambda solve: (run := timed(solve))._replace(seconds=run.nodes / 10)
+
+    with Client(scheduler, set_as_default=False) as client:
+        client.run(count_nodes)
+        tuned = tune([Needle(seed, lamps=["on"]) for seed in range(9)], time_limit=1e5, scheduler=client)
+    assert tuned.settings == {"lamp": "on"}
+    assert tuned.speedup == pytest.approx(solve(Needle(0)).nodes / 2)
 
 
 def test_a_dask_client_outlives_a_killed_worker(tmp_path, expected, scheduler):
@@ -233,6 +250,22 @@ def test_ctrl_c_gives_the_best_so_far_and_leaves_no_worker(tmp_path, expected):
         assert all(is_gone(worker) for worker, _ in branchings(tmp_path / "log"))
     _, cost, exact = json.loads(printed)
     assert not exact and cost >= expected[2][1] and "Traceback" not in errors
+
+
+def test_ctrl_c_makes_tune_answer_and_exit_with_130(tmp_path):
+    run_command("generate", "coloring", "--count", 9, "--out", tmp_path / "in")
+    command = [sys.executable, "-m", "treesearch", "tune", tmp_path / "in", "--colors", "3", "--json"]
+    command += ["--checkpoint", tmp_path / "saved", "--jobs", "2"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    with subprocess.Popen(command, cwd=ROOT, **pipes) as process:
+        try:
+            wait_until(lambda: len(list(tmp_path.glob("saved/step-*"))) > 2)
+        finally:
+            os.killpg(process.pid, signal.SIGINT)
+        printed, errors = process.communicate()
+    tuned = json.loads(printed)
+    assert process.returncode == 130 and "Traceback" not in errors
+    assert tuned["interrupted"] and not tuned["conclusive"]
 
 
 def test_two_runs_share_a_folder(tmp_path, expected):

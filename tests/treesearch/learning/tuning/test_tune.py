@@ -1,68 +1,18 @@
-"""The gains here are so large, or so plainly absent, that no machine's noise changes a verdict."""
+"""The stages of `tune`, its checkpoints, and its ways to run."""
 
-import json
-import os
-import random
 import re
 import shutil
-import signal
-import subprocess
-import sys
 
 import pytest
 
-from tests.support import ROOT
-from tests.toys import Watched
-from tests.treesearch.learning.running.test_long_runs import scheduler, wait_until  # noqa: F401
-from treesearch import Domain, InputError, Policy, TreeSearchWarning, Tuning, evaluate, learn, solve, tune
+from tests.support import ROOT, brute_force, multi_knapsack
+from tests.toys import Needle, VersionedNeedle, Watched, knows_the_needle
+from tests.treesearch.learning.tuning.counted import counted_time  # noqa: F401
+from treesearch import Domain, InputError, Policy, TreeSearchWarning, evaluate, learn, solve, tune
+from treesearch.learning._running.dispatcher import Dispatcher
+from treesearch.learning._running.errands import Match
 
-
-class Needle(Domain):
-    """The tree ends once the needle is branched on. The rule `hay` points away from it."""
-
-    goal = "enumerate"
-
-    def __init__(self, seed, *, lamp="off", teacher=None, lamps=(), hidden=True):
-        self.seed, self.lamp, self.teacher, self.lamps, self.hidden = seed, lamp, teacher, lamps, hidden
-
-    def root(self):
-        return tuple(range(1, 9)) * self.hidden + (0,)
-
-    def candidates(self, state):
-        return state[::-1] if self.lamp != "off" else state
-
-    def branch(self, state, candidate):
-        rest = tuple(other for other in state if other != candidate) if candidate else ()
-        return [rest, rest] if candidate else [()]
-
-    def objective(self, state):
-        return 0 if self.lamp == "false" and not state else None
-
-    def rules(self):
-        return {
-            "first": lambda domain, state, candidates: [0] * len(candidates),
-            "noise": lambda domain, state, candidates: [
-                random.Random(c + len(state)).random() * bool(c) for c in candidates
-            ],
-            "hay": lambda domain, state, candidates: [1000.0 * bool(c) for c in candidates],
-        }
-
-    def settings(self):
-        return {"lamp": self.lamp}
-
-    def configure(self, lamp):
-        return Needle(self.seed, lamp=lamp, teacher=self.teacher, lamps=self.lamps, hidden=self.hidden)
-
-    def tuning(self):
-        return Tuning(
-            rules=["noise", "hay"] if self.teacher else ["first"],
-            teacher=self.teacher,
-            settings={"lamp": self.lamps},
-        )
-
-
-def knows_the_needle(domain, state, candidates):
-    return [1.0 if candidate == 0 else 0.1 for candidate in candidates]
+pytestmark = pytest.mark.usefixtures("counted_time")
 
 
 def needles(**options):
@@ -70,7 +20,7 @@ def needles(**options):
 
 
 def test_a_teacher_shows_that_a_rule_must_count_against(tmp_path):
-    tuned = tune(needles(teacher=knows_the_needle), time_limit=2, jobs=1)
+    tuned = tune(needles(teacher=knows_the_needle), time_limit=1, jobs=1)
     assert tuned.verdict == "use" and 1 < tuned.interval[0] <= tuned.speedup <= tuned.interval[1]
     assert len(tuned.against_default.ours) == 6 and str(tuned).startswith("Use this policy: ")
     tuned.policy.save(tmp_path / "p.json")
@@ -90,7 +40,7 @@ def test_without_any_hook_the_weights_evolve():
             return {"noise": 1}
 
     tuned = tune(
-        [Plain(seed) for seed in range(9)], test=[Plain(9), Plain(10), Plain(11)] * 2, time_limit=5, jobs=1
+        [Plain(seed) for seed in range(9)], test=[Plain(9), Plain(10), Plain(11)] * 2, time_limit=3, jobs=1
     )
     assert tuned.verdict == "use" and solve(Needle(99), tuned).nodes == 2
 
@@ -160,6 +110,41 @@ def test_a_checkpoint_repeats_a_run_without_solving(tmp_path, monkeypatch):
     assert tune(needles(lamps=["on"], hidden=False), **options).against_default != first.against_default
 
 
+def test_the_steps_of_the_first_plan_are_replayed_up_to_the_final(tmp_path, monkeypatch):
+    """This run found the lamp. Only its judging is made again, since that now looks at more."""
+    shutil.copytree(ROOT / "tests" / "fixtures" / "tuning-steps-v1-challenger", tmp_path / "saved")
+    asked = errands_asked(monkeypatch)
+    toys = [VersionedNeedle(seed, lamps=["on"]) for seed in range(12)]
+    tuned = tune(toys, time_limit=2, jobs=1, checkpoint=tmp_path / "saved")
+    assert (tuned.verdict, tuned.settings) == ("use", {"lamp": "on"}) and isinstance(asked[0], Match)
+
+
+def test_the_leader_of_out_of_date_steps_is_raced_first_and_timed_afresh(tmp_path, monkeypatch):
+    options = {"time_limit": 2, "jobs": 1, "checkpoint": tmp_path}
+    toys = [VersionedNeedle(seed, lamps=["on"]) for seed in range(12)]
+    assert tune(toys, **options).settings == {"lamp": "on"}
+    # In the new version the lamp is no help.
+    monkeypatch.setattr(VersionedNeedle, "revision", 2)
+    monkeypatch.setattr(Needle, "candidates", lambda self, state: state)
+    asked = errands_asked(monkeypatch)
+    with pytest.warns(TreeSearchWarning, match="out of date.*trying its best weights first"):
+        tuned = tune(toys, **options)
+    first_race = next(errand for errand in asked if len(errand.contestants) > 1)
+    assert [c.settings for c in first_race.contestants] == [{}, {"lamp": "on"}]
+    assert tuned.verdict == "keep-default"
+
+
+def errands_asked(monkeypatch):
+    asked, run_errands = [], Dispatcher.run_errands
+
+    def noting(dispatcher, errands, until):
+        asked.extend(errand for _, errand in errands)
+        return run_errands(dispatcher, errands, until)
+
+    monkeypatch.setattr(Dispatcher, "run_errands", noting)
+    return asked
+
+
 def test_the_version_1_steps_are_reused(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tests" / "fixtures" / "tuning-steps-v1", tmp_path / "saved")
     monkeypatch.setattr("treesearch.learning._running.dispatcher.Dispatcher.run_errands", pytest.fail)
@@ -168,34 +153,18 @@ def test_the_version_1_steps_are_reused(tmp_path, monkeypatch):
     assert (tuned.verdict, tuned.weights) == ("keep-default", {"a": 1})
 
 
-def test_on_a_dask_scheduler(scheduler):  # noqa: F811
-    assert tune(needles(lamps=["on"]), time_limit=8, scheduler=scheduler).settings == {"lamp": "on"}
-
-
-def test_ctrl_c_answers_and_exits_with_130(tmp_path):
-    command = [sys.executable, "-m", "treesearch"]
-    subprocess.run(
-        [*command, "generate", "coloring", "--count", "9", "--out", tmp_path / "in"], cwd=ROOT, check=True
-    )
-    arguments = [
-        "tune",
-        tmp_path / "in",
-        "--colors",
-        "3",
-        "--checkpoint",
-        tmp_path / "saved",
-        "--jobs",
-        "2",
-        "--json",
-    ]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
-    with subprocess.Popen([*command, *arguments], cwd=ROOT, **pipes) as process:
-        try:
-            wait_until(lambda: len(list(tmp_path.glob("saved/step-*"))) > 2)
-        finally:
-            os.killpg(process.pid, signal.SIGINT)
-        printed, errors = process.communicate()
-    assert process.returncode == 130 and json.loads(printed)["interrupted"] and "Traceback" not in errors
+@pytest.mark.parametrize(
+    "settings", [{}, {"engine": "scip", "scip_settings": "paper"}], ids=["native", "scip"]
+)
+def test_a_tuned_policy_solves_unseen_instances_on_any_engine(settings, counted_time):  # noqa: F811
+    counted_time.tick = 1.0  # SCIP and HiGHS take their limits as real seconds, and must never meet them.
+    models = [multi_knapsack(seed) for seed in range(10)]
+    tuned = tune(models[:9], time_limit=6000, settings=settings, jobs=1)
+    assert list(tuned.against_rivals) == ([] if settings else ["HiGHS"])
+    assert not any("disagree" in note for note in tuned.notes)
+    for engine in ("native", "scip", "highs"):
+        result = solve(models[9], tuned, settings={"engine": engine})
+        assert result.objective == pytest.approx(brute_force(models[9]))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,80 @@
+"""Whether a verdict is conclusive, and what it would take to make it so."""
+
+from __future__ import annotations
+
+import math
+import statistics
+
+from treesearch.learning._results import Comparison
+from treesearch.learning._tuning.field import Field
+from treesearch.learning._tuning.judging import typical_run
+from treesearch.learning._tuning.tuner import Tuner
+
+_FEWEST_INSTANCES = 3
+# A gain of this factor is too large to pass over just because it is unproven.
+_LARGE_GAIN = 1.25
+# A ratio does not speak for a sample if neither side finished more than this share of it.
+_UNFINISHED_SHARE = 0.25
+# The survey and the judging need time for this many of the default's runs: in a row, and on all workers.
+_RUNS_IN_A_ROW, _RUNS_IN_ALL = 60, 150
+
+
+def doubt(tuner: Tuner, field: Field) -> str | None:
+    """What keeps a finished run's verdict from being conclusive, as a clause; None if nothing does."""
+    jury, course, default, winner = tuner.jury, tuner.course, tuner.default, tuner.winner
+    assert course is not None
+    #: Each comparison that leaves the verdict open, and how many instances there were for it.
+    unsettled: list[tuple[Comparison | None, int]] = []
+    everything = len(jury.train) + len(jury.test)
+    if winner != default:
+        if _is_thin(judged := jury.board.compare(jury.judged_on, winner, default)):
+            unsettled.append((judged, len(jury.test)))
+    elif jury.challenger is None and (
+        course.is_hard or len(course.raced) < min(len(course.asked), _FEWEST_INSTANCES)
+    ):
+        unsettled.append((None, everything))
+    for other in (jury.challenger, *tuner.rivals.values()):
+        if other is None or other == winner or jury.is_barred(other):
+            continue
+        is_rival = other != jury.challenger
+        names = jury.fair_sample(other) if is_rival else [*jury.test, *jury.train]
+        unseen, seen = jury.unseen(other, winner), jury.board.compare(names, other, winner)
+        if winner == default and _is_thin(unseen):
+            unsettled.append((unseen, len(jury.test)))
+        elif (_promises(seen) and (jury.held_back or _promises(unseen))) or (is_rival and _promises(unseen)):
+            unsettled.append((seen, everything))
+    if any(_wants_time(*entry) for entry in unsettled):
+        return _too_little_time(tuner, field)
+    return "too few instances to tell; more of the same kind would do" if unsettled else None
+
+
+def _is_thin(comparison: Comparison | None) -> bool:
+    if comparison is None:
+        return True
+    return len(comparison._measured) < max(_FEWEST_INSTANCES, (1 - _UNFINISHED_SHARE) * len(comparison.ours))
+
+
+def _promises(comparison: Comparison | None) -> bool:
+    return comparison is not None and comparison.speedup >= _LARGE_GAIN
+
+
+def _wants_time(comparison: Comparison | None, instances: int) -> bool:
+    if comparison is None or len(comparison.ours) < instances:
+        return True
+    return bool(comparison.ours_stopped or comparison.theirs_stopped)
+
+
+def _too_little_time(tuner: Tuner, field: Field) -> str:
+    names = [*tuner.jury.train, *tuner.jury.test]
+    runs = [typical_run(runs) for name in names if (runs := field.runs(tuner.default, name))]
+    # A run that was stopped is as likely as not to need as long again.
+    seconds = [run.seconds * (1 if run.finished else 2) for run in runs] or [0.0]
+    wanted = max(
+        2 * field.seconds,
+        _RUNS_IN_A_ROW * statistics.median(seconds),
+        _RUNS_IN_ALL * statistics.fmean(seconds) / field.slots,
+        2,
+    )
+    unit = 10 ** math.floor(math.log10(wanted))
+    hedge = "" if runs and all(run.finished for run in runs) else ", unless stopped runs were far from done"
+    return f"too little time to tell; about {math.ceil(wanted / unit) * unit:,} seconds would do{hedge}"

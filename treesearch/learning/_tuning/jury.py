@@ -1,0 +1,111 @@
+"""The end of `tune`: a final in total seconds on all training instances, and then the unseen ones."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+
+from treesearch.learning._results import Comparison
+from treesearch.learning._running.errands import Contestant
+from treesearch.learning._tuning.field import Field
+from treesearch.learning._tuning.judging import is_borne_out, is_faster
+from treesearch.learning._tuning.racing import Course
+from treesearch.learning._tuning.scoreboard import Scoreboard
+
+# Of the jury's time: for other solvers; and of the rest, at most for the final.
+_RIVALS_SHARE, _FINAL_SHARE = 0.3, 0.5
+# Of another solver's time: for the hard training instances; and of the rest, at first for the unseen ones.
+_HARD_SHARE, _UNSEEN_SHARE = 0.3, 0.55
+# Of the time limit: the most for seeing how far behind another solver is.
+_CURIOSITY_SHARE = 0.05
+
+
+class Jury:
+    """The attributes are valid at any moment."""
+
+    def __init__(
+        self, field: Field, default: Contestant, train: Sequence[str], test: Sequence[str], *, held_back: bool
+    ) -> None:
+        """`held_back` tells that the test instances were drawn from among the training ones."""
+        self._field, self._default, self.held_back = field, default, held_back
+        self.train, self.test = train, test
+        self.board = Scoreboard(field, default)
+        #: The best of the finalists, and the best of all that the timings bear out.
+        self.challenger: Contestant | None = None
+        self.winner = default
+        self.has_judged = False
+        #: The instances that the winner's speedup comes from.
+        self.judged_on = test
+
+    def run(
+        self, finalists: Sequence[Contestant], rivals: Mapping[str, Contestant], course: Course, until: float
+    ) -> None:
+        field = self._field
+        self.board = Scoreboard(field, self._default, course.mean_seconds)
+        if finalists:
+            self._judge_finalists(finalists, self._after(1 - _RIVALS_SHARE * bool(rivals), until))
+        elif course.is_hard and not rivals:  # To tell how much time would do.
+            self.board.time(self.test, [], until)
+        self.has_judged = True
+        for number, (label, rival) in enumerate(rivals.items()):
+            field.announce(f"Timing {label}")
+            self._judge_rival(rival, course.hard_names, self._after(1 / (len(rivals) - number), until))
+
+    def unseen(self, ours: Contestant, theirs: Contestant) -> Comparison | None:
+        return self.board.compare(self.test, ours, theirs)
+
+    def seen(self, ours: Contestant, theirs: Contestant) -> Comparison | None:
+        return self.board.compare([*self.test, *self.train], ours, theirs)
+
+    def fair_sample(self, rival: Contestant) -> list[str]:
+        """Nothing was tuned for another solver, so training instances count too, up to the first gap."""
+        timed = itertools.takewhile(lambda name: self.board.is_timed(name, rival, self._default), self.train)
+        return [*self.test, *timed]
+
+    def is_barred(self, contestant: Contestant) -> bool:
+        return self._field.is_disputed(contestant) or self._field.has_refused(contestant)
+
+    def _after(self, share: float, until: float) -> float:
+        return self._field.spent + share * (until - self._field.spent)
+
+    def _judge_finalists(self, finalists: Sequence[Contestant], until: float) -> None:
+        field, board, default = self._field, self.board, self._default
+        field.announce("Running the final")
+        board.time(self.train, finalists, self._after(_FINAL_SHARE, until))
+        best = finalists[0]
+        for other in finalists[1:]:
+            if self.is_barred(best) or _leads(board.compare(self.train, other, best)):
+                best = other
+        self.challenger = best
+        field.announce("Judging on unseen instances")
+        board.time(self.test, [best], until)
+        board.time(self.train, [best], until)
+        board.repeat(self.test, best, until)
+        if not self.is_barred(best) and is_borne_out(self.unseen(best, default), self.seen(best, default)):
+            self.winner = best
+
+    def _judge_rival(self, rival: Contestant, hard: Sequence[str], until: float) -> None:
+        field, board, default = self._field, self.board, self._default
+        if self.held_back:
+            board.time(hard, [rival], self._after(_HARD_SHARE, until))
+        board.time(self.test, [rival], self._after(_UNSEEN_SHARE, until))
+        contends = any(_leads(board.compare(names, rival, self.winner)) for names in (hard, self.test))
+        if not contends:
+            board.time(self.test, [rival], min(until, field.spent + _CURIOSITY_SHARE * field.seconds))
+            return
+        if self.held_back or not is_faster(self.unseen(rival, default)):
+            board.time(self.train, [rival], until)
+        board.time(self.test, [rival], until)
+        sample = self.fair_sample(rival)
+        for names in (self.test, sample):
+            if (
+                not self.is_barred(rival)
+                and is_borne_out(board.compare(names, rival, default), board.compare(sample, rival, default))
+                and _leads(board.compare(names if self.held_back else self.test, rival, self.winner))
+            ):
+                self.winner, self.judged_on = rival, names
+                return
+
+
+def _leads(comparison: Comparison | None) -> bool:
+    return comparison is not None and comparison.speedup > 1 and not comparison._only_ours_stopped
