@@ -36,11 +36,12 @@ class Scoreboard:
         cap = min(max(_USUAL_TIMES * self._usual_seconds, _EVEN_TIMES * even), _CAP_SHARE * seconds)
         field.run(self._first_runs(names, everyone, cap), field.spent + _FIRST_PASS_SHARE * seconds)
         for _ in range(_REMATCHES):
-            # A challenger that is stopped where the default is not cannot win, so that is settled first.
+            # A stop where the default finished bars a challenger. If it is ahead, that is settled first.
+            ahead = [c for c in challengers if self._is_ahead(c, names)]
             solved = [name for name in names if self._has_finished(self._default, name)]
-            field.run(self._rematches(solved, challengers, cap), until)
+            field.run(self._rematches(solved, ahead, cap), until)
             field.run(self._first_runs(names, everyone, cap), until)
-            field.run(self._rematches([name for name in names if name not in solved], everyone, cap), until)
+            field.run(self._rematches(names, everyone, cap), until)
             cap *= _GROWTH
 
     def repeat(
@@ -59,6 +60,10 @@ class Scoreboard:
 
     def is_timed(self, name: str, *contestants: Contestant) -> bool:
         return all(self._field.runs(contestant, name) for contestant in contestants)
+
+    def _is_ahead(self, challenger: Contestant, names: Sequence[str]) -> bool:
+        comparison = self.compare(names, challenger, self._default)
+        return comparison is not None and comparison.speedup > 1
 
     def _has_finished(self, contestant: Contestant, name: str) -> bool:
         return any(run.finished for run in self._field.runs(contestant, name))
