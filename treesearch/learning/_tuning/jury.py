@@ -12,8 +12,9 @@ from treesearch.learning._tuning.judging import is_borne_out, is_faster
 from treesearch.learning._tuning.racing import Course
 from treesearch.learning._tuning.scoreboard import Scoreboard
 
-# Of the jury's time: for other solvers; and of the rest, at most for the final.
-_RIVALS_SHARE, _FINAL_SHARE = 0.3, 0.5
+# Of the jury's time, for other solvers. Then, each of what is left: for the final, and at first for the
+# unseen instances, whose hard ones must not keep the winner from meeting the rest of the training set.
+_RIVALS_SHARE, _FINAL_SHARE, _JUDGING_SHARE = 0.3, 0.3, 0.75
 # Of another solver's time: for the hard training instances; and of the rest, at first for the unseen ones.
 _HARD_SHARE, _UNSEEN_SHARE = 0.3, 0.55
 # Of the time limit: the most for seeing how far behind another solver is.
@@ -71,15 +72,16 @@ class Jury:
     def _judge_finalists(self, finalists: Sequence[Contestant], until: float) -> None:
         field, board, default = self._field, self.board, self._default
         field.announce("Running the final")
-        board.time(self.train, finalists, self._after(_FINAL_SHARE, until))
+        if len(finalists) > 1:
+            board.time(self.train, finalists, self._after(_FINAL_SHARE, until))
         best = finalists[0]
         for other in finalists[1:]:
             if self.is_barred(best) or _leads(board.compare(self.train, other, best)):
                 best = other
         self.challenger = best
         field.announce("Judging on unseen instances")
-        board.time(self.test, [best], until)
-        board.time(self.train, [best], until)
+        board.time(self.test, [best], self._after(_JUDGING_SHARE, until))
+        board.time([*self.test, *self.train], [best], until)
         board.repeat(self.test, best, until)
         if not self.is_barred(best) and is_borne_out(self.unseen(best, default), self.seen(best, default)):
             self.winner = best
