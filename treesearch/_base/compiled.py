@@ -2,42 +2,56 @@
 
 from __future__ import annotations
 
-import contextlib
-import functools
 import gc
 import logging
+import os
+import threading
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No fastmath: reordered or fused arithmetic would let two machines build different trees.
-# No runtime (_nrt): kernels work in arrays they are handed, and skip reference counting.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
 
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls, cached on disk. It must not allocate arrays."""
-    import numba
+    from treesearch._base.numba_parts import do_without
 
-    from treesearch._base.kernel_cache import KernelCache
-
+    kernel = _jit(function)
     _watch_compiling()
-    kernel = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # No writable cache folder: compile in each process.
+    try:
+        from treesearch._base.kernel_cache import KernelCache
+
         kernel._cache = KernelCache(function)
+    except RuntimeError:  # No writable cache folder: compile in each process.
+        pass
+    except (ImportError, AttributeError, TypeError):
+        do_without("kernels cannot be cached, so each run compiles them")
     return cast(Function, kernel)
 
 
 def compiled_helper(function: Function) -> Function:
     """Compile a function that only other compiled functions may call."""
+    return cast(Function, _jit(function, _helper_compiler(), no_cpython_wrapper=True))
+
+
+def _jit(function: Function, compiler: type | None = None, **private_options: bool) -> Any:
     import numba
 
-    from treesearch._base import helper_pipeline
+    from treesearch._base.numba_parts import known_options
 
-    shortcut = {"pipeline_class": helper_pipeline.HelperCompiler} if helper_pipeline.IS_AVAILABLE else {}
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **shortcut, **_OPTIONS)(function))
+    # No fastmath: reordered or fused arithmetic would let two machines build different trees.
+    # No runtime (_nrt): kernels work in arrays they are handed, and skip reference counting.
+    options = known_options(_nrt=False, no_cfunc_wrapper=True, **private_options)
+    return numba.njit(error_model="numpy", pipeline_class=compiler, **options)(function)
+
+
+def _helper_compiler() -> type | None:
+    try:
+        from treesearch._base import helper_pipeline
+    except ImportError:
+        return None
+    return helper_pipeline.HelperCompiler if helper_pipeline.IS_AVAILABLE else None
 
 
 def specialized(kernel: Function, *arguments: Any) -> Function:
@@ -61,41 +75,89 @@ def _kind_of(argument: Any) -> Any:
 
 
 class _Compiling:
-    """How long this process has spent compiling kernels, or loading them."""
+    """The time during which any thread compiled or loaded kernels, or waited for its turn to."""
 
-    seconds = 0.0
-    depth = 0
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.threads: set[int] = set()
+        #: The seconds of the spells that have ended, and the start of one that has not. Read without a lock.
+        self.spells: tuple[float, float | None] = 0.0, None
+        self.was_collecting = False
+        #: Whether this thread holds numba's lock. None until numba is watched.
+        self.has_turn: Callable[[], bool] | None = None
+
+    def enter(self) -> None:
+        with self.lock:
+            self.threads.add(threading.get_ident())
+            if self.spells[1] is None:
+                self.was_collecting = gc.isenabled()
+                self.spells = self.spells[0], time.perf_counter()
+                gc.disable()  # Collecting amid the compiler's many objects takes a tenth of its time.
+
+    def leave_if_done(self) -> None:
+        """Asks the lock, since numba's starts and ends do not pair up if Ctrl-C ends a wait for it."""
+        thread = threading.get_ident()
+        if thread not in self.threads or (self.has_turn and self.has_turn()):
+            return
+        try:
+            if self.was_collecting and len(self.threads) == 1:
+                gc.collect(1)  # What was put off is part of compiling, not of the search that follows.
+        finally:
+            with self.lock:
+                seconds, since = self.spells
+                if self.threads <= {thread} and since is not None:
+                    if self.was_collecting:
+                        gc.enable()
+                    self.spells = seconds + time.perf_counter() - since, None
+                self.threads.discard(thread)
+
+    def forget_other_threads(self) -> None:
+        self.lock, self.threads = threading.RLock(), {threading.get_ident()}
+
+
+_compiling = _Compiling()
 
 
 def compile_seconds() -> float:
     """Time limits leave this out, or a first run would stop before it began."""
-    return _Compiling.seconds
+    if _compiling.threads:
+        _compiling.leave_if_done()
+    seconds, since = _compiling.spells
+    # With the spell under way, or its end would set back the clocks of the other threads.
+    return seconds if since is None else seconds + time.perf_counter() - since
 
 
 def is_compiling() -> bool:
-    return _Compiling.depth > 0
+    return bool(_compiling.threads)
 
 
-@functools.cache
 def _watch_compiling() -> None:
-    from numba.core import event
+    from treesearch._base.numba_parts import do_without
 
+    if _compiling.has_turn is not None:
+        return
+    try:
+        from numba.core import event
+        from numba.core.compiler_lock import global_compiler_lock as numbas_lock
+
+        with _compiling.lock:
+            if _compiling.has_turn is None:
+                _compiling.has_turn = numbas_lock.is_locked
+                _listen(event)
+                _fork_between_compilations(numbas_lock)
+    except (ImportError, AttributeError, ValueError):
+        do_without("time limits count the time spent compiling")
+
+
+def _listen(event: Any) -> None:
     class Watcher(event.Listener):
-        started, was_collecting = 0.0, False
+        """Numba calls it before taking its lock and after giving it up, so in several threads at once."""
 
         def on_start(self, happening: Any) -> None:
-            if not _Compiling.depth:
-                self.started, self.was_collecting = time.perf_counter(), gc.isenabled()
-                gc.disable()  # Collecting amid the compiler's many objects takes a tenth of its time.
-            _Compiling.depth += 1
+            _compiling.enter()
 
         def on_end(self, happening: Any) -> None:
-            if _Compiling.depth == 1:
-                if self.was_collecting:
-                    gc.collect(1)  # What was put off is part of compiling, not of the search that follows.
-                    gc.enable()
-                _Compiling.seconds += time.perf_counter() - self.started
-            _Compiling.depth -= 1
+            _compiling.leave_if_done()
 
     class Herald(event.Listener):
         has_spoken = False
@@ -110,3 +172,16 @@ def _watch_compiling() -> None:
 
     event.register("numba:compiler_lock", Watcher())  # Numba holds it for loading too.
     event.register("numba:compile", Herald())
+
+
+def _fork_between_compilations(numbas_lock: Any) -> None:
+    """A child would wait for ever for a lock that a thread of its parent held."""
+
+    def in_child() -> None:
+        _compiling.forget_other_threads()
+        numbas_lock.release()
+
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(
+            before=numbas_lock.acquire, after_in_parent=numbas_lock.release, after_in_child=in_child
+        )

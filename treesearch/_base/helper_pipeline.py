@@ -6,11 +6,13 @@ needs neither: the kernel that it ends up in is optimised as a whole.
 
 from __future__ import annotations
 
+import functools
 import types
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.errors import ForceLiteralArg, TypingError
 
 _OVERRIDDEN = ("_optimize_final_module", "_finalize_final_module", "get_pointer_to_function", "codegen")
 #: These are numba's internals. Should a release rename them, helpers take the long way.
@@ -39,6 +41,15 @@ class _LinkOnlyLibrary(JITCodeLibrary):
 
 
 class HelperCompiler(Compiler):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._usual_compiler = functools.partial(Compiler, *arguments, **options)
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+        try:
+            self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
+            return super().compile_extra(function)
+        except (TypingError, ForceLiteralArg):  # Part of finding types, whichever way is taken.
+            raise
+        except Exception:  # The internals have changed under the same names; or the long way fails too.
+            return self._usual_compiler().compile_extra(function)

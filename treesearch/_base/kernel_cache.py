@@ -3,36 +3,82 @@
 from __future__ import annotations
 
 import contextlib
+import glob
 import hashlib
+import inspect
+import pickle
+import secrets
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
 
 # Numba keeps its own implementations of these, and checks its own version.
 _LIBRARIES = ("builtins", "math", "numba", "numpy")
 
 
 class KernelCache(FunctionCache):
-    """Numba alone sees edits to a kernel's own file, not to the helpers and constants compiled into it."""
+    """Each entry is one file, named by its key.
+
+    Numba alone sees edits to a kernel's own file, not to the helpers and constants compiled into it. And it
+    numbers its files in an index, which after a failed write points to an older kernel.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        """Fails if numba's internals are not as they are used here."""
+        super().__init__(function)
+        if not _IS_CALLED_AS_EXPECTED:
+            raise TypeError("numba calls its caches in another way")
+        self._function, self._numbas_key = function, self._index_key
+        self._reduce, self._rebuild = self._impl.reduce, self._impl.rebuild
+        self._can_be_cached = self._impl.check_cachable
+        self._stem, self._source_stamp = self._impl.filename_base, self._impl.locator.get_source_stamp()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            target_context.refresh()
+            types_stored, reduced = pickle.loads(self._path(sig, target_context.codegen()).read_bytes())
+            return self._rebuild(target_context, reduced) if types_stored == sig else None
         except Exception:  # A crash leaves files empty or torn, and unpickling those can raise anything.
-            with contextlib.suppress(OSError):
-                self.flush()
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):  # A full disk only means compiling again next time.
-            super().save_overload(sig, data)
+            if self._can_be_cached(data):
+                path = self._path(sig, data.codegen)
+                _write_whole(path, dumps((sig, self._reduce(data))))
+                same_use = glob.escape(path.stem.rpartition(".")[0]) + ".*.nbc"
+                for outdated in set(path.parent.glob(same_use)) - {path}:
+                    outdated.unlink()
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        parts = [*_compiled_in(self._py_func, set()), *_field_names(sig)]
-        return super()._index_key(sig, codegen), hashlib.sha256("\0".join(parts).encode()).hexdigest()
+    def _path(self, sig: Any, codegen: Any) -> Path:
+        """The name tells the use, which is the types and the machine, and then the code."""
+        use = numba.__version__, sig, *_field_names(sig), codegen.magic_tuple()
+        code = self._source_stamp, self._numbas_key(sig, codegen), *_compiled_in(self._function, set())
+        digests = (hashlib.sha256(repr(parts).encode()).hexdigest()[:20] for parts in (use, code))
+        return Path(self.cache_path, ".".join([self._stem, *digests, "nbc"]))
+
+
+_IS_CALLED_AS_EXPECTED = all(
+    list(inspect.signature(getattr(FunctionCache, name)).parameters)
+    == list(inspect.signature(getattr(KernelCache, name)).parameters)
+    for name in ("load_overload", "save_overload")
+)
+
+
+def _write_whole(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _compiled_in(value: Any, seen: set[int]) -> Iterator[str]:

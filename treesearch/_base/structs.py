@@ -16,9 +16,14 @@ from typing import Any, dataclass_transform
 
 import numpy as np
 from numba import types
-from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
-from numba.np.numpy_support import from_dtype
+
+from treesearch._base.numba_parts import require_essentials
+
+require_essentials()
+
+from numba.core.typing.templates import AttributeTemplate  # noqa: E402
+from numba.np.numpy_support import from_dtype  # noqa: E402
 
 _SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
 

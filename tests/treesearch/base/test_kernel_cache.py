@@ -24,17 +24,25 @@ FILES = {
 SCRIPT = "from kernel import kernel; print(kernel(), len(kernel.stats.cache_hits))"
 
 
+class Project:
+    def __init__(self, folder):
+        self.folder = folder
+        (folder / "far").mkdir()
+        for name, text in FILES.items():
+            (folder / name).write_text(text)
+
+    def value_and_hits(self, before=""):
+        environment = os.environ | {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": str(self.folder / "cache")}
+        command = [sys.executable, "-Bc", before + SCRIPT]
+        return subprocess.check_output(command, cwd=self.folder, env=environment).split()
+
+    def edit(self, name, old, new):
+        (self.folder / name).write_text((self.folder / name).read_text().replace(old, new))
+
+
 def test_the_cache_follows_changes_in_other_folders_and_survives_damage(tmp_path):
-    def value_and_hits():
-        environment = os.environ | {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        return subprocess.check_output([sys.executable, "-Bc", SCRIPT], cwd=tmp_path, env=environment).split()
-
-    def edit(name, old, new):
-        (tmp_path / name).write_text((tmp_path / name).read_text().replace(old, new))
-
-    (tmp_path / "far").mkdir()
-    for name, text in FILES.items():
-        (tmp_path / name).write_text(text)
+    project = Project(tmp_path)
+    value_and_hits, edit = project.value_and_hits, project.edit
     assert value_and_hits() == [b"111", b"0"]
     edit("far/limits.py", "LIMIT = 1", "LIMIT = 2")
     assert value_and_hits() == [b"112", b"0"]
@@ -42,11 +50,19 @@ def test_the_cache_follows_changes_in_other_folders_and_survives_damage(tmp_path
     assert value_and_hits() == [b"122", b"0"]
     edit("far/helpers.py", "100", "200")
     assert value_and_hits() == [b"222", b"0"]
-    for pattern in ("*.nbi", "*.nbc"):
-        for path in (tmp_path / "cache").rglob(pattern):
-            path.write_bytes(b"")
-        assert value_and_hits() == [b"222", b"0"]
+    (entry,) = (tmp_path / "cache").rglob("*.nbc")  # Outdated ones are gone.
+    entry.write_bytes(b"")
+    assert value_and_hits() == [b"222", b"0"]
     assert value_and_hits() == [b"222", b"1"]
+
+
+def test_a_failed_write_does_not_bring_back_the_old_kernel(tmp_path):
+    project = Project(tmp_path)
+    assert project.value_and_hits() == [b"111", b"0"]
+    project.edit("kernel.py", "return limit()", "return limit() + 1000")
+    nearly_full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "
+    assert project.value_and_hits(nearly_full_disk) == [b"1111", b"0"]
+    assert project.value_and_hits() == [b"1111", b"0"]
 
 
 def test_the_compilers_garbage_is_collected_on_its_own_time():
