@@ -1,14 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
+NEWEST := .venv-newest
+# Of the final releases on the PATH and in pyenv. A pyenv shim that is not in force fails, and so drops out.
+NEWEST_PYTHON ?= $(shell \
+	for python in $(PYTHON) $(wildcard $(foreach folder,$(subst :, ,$(PATH)),$(folder)/python3.[1-9][0-9])) \
+		$$(pyenv root 2>/dev/null)/versions/3.[1-9][0-9]*/bin/python3; do \
+		$$python -c 'import sys; v = sys.version_info; v[3] == "final" and print(v[1], v[2], sys.executable)' 2>/dev/null; \
+	done | sort -k1,1n -k2,2n | tail -n 1 | cut -d ' ' -f 3-)
+QUICK_TESTS ?= -n 2 --dist loadfile
 
-.PHONY: demo test test-all test-lowest lint
+.PHONY: demo test test-all test-lowest test-newest lint
 
 demo: .venv/.product
 	$(BIN)/treesearch demo auction
 
 test: .venv/.test
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q $(QUICK_TESTS)
 
 # Also every data file and the long fuzzing runs.
 test-all: .venv/.test
@@ -16,7 +24,13 @@ test-all: .venv/.test
 
 # The quick tests, on the lowest versions that pyproject.toml declares.
 test-lowest: $(LOWEST)/.test
-	$(LOWEST)/bin/python -m pytest -q -n 2 --dist loadfile
+	$(LOWEST)/bin/python -m pytest -q $(QUICK_TESTS)
+
+# The quick tests, on the newest Python at hand. Installed anew each time, since releases come unannounced.
+test-newest:
+	"$(NEWEST_PYTHON)" -m venv --clear $(NEWEST)
+	$(NEWEST)/bin/python -m pip install --quiet --editable ".[test]"
+	$(NEWEST)/bin/python -m pytest -q $(QUICK_TESTS)
 
 lint: .venv/.test .venv/.lint
 	$(BIN)/ruff check .
