@@ -102,6 +102,7 @@ def test_an_lp_keyword_reads_like_any_other_name(tmp_path, place, style):
         ("max\n user + cuts\nst\n user + cuts <= 2.5\ngen\n user cuts\nend", 2),
         ("max\n b + y\nst\n y <= 4.5\nbinary\n b\nint\n y\nend", 5),
         ("max\n int + y\nst\n y <= 4.5\nbinary\n int\n y\nend", 2),
+        ("max\n y + bounds\nst\n y + bounds + free <= 4.5\nbin\n bounds y free\nend", 2),
     ],
 )
 def test_headings_and_names_are_told_apart(tmp_path, text, objective):
@@ -129,3 +130,61 @@ def test_an_mps_keyword_reads_like_any_other_name(tmp_path, indent):
         model = read(saved(tmp_path, MPS.replace(".", indent).format(**plain | {role: keyword}), ".mps"))
         expected = [[[2]], [3], [3], [7], [0], [float("inf")], [True]], 0, True
         assert contents(model) == expected, (role, keyword)
+
+
+ONE_LINE = (
+    "Maximize 3 a + 2 @ + c Subject To a + @ <= 4.5 r: @ - c >= -1 - a + 2 @ <= 9 "
+    "Bounds a <= 3 -1 <= @ <= 5 Generals @ a Binaries c End"
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "objective"),
+    [
+        ("Maximize 3 a + 2 b subject to a + b <= 4 bounds a <= 3 end", 11),
+        (ONE_LINE.replace("@", "b"), 12),
+        ("max obj: x + 2 st x <= 4 end", 6),
+        ("min st x >= 1 end", 0),
+        ("min x st -x <= 4 bounds x free end", -4),
+        ("max x + y st x + y <= 7.5 y - x >= 1 gen x y end", 7),
+        ("max x Subject To: c: x <= 4 Lazy Constraints x <= 3 SOS End", 3),
+        ("max x bounds x <= 2 end", 2),
+        ("max x + y st\n x <= 2.5 bounds\n y <= 9 gen\n x bin\n y end", 3),
+        ("max x + y\nst x <= 2.5\n y <= 9\ngen x bin y\nend", 3),
+        ("max\n x\nst\n x <= 2.5\ngen\n x end", 2),
+        ("max x + 3 st - x >= -1 end", 4),
+        ("max 2 max + user st max + 2 user <= 3.5 1 <= 2 user <= 9 bounds max <= 2 End", 4.75),
+    ],
+)
+def test_headings_may_stand_within_a_line(tmp_path, text, objective):
+    assert solve(saved(tmp_path, text)).objective == objective
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("max\n x + y\nst\n x + y <= 7\ngen\n x bin y\nend", "line 6: 'bin' could be"),
+        ("max\n x\nst\n x <= 4 gen\nbounds\n gen <= 3\nend", "line 6: 'gen' could be"),
+        ("max\n x bin\nst\n x + bin <= 4\nend", "line 4: 'bin' could be"),
+        ("max 2 gen + bin st gen + bin <= 3.5 Generals gen bin End", "line 1: 'gen' could be"),
+        ("max\n gen Subject To\n x <= 4\nend", "line 3: expected a variable"),
+        ("max x st x <= 4 y end", "line 1: the right side"),
+        ("max x + 2 bounds st x <= 4 end", "line 1: 'bounds' could be"),
+        ("max x st x <= 4 bounds x <= 3", "cut short"),
+        ("max x st x <= 4 end x <= 3", "more after End"),
+    ],
+)
+def test_doubts_and_faults_within_a_line_are_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(saved(tmp_path, text))
+
+
+def test_in_one_line_a_keyword_is_read_as_a_name_or_refused(tmp_path):
+    expected, accepted = contents(read(saved(tmp_path, ONE_LINE.replace("@", "plain")))), set()
+    for keyword in LP_KEYWORDS:
+        try:
+            assert contents(read(saved(tmp_path, ONE_LINE.replace("@", keyword)))) == expected, keyword
+            accepted.add(keyword)
+        except InputError as error:
+            assert "could be a heading or a name" in str(error), keyword
+    assert accepted == {"min", "max", "minimize", "Maximize", "minimum", "subject", "such", "lazy", "user"}

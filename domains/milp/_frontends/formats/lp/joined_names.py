@@ -6,8 +6,7 @@ import re
 from collections.abc import Sequence
 
 from domains.milp._frontends.formats.errors import LineError
-from domains.milp._frontends.formats.lp.sections import Line
-from domains.milp._frontends.formats.lp.words import split_words
+from domains.milp._frontends.formats.lp.words import Line, split_words
 
 _GUROBI_COMMENT = "\\ LP format - for model browsing"
 _JOINED = re.compile(r"(?<!\S)[^\W\d][^\s<>=:+\-^*]*[+\-^*][^\s<>=:]*(?!\S)")

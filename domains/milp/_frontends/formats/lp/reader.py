@@ -156,7 +156,7 @@ class _Restater:
             sides.append((tokens.expect("relation", "+, -, <=, >= or ="), tokens.take_side()))
         if tokens.kind == "arrow":
             raise InputError("indicator constraints are not supported")
-        if tokens.continues_line() and not tokens.at_label():
+        if tokens.continues_row():
             raise InputError(
                 "the right side of a constraint must be one number; move its variables to the left"
             )

@@ -8,34 +8,20 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from domains.milp._frontends.formats.errors import LineError
-from domains.milp._frontends.formats.lp.words import INFINITIES, split_words
-
-_KEYWORD = re.compile(
-    r"""\s*(?:(?P<min>min(?:imi[sz]e|imum)?) | (?P<max>max(?:imi[sz]e|imum)?)
-    | (?P<rows>subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints(?:\s+[123](?=\s*$))?)
-    | (?P<cuts>user\s+cuts) | (?P<bounds>bounds?) | (?P<binary>bin(?:ary|aries)?)
-    | (?P<nonlinear>general\s+constraints|pwl(?:obj)?) | (?P<integer>gen(?:erals?)?|int(?:eger)?s?)
-    | (?P<semi>semi(?:s|-continuous)?) | (?P<sos>sos[12]?) | (?P<end>end))(?=[\s:]|$)(?P<colon>\s*:)?""",
-    re.IGNORECASE | re.VERBOSE,
+from domains.milp._frontends.formats.lp.inner_headings import InnerHeadings
+from domains.milp._frontends.formats.lp.keywords import (
+    KEYWORD,
+    LISTS,
+    OBJECTIVES,
+    ROWS,
+    heading_or_name,
+    section_of,
 )
-_OBJECTIVES = ("min", "max")
-_ROWS = ("rows", "cuts")
-_LISTS = ("integer", "binary", "semi")
+from domains.milp._frontends.formats.lp.words import Line, shape_of, split_words
+
 _PULP_HEADINGS = ("Minimize", "Maximize", "Subject To", "Bounds", "Generals", "Binaries", "SOS", "End")
-# A shape spells words with a letter each: v for a variable, f for `free`, 0 for a number, and + < : ?.
-_LETTERS = {"name": "v", "number": "0", "sign": "+", "relation": "<", "colon": ":"}
 _BOUND = re.compile(r"\+?0<[vf](?:<\+?0)?|[vf]<\+?0|[vf]f")
 _OPEN_STATEMENT = re.compile(r"(?:[+<:]|(?<!<)(?<!<\+)0)$")
-
-
-class Line(NamedTuple):
-    """A line with something on it, less its comment and any heading."""
-
-    number: int
-    section: str
-    has_heading: bool
-    text: str
 
 
 class _Keyword(NamedTuple):
@@ -60,6 +46,9 @@ class _Splitter:
         self._source = [(number, line) for number, line in enumerate(uncommented, 1) if line]
         self._by_pulp = text.lstrip().startswith("\\*")
         self._lines: list[Line] = []
+        #: In `_source`, that of the line being judged.
+        self._place = 0
+        self._inner = InnerHeadings()
         self._headings: list[_Keyword] = []
         self._is_variable: dict[str, bool] = {}
         #: The least indent under each heading.
@@ -67,36 +56,52 @@ class _Splitter:
 
     def run(self) -> list[Line]:
         section = ""
-        for number, text in self._source:
-            keyword = _keyword(text)
+        for place, (number, text) in enumerate(self._source):
+            self._place = place
+            keyword, indent = _keyword(text), _indent(text)
             verdict = keyword is not None and self._is_heading(keyword, section)
             if keyword and verdict is None:
-                cause = f"'{' '.join(keyword.words)}' could be a heading or a name here"
-                raise LineError(
-                    f"{cause}; rename the variable or row, or spell the heading otherwise", number
-                )
+                raise heading_or_name(" ".join(keyword.words), number)
             if keyword and verdict:
                 section, text = keyword.section, keyword.rest
                 self._headings.append(keyword)
                 self._by_pulp &= " ".join(keyword.words) in _PULP_HEADINGS and not keyword.colon
             else:
-                place, indent = len(self._headings), _indent(text)
-                self._body_indents[place] = min(indent, self._body_indents.get(place, indent))
+                under = len(self._headings)
+                self._body_indents[under] = min(indent, self._body_indents.get(under, indent))
                 if keyword and not keyword.colon:
                     self._is_variable[keyword.words[0]] = True
-            self._lines.append(Line(number, section, bool(verdict), text))
+            section = self._add(Line(number, section, bool(verdict), text), indent)
+        self._inner.refuse_names_like_headings()
         return self._lines
+
+    def _add(self, line: Line, indent: int) -> str:
+        """Add a line, cut at the headings within it. Returns the section in which it ends."""
+        if self._inner.may_be_in(line.text):
+            before = "" if line.has_heading else self._shape_before()
+            text, start = line.text, 0
+            for heading in self._inner.find(
+                line, before, lambda: "".join(map(shape_of, self._block_ahead()[0]))
+            ):
+                self._lines.append(line._replace(text=text[start : heading.start()]))
+                section, start = section_of(heading), heading.end()
+                line, words = Line(line.number, section, True, text[start:]), heading[section].split()
+                self._headings.append(_Keyword(section, words, indent, bool(heading["colon"]), line.text))
+                self._is_variable.setdefault(words[0], False)  # Within a line, it would pass for one.
+                self._by_pulp = False
+        self._lines.append(line)
+        return line.section
 
     def _is_heading(self, keyword: _Keyword, section: str) -> bool | None:
         if not section:
             return not (keyword.colon and keyword.rest)
-        if section in _LISTS:
+        if section in LISTS:
             return keyword.colon or self._in_list(keyword, section)
         if len(keyword.words) > 1 or "-" in keyword.words[0]:
             return True
-        if section in _OBJECTIVES:
+        if section in OBJECTIVES:
             return self._in_objective(keyword)
-        if section in _ROWS:
+        if section in ROWS:
             return self._in_rows(keyword)
         if section == "bounds":
             return self._in_bounds(keyword)
@@ -115,12 +120,12 @@ class _Splitter:
             return True
         rows_follow = following is not None and following.section == "rows"
         if keyword.colon:
-            if keyword.section in _OBJECTIVES or rows_follow or "+" in after or "0" in after:
+            if keyword.section in OBJECTIVES or rows_follow or "+" in after or "0" in after:
                 return False
             return self._by_layout(keyword) if after else True
         if after or following is None:
             return not after.startswith("+")
-        if rows_follow or keyword.section in _OBJECTIVES:
+        if rows_follow or keyword.section in OBJECTIVES:
             return False
         if self._names_variable(keyword):
             return False if self._is_indented(keyword) else None
@@ -173,33 +178,34 @@ class _Splitter:
     def _in_list(self, keyword: _Keyword, section: str) -> bool | None:
         after, following = self._ahead(keyword)
         is_last = not after and following is None
-        if set(after) - {"v", "f"} or (keyword.section == "bounds" and "vf" in after):
+        frees_follow = keyword.section == "bounds" and "vf" in after and not self._appears_as_variable("free")
+        if set(after) - {"v", "f"} or frees_follow:
             return True
         if not self._names_variable(keyword):
             return is_last or self._in_list_if_unused(keyword, section, bool(after))
-        if self._is_indented(keyword) or keyword.section in _OBJECTIVES:
+        if self._is_indented(keyword) or keyword.section in OBJECTIVES:
             return False
         if self._by_pulp and " ".join(keyword.words) not in _PULP_HEADINGS:
             return False
         if keyword.section == "end":
             return is_last
-        if after and keyword.section not in _LISTS:
+        if after and keyword.section not in LISTS:
             return False
         list_indent = self._body_indents.get(len(self._headings))
         if keyword.rest:
             return None if self._headings_share_lines() or (list_indent or 0) > keyword.indent else False
         if list_indent is None and after:
-            list_indent = _indent(self._source[len(self._lines) + 1][1])
+            list_indent = _indent(self._source[self._place + 1][1])
         repeats = keyword.section == section
         if list_indent is not None and list_indent > keyword.indent:
             return None if repeats and not after else True
-        return False if repeats or keyword.section in (*_ROWS, "bounds") else None
+        return False if repeats or keyword.section in (*ROWS, "bounds") else None
 
     def _in_list_if_unused(self, keyword: _Keyword, section: str, names_follow: bool) -> bool | None:
         """A list may hold a variable that is in no row."""
         if not self._is_indented(keyword) or self._by_layout(keyword):
             return True
-        if keyword.section in (*_OBJECTIVES, "end") or (names_follow and keyword.section not in _LISTS):
+        if keyword.section in (*OBJECTIVES, "end") or (names_follow and keyword.section not in LISTS):
             return False
         if keyword.section == section or not names_follow:
             return True
@@ -231,7 +237,7 @@ class _Splitter:
         """The shape of the last few lines of this section."""
         shape = ""
         for line in reversed(self._lines[-3:]):
-            shape = _shape(line.text) + shape
+            shape = shape_of(line.text) + shape
             if line.has_heading:
                 break
         return shape
@@ -239,7 +245,7 @@ class _Splitter:
     def _block_ahead(self) -> tuple[list[str], _Keyword | None]:
         """The lines after this one, up to the next that looks like a heading; and that heading."""
         block: list[str] = []
-        for index in range(len(self._lines) + 1, len(self._source)):
+        for index in range(self._place + 1, len(self._source)):
             text = self._source[index][1]
             if (keyword := _keyword(text)) and _looks_like_heading(keyword):
                 return block, keyword
@@ -250,7 +256,7 @@ class _Splitter:
 
     def _ahead(self, keyword: _Keyword) -> tuple[str, _Keyword | None]:
         block, following = self._block_ahead()
-        return "".join(map(_shape, [keyword.rest, *block])), following
+        return "".join(map(shape_of, [keyword.rest, *block])), following
 
     def _bounds_equal_rows(self) -> bool:
         """Whether the bounds ahead would mean the same as rows: none is negative or replaces another."""
@@ -260,33 +266,26 @@ class _Splitter:
 
 
 def _keyword(text: str) -> _Keyword | None:
-    match = _KEYWORD.match(text)
+    match = KEYWORD.match(text)
     if match is None:
         return None
-    section = next(name for name, words in match.groupdict().items() if words)
+    section = section_of(match)
     return _Keyword(section, match[section].split(), _indent(text), bool(match["colon"]), text[match.end() :])
 
 
 def _looks_like_heading(keyword: _Keyword) -> bool:
     if len(keyword.words) > 1 or not keyword.rest:
         return True
-    return not keyword.colon and not _shape(keyword.rest).startswith(("+", "<", "f"))
+    return not keyword.colon and not shape_of(keyword.rest).startswith(("+", "<", "f"))
 
 
 def _indent(text: str) -> int:
     return len(text) - len(text.lstrip())
 
 
-def _shape(text: str) -> str:
-    return "".join(
-        "0" if word.lower() in INFINITIES else "f" if word.lower() == "free" else _LETTERS.get(kind, "?")
-        for kind, word in split_words(text)
-    )
-
-
 def _uses(text: str, name: str) -> bool:
     """Whether `name` stands in this line where it can only be a variable."""
-    shape = _shape(text)
+    shape = shape_of(text)
     for place, (_, word) in enumerate(split_words(text)):
         after = shape[place + 1 : place + 2]
         if word != name or after == ":":

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterator
+from itertools import pairwise
 
 from domains.milp._frontends.formats.lp.joined_names import find_joined_names
 from domains.milp._frontends.formats.lp.sections import split_sections
-from domains.milp._frontends.formats.lp.words import INFINITIES, split_words
+from domains.milp._frontends.formats.lp.words import INFINITIES, Line, split_words
 from domains.milp._frontends.formats.numbers import parse_number
 from treesearch import InputError
 
@@ -19,7 +20,10 @@ class Tokens:
     """A cursor over the tokens; `kind` and `text` are of the next one."""
 
     def __init__(self, text: str) -> None:
-        self._source = _scan(text)
+        lines = split_sections(text)
+        #: Those that hold a heading after their start, and so show that line ends mean nothing there.
+        self._run_on_lines = {line.number for line, after in pairwise(lines) if line.number == after.number}
+        self._source = _scan(text, lines)
         self._ahead: deque[tuple[str, str, int]] = deque()
         self.kind, self.text, self._next_line = next(self._source)
         #: The line that an error is about.
@@ -48,8 +52,17 @@ class Tokens:
         found = "the next section" if self.kind == "section" else f"'{self.text[:40]}'"
         raise InputError(f"expected {wanted}, not {found}")
 
-    def continues_line(self) -> bool:
-        return self.kind != "eof" and self._next_line == self.line
+    def continues_row(self) -> bool:
+        """Whether what follows a row's right side on its line belongs to that row."""
+        if self.kind in ("eof", "section") or self._next_line != self.line or self.at_label():
+            return False
+        if self.line not in self._run_on_lines:
+            return True
+        distance = 0
+        while self._peek(distance)[0] in ("name", "number", "sign"):
+            distance += 1
+        kind, _, line = self._peek(distance)
+        return not (distance and kind == "relation" and line == self.line)
 
     def at_label(self) -> bool:
         return self.kind in ("name", "number") and self._peek(1)[0] == "colon"
@@ -90,8 +103,7 @@ class Tokens:
         return sign * parse_number(self.expect("number", "a number"), bound=True)
 
 
-def _scan(text: str) -> Iterator[tuple[str, str, int]]:
-    lines = split_sections(text)
+def _scan(text: str, lines: list[Line]) -> Iterator[tuple[str, str, int]]:
     joined_names = find_joined_names(text, lines)
     for line in lines:
         if line.has_heading:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container, Iterator
+from typing import NamedTuple
 
 # Gurobi writes an index as it is, so signs count for nothing between brackets: `stock[-1]`.
 _INDEX = r"\[(?:[^\s\[\]]|\[[^\s\[\]]*\])*\] | \((?:[^\s()]|\([^\s()]*\))*\)"
@@ -15,6 +16,25 @@ _WORD = re.compile(
 )
 _JOINED_LABEL = re.compile(r"\s*([^\W\d][^\s<>=:+\-^*]*[+\-^*][^\s<>=:]*):(?!\S*[\])])")
 INFINITIES = ("inf", "infinity")
+_LETTERS = {"name": "v", "number": "0", "sign": "+", "relation": "<", "colon": ":"}
+
+
+class Line(NamedTuple):
+    """A line with something on it, less its comment and any heading; or one section's part of a line."""
+
+    number: int
+    section: str
+    has_heading: bool
+    text: str
+
+
+def letter_of(kind: str, word: str) -> str:
+    """A shape has a letter for each word: v for a variable, f for `free`, 0 for a number, and + < : ?."""
+    return "0" if word.lower() in INFINITIES else "f" if word.lower() == "free" else _LETTERS.get(kind, "?")
+
+
+def shape_of(text: str) -> str:
+    return "".join(letter_of(kind, word) for kind, word in split_words(text))
 
 
 def split_words(line: str, joined_names: Container[str] = ()) -> Iterator[tuple[str, str]]:
