@@ -164,6 +164,8 @@ def _loaded(model: MILP, node_limit: int | None, time_limit: float | None) -> An
 
 def _run(highs: Any) -> None:
     pressed = threading.Event()
-    highs.cbMipInterrupt += lambda event: event.interrupt(pressed.is_set())
+    # Python handles a signal only while it runs, which is in these callbacks. A pure LP calls the last two.
+    for callback in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        callback.subscribe(lambda event: event.interrupt(pressed.is_set()))
     with stopping_on_interrupt(pressed.set):
         run_highs(highs)

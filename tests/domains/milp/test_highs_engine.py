@@ -1,12 +1,19 @@
+import signal
+
+import highspy
+import numpy as np
 import pytest
 
-from domains.milp import MILP, generators
+from domains.milp import MILP, _highs_engine
+from domains.milp._model.milp import changed
 from tests.domains.milp.test_numerics import schedule, shifted
 from tests.domains.milp.test_solve import REPORTED
-from tests.support import assert_feasible, brute_force, random_milp
+from tests.support import assert_feasible, brute_force, multi_knapsack, random_milp
 from treesearch import InputError, solve
 
 HIGHS = {"engine": "highs"}
+# Only these may end without an answer.
+BEYOND_HIGHS = ("cents of a large sum",)
 
 
 def test_agrees_with_brute_force():
@@ -23,7 +30,10 @@ def test_agrees_with_brute_force():
 def test_cases_that_trip_solvers_are_right_or_not_called_solved(case):
     model, status, objective = REPORTED[case]
     result = solve(model, settings=HIGHS, node_limit=200)
-    assert (result.status, result.objective) == (status, objective) or result.status == "limit"
+    if result.status == "limit":
+        assert case in BEYOND_HIGHS
+    else:
+        assert (result.status, result.objective) == (status, objective)
 
 
 @pytest.mark.filterwarnings("ignore:HiGHS's optimum")
@@ -44,8 +54,32 @@ def test_tiny_costs_count_and_tiny_entries_are_refused():
         solve(REPORTED["tiny row"][0], settings=HIGHS)
 
 
-def test_a_limit_gives_bounds():
-    model = generators.auction_arbitrary(0)
-    result = solve(model, settings=HIGHS, time_limit=0.2)
+def test_a_node_limit_gives_a_solution_and_a_true_bound():
+    model = multi_knapsack(0, items=30)
+    result = solve(model, settings=HIGHS, node_limit=1)
+    assert (result.status, result.stopped) == ("limit", "node-limit")
+    assert_feasible(model, result)
+    relaxed = solve(changed(model, integer=np.zeros(30, bool))).objective
+    assert 0 < result.objective <= solve(model).objective < result.bound <= relaxed + 1e-6
+
+
+def test_a_time_limit_is_told_as_such():
+    result = solve(multi_knapsack(0, items=30), settings=HIGHS, time_limit=0)
     assert (result.status, result.stopped) == ("limit", "time-limit")
-    assert (result.objective or 0) <= solve(model).objective <= (result.bound or 1e99)
+
+
+@pytest.mark.parametrize(("is_integer", "method"), [(True, "choose"), (False, "simplex"), (False, "ipm")])
+def test_ctrl_c_stops_highs_before_it_has_finished(monkeypatch, is_integer, method):
+    endings, run_highs = [], _highs_engine.run_highs
+
+    def pressed_at_once(highs):
+        highs.setOptionValue("solver", method)
+        signal.raise_signal(signal.SIGINT)
+        run_highs(highs)
+        endings.append(highs.getModelStatus())
+
+    monkeypatch.setattr(_highs_engine, "run_highs", pressed_at_once)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve(changed(multi_knapsack(0, items=30), integer=np.full(30, is_integer)), settings=HIGHS)
+    assert endings == [highspy.HighsModelStatus.kInterrupt]
+    assert (caught.value.result.status, caught.value.result.stopped) == ("limit", "interrupted")
