@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import contextlib
+import os
+import threading
 from typing import Any
 
 import cvxpy
 from cvxpy.error import DCPError, ParameterError, SolverError
+from cvxpy.utilities import scopes
 
 from treesearch import InputError
 
 _REDUCTION_ERRORS = (SolverError, ParameterError, DCPError, ValueError, NotImplementedError)
+# Releases such as 1.7 keep one flag for all threads' reductions. Two at once can leave it set for good.
+_MUST_TAKE_TURNS = hasattr(scopes, "_dpp_scope_active")
+_turn = threading.RLock()
+if _MUST_TAKE_TURNS and hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_turn.acquire, after_in_parent=_turn.release, after_in_child=_turn.release)
 
 
 def refuse_unsupported(problem: Any) -> None:
@@ -43,6 +51,11 @@ def _parts(problem: Any) -> list[tuple[str, Any]]:
 
 
 def linear_form(problem: Any) -> tuple[dict[str, Any], Any, list[Any]]:
+    with _turn if _MUST_TAKE_TURNS else contextlib.nullcontext():
+        return _reduced(problem)
+
+
+def _reduced(problem: Any) -> tuple[dict[str, Any], Any, list[Any]]:
     """Only the reduction itself tells what is linear: `is_pwl` denies it of `cummax`, logic and more."""
     with contextlib.suppress(*_REDUCTION_ERRORS):
         return problem.get_problem_data(cvxpy.SCIPY)

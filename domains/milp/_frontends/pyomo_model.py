@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any
 
-from pyomo.common.log import LoggingIntercept
 from pyomo.core import Block, Constraint, Objective, Suffix, Var, maximize
 from pyomo.core.base.component import ActiveComponent
-from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from domains.milp._domain import MILPDomain
@@ -17,6 +18,10 @@ from domains.milp._frontends.pyomo_results import Reporter
 from treesearch import InputError
 
 _LINEAR_KINDS = (Block, Constraint, Objective, Suffix, Var)
+_is_quiet = ContextVar("is_quiet", default=False)
+# Pyomo's own way to mute a logger swaps its handlers, under the feet of other threads.
+for _logger in ("pyomo.core", "pyomo.common.numeric_types"):
+    logging.getLogger(_logger).addFilter(lambda record: not _is_quiet.get())
 
 
 def from_pyomo(block: Any) -> MILPDomain:
@@ -29,7 +34,7 @@ def with_reporter(block: Any) -> tuple[MILPDomain, Reporter]:
     if len(objectives) > 1:
         raise InputError(f"the objectives {objectives[0].name} and {objectives[1].name} are both active")
     constraints = list(block.component_data_objects(Constraint, active=True))
-    with LoggingIntercept(module="pyomo.core", level=logging.CRITICAL):  # It logs what it also raises.
+    with _quietly():  # Pyomo logs what it also raises.
         forms = [_linear_form(part) for part in [*objectives, *constraints]]
     variables = _variables(block, [*objectives, *constraints], [form for _, form, _ in forms])
     numbers = {id(variable): number for number, variable in enumerate(variables)}
@@ -48,14 +53,37 @@ def with_reporter(block: Any) -> tuple[MILPDomain, Reporter]:
     return domain, reporter
 
 
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    token = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(token)
+
+
 def _variables(block: Any, parts: list[Any], forms: list[Any]) -> list[Any]:
     """Those in use, in the order of declaration, which unlike that of first use does not depend on data."""
     used = {id(variable): variable for form in forms for variable in form.linear_vars}
     declared = {id(variable): variable for variable in block.component_data_objects(Var)}
     if any(key not in used and not variable.fixed for key, variable in declared.items()):
         # A linear form drops coefficients of 0, but Pyomo needs those values too, to evaluate the part.
-        used |= {id(v): v for part in parts for v in identify_variables(part.expr, include_fixed=False)}
+        used |= {id(variable): variable for variable in _free_variables([part.expr for part in parts])}
     return [variable for key, variable in (declared | used).items() if key in used]
+
+
+def _free_variables(expressions: list[Any]) -> Iterator[Any]:
+    """From left to right. Pyomo's `identify_variables` keeps its state in one object for all threads."""
+    waiting, seen = expressions[::-1], {}
+    while waiting:
+        node = waiting.pop()
+        if id(node) in seen or not hasattr(node, "is_expression_type"):
+            continue
+        seen[id(node)] = node  # Kept alive, so that its id is not given to another.
+        if node.is_expression_type():
+            waiting += reversed(node.args)
+        elif node.is_variable_type() and not node.fixed:
+            yield node
 
 
 def _refuse_unsupported(block: Any) -> None:

@@ -61,7 +61,7 @@ class PolicyRule(pyscipopt.Branchrule):
         bounds = self.model.getPrimalbound(), self.model.getDualbound()
         objective, bound = (None if self.model.isInfinity(abs(b)) else b * self._unit for b in bounds)
         self._brancher.report(self.model.getNTotalNodes(), objective, bound)
-        state = SCIPState(self.model, self._prober.column_count, self._prober._unit)
+        state = SCIPState(self.model, self._prober.column_count, self._prober._measures.unit)
         place = self._brancher.choose(state, state.columns)  # type: ignore[arg-type]
         self.probes += int(np.sum(~np.isnan(state.raw_gains)))
         down, _, up = self.model.branchVarVal(state.variables[place], state.values[place])

@@ -48,16 +48,32 @@ class SCIPState:
         self.raw_gains = np.full((len(order), 2), np.nan)
 
 
+class Measures:
+    """What is known of one run of SCIP's."""
+
+    #: What 1 in the objective that SCIP made is worth in the model's.
+    unit = 1.0
+    infeasible_gain: float
+    snapshot: Snapshot | None = None
+
+
 class SCIPProber(Instance):
     """Probes that leave SCIP's state as it was."""
 
     kind = "milp"
     column_count: int
-    infeasible_gain: float
     _probe_iterations: int | str
-    #: What 1 is worth in the model's units: in the objective that SCIP was given, and in the one it made.
-    _given_unit = _unit = 1.0
-    _snapshot: Snapshot | None = None
+    #: What 1 in the objective that SCIP was given is worth in the model's.
+    _given_unit = 1.0
+    _measures_type = Measures
+
+    @property
+    def _measures(self) -> Measures:
+        return vars(self).get("_measured") or vars(self).setdefault("_measured", self._measures_type())
+
+    @property
+    def infeasible_gain(self) -> float:
+        return self._measures.infeasible_gain
 
     def rules(self) -> Mapping[str, Any]:
         return RULES
@@ -68,10 +84,12 @@ class SCIPProber(Instance):
 
     def _measure(self, model: Any) -> None:
         """Fix the unit of gains and an infeasible child's gain, from the problem as presolve has left it."""
-        variables, self._snapshot = model.getVars(transformed=True), None
-        self._unit = self._given_unit * _objective_scale(model, variables)
-        facts = [(v.getObj() * self._unit, v.getLbGlobal(), v.getUbGlobal(), v.getLPSol()) for v in variables]
-        self.infeasible_gain = infeasible_gain(*np.array(facts).T)
+        variables, measures = model.getVars(transformed=True), self._measures
+        measures.unit, measures.snapshot = self._given_unit * _objective_scale(model, variables), None
+        facts = [
+            (v.getObj() * measures.unit, v.getLbGlobal(), v.getUbGlobal(), v.getLPSol()) for v in variables
+        ]
+        measures.infeasible_gain = infeasible_gain(*np.array(facts).T)
 
     def gains(self, state: SCIPState, which: np.ndarray | None = None) -> np.ndarray:
         places = np.arange(len(state.columns)) if which is None else np.asarray(which)
@@ -97,16 +115,16 @@ class SCIPProber(Instance):
         return max(min(state.model.getCutoffbound() * state.unit - state.cost, self.infeasible_gain), 0.0)
 
     def _read(self, state: SCIPState, chosen: np.ndarray) -> tuple[Reader, bool, float]:
-        has_vertex = None
+        has_vertex, measures = None, self._measures
         for is_fresh in (False, True):
-            if is_fresh or self._snapshot is None:
-                self._snapshot = Snapshot(state.model, self.column_count)
-            if self._snapshot.load(state.model, state.variables, state.values):
-                has_vertex = needs_basis(chosen) and self._snapshot.factorize(state.model)
+            if is_fresh or measures.snapshot is None:
+                measures.snapshot = Snapshot(state.model, self.column_count)
+            if measures.snapshot.load(state.model, state.variables, state.values):
+                has_vertex = needs_basis(chosen) and measures.snapshot.factorize(state.model)
                 if has_vertex is not None:
                     break
-        assert self._snapshot is not None
-        return self._snapshot.reader, bool(has_vertex), self._gap(state) / state.unit
+        assert measures.snapshot is not None
+        return measures.snapshot.reader, bool(has_vertex), self._gap(state) / state.unit
 
     def _probe_at_length(self, state: SCIPState, places: np.ndarray, iterations: int) -> np.ndarray:
         self._strong_branch(state, places, iterations)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +19,7 @@ from domains.milp._model.infeasibility import is_plainly_infeasible
 from domains.milp._model.milp import MILP, changed
 from domains.milp._settings import probe_limit, shortlist_size
 from domains.milp.scip._parameters import checked, new_model
-from domains.milp.scip._probing import SCIPProber
+from domains.milp.scip._probing import Measures, SCIPProber
 from domains.milp.scip._scaling import scaled_for_scip
 from treesearch import Brancher, ExternalSearch, InputError, Result, TreeSearchError, TreeSearchWarning, solve
 
@@ -33,7 +34,13 @@ _IN_OBJECTIVE_UNITS = ("limits/absgap", "limits/primal", "limits/dual")
 _NODE_WORK, _PROBE_WORK = 20, 15
 
 
+class _MeasuresOfThread(Measures, threading.local):
+    """Several threads may run one search, each in a SCIP of its own."""
+
+
 class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
+    _measures_type = _MeasuresOfThread
+
     def __init__(
         self,
         model: MILP,
@@ -74,6 +81,9 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
         vars(twin)["_scaled"] = scaled_for_scip(twin.model)
         return twin
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_measured"}
+
     def shape(self) -> tuple[int, None]:
         # Cuts and incumbents make a node depend on more than its path.
         return int(self.model.integer.sum()), None
@@ -110,7 +120,7 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
             vars(interrupt)["result"] = outcome()
             raise
         finally:
-            self._snapshot = None
+            self._measures.snapshot = None
             scip.freeProb()  # Plugins tie the model into a cycle that the collector frees too late.
 
     def _result(self, scip: Any, variables: list[Any], work: float) -> Result:
@@ -221,7 +231,7 @@ def _optimize(scip: Any) -> None:
     scip.setParam("misc/catchctrlc", False)  # SCIP's own handler writes to standard output.
     try:
         with stopping_on_interrupt(scip.interruptSolve):
-            scip.optimize()
+            scip.optimizeNogil()  # Or a long root would halt every other thread.
     except Exception as error:  # PySCIPOpt raises nothing more specific.
         raise TreeSearchError(
             f"SCIP gave up ({error}); rescale the model, or try the native engine"

@@ -49,8 +49,9 @@ class TreeSearchSolver:
         domain, reporter = with_reporter(model)
         if not load_solutions:
             domain._write_back = None
-        self.result = solve(domain, start=(warmstart and reporter.present_values()) or None, **arguments)
-        return reporter.results(self.result)
+        start = (warmstart and reporter.present_values()) or None
+        self.result = result = solve(domain, start=start, **arguments)
+        return reporter.results(result)  # By now, another thread may have replaced `self.result`.
 
     def set_options(self, options: Mapping[str, Any]) -> None:
         for name, value in options.items():

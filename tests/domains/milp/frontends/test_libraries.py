@@ -1,7 +1,9 @@
 """PuLP, Pyomo and cvxpy: models in, results back, and the solver objects."""
 
+import math
 import subprocess
 import sys
+from importlib import metadata
 
 import cvxpy as cp
 import numpy as np
@@ -14,10 +16,34 @@ import domains.milp.solvers.pyomo  # noqa: F401
 from domains.milp.solvers.cvxpy import TreeSearchSolver as CvxpySolver
 from domains.milp.solvers.pulp import TreeSearchSolver as PulpSolver
 from tests.support import knapsack, multi_knapsack, random_milp, scipy_optimum
-from treesearch import InputError, Policy, evaluate, learn, solve, tune
+from treesearch import InputError, Policy, TreeSearchWarning, evaluate, learn, solve, tune
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:Solution may be inaccurate")
 PLAIN = Policy({"most-fractional": 1})
+IS_PULP_4 = int(metadata.version("pulp").split(".")[0]) >= 4
+
+
+def pulp_variable(problem, *arguments, **options):
+    return getattr(problem, "add_variable", pulp.LpVariable)(*arguments, **options)
+
+
+def pulp_ending(problem, solver, **options):
+    """The name of the status, and whether there is a solution."""
+    answer = problem.solve(solver, **options)
+    if IS_PULP_4:
+        assert answer.objective == pytest.approx(solver.result.objective)
+        assert (answer.best_bound, answer.solver) == (solver.result.bound, "TREESEARCH")
+        return answer.status.name, answer.has_solution
+    assert answer == problem.status
+    return pulp.LpStatus[answer], problem.sol_status in (
+        pulp.LpSolutionOptimal,
+        pulp.LpSolutionIntegerFeasible,
+    )
+
+
+def pulp_value(problem):
+    value = pulp.value(problem.objective)
+    return None if value is None or math.isnan(value) else value
 
 
 def finite(bound):
@@ -32,8 +58,11 @@ def rows_of(model, x):
 def in_pulp(model):
     problem = pulp.LpProblem("p", pulp.LpMaximize if model.maximize else pulp.LpMinimize)
     columns = zip(model.names, model.lower, model.upper, model.integer, strict=True)
-    x = [pulp.LpVariable(n, finite(a), finite(b), "Integer" if i else "Continuous") for n, a, b, i in columns]
-    problem += pulp.LpAffineExpression(list(zip(x, model.objective.tolist(), strict=True)), model.constant)
+    x = [
+        pulp_variable(problem, n, finite(a), finite(b), "Integer" if i else "Continuous")
+        for n, a, b, i in columns
+    ]
+    problem += pulp.lpDot(model.objective.tolist(), x) + model.constant
     for low, total, high in rows_of(model, x):
         for constraint in (
             [total == low] if low == high else [low is None or total >= low, high is None or total <= high]
@@ -74,10 +103,12 @@ def test_each_library_gets_the_optimum_of_highs_back(seed):
     model = random_milp(seed, continuous=seed % 3)
     expected = scipy_optimum(model)
     status, value = ("infeasible", None) if expected == "infeasible" else ("optimal", pytest.approx(expected))
-    for run in (solve, lambda problem: problem.solve(PulpSolver(PLAIN))):
-        run(problem := in_pulp(model))
-        assert (pulp.LpStatus[problem.status].lower(), pulp.value(problem.objective)) == (status, value)
-        assert value is None or problem.valid(1e-6)
+    ours, theirs = in_pulp(model), in_pulp(model)
+    solve(ours)
+    assert IS_PULP_4 or pulp.LpStatus[ours.status].lower() == status
+    assert pulp_ending(theirs, PulpSolver(PLAIN)) == (status.title(), value is not None)
+    for problem in (ours, theirs):
+        assert pulp_value(problem) == value and (value is None or problem.valid(1e-6))
     assert solve(block := in_pyomo(model)).objective == value
     assert (block.solutions[0].status, pyo.value(block.value_of, exception=False)) == (status, value)
     results = pyo.SolverFactory("treesearch", policy=PLAIN).solve(block := in_pyomo(model))
@@ -92,11 +123,13 @@ def test_each_library_gets_the_optimum_of_highs_back(seed):
 def test_the_solvers_follow_the_policy_and_never_call_a_limit_optimal(tmp_path):
     PLAIN.save(policy := tmp_path / "policy.json")
     problem, solver = in_pulp(knapsack()), PulpSolver(policy, timeLimit=60, msg=False)
-    assert problem.solve(solver) == pulp.LpStatusOptimal and solver.result.nodes == 9
-    assert problem.solve(PulpSolver(policy, maxNodes=1, warmStart=True)) == pulp.LpStatusNotSolved
-    assert (problem.sol_status, pulp.value(problem.objective)) == (pulp.LpSolutionIntegerFeasible, 133)
-    problem.solve(PulpSolver(policy, node_limit=1))
-    assert (problem.sol_status, pulp.value(problem.objective)) == (pulp.LpSolutionNoSolutionFound, None)
+    assert pulp_ending(problem, solver) == ("Optimal", True) and solver.result.nodes == 9
+    stopped = "NodeLimit" if IS_PULP_4 else "Not Solved"
+    assert pulp_ending(problem, PulpSolver(policy, maxNodes=1, warmStart=True)) == (stopped, True)
+    assert pulp_value(problem) == 133 and (IS_PULP_4 or problem.sol_status == pulp.LpSolutionIntegerFeasible)
+    for is_warm in (False, True):  # The second finds nothing to start from.
+        assert pulp_ending(problem, PulpSolver(policy, node_limit=1, warmStart=is_warm)) == (stopped, False)
+        assert pulp_value(problem) is None
 
     block, solver = in_pyomo(knapsack()), pyo.SolverFactory("treesearch", policy=policy)
     results = solver.solve(block, load_solutions=False, tee=False)
@@ -118,13 +151,52 @@ def test_the_solvers_follow_the_policy_and_never_call_a_limit_optimal(tmp_path):
         PulpSolver(threads=2)
 
 
-def test_unbounded_models_and_those_without_an_objective():
-    x = pulp.LpVariable("x", 1.5, cat="Integer")
+def test_pulps_mip_switch_gives_the_relaxation():
+    problem, switched = in_pulp(knapsack()), PulpSolver()
+    switched.mip = False
+    for solver, options, value in [
+        (switched, {}, 140),
+        (switched.copy(), {}, 140),
+        (PulpSolver(mip=False), {}, 140),
+        (PulpSolver(), {"mip": False}, 140),
+        (PulpSolver(mip=True), {}, 133),
+    ]:
+        assert pulp_ending(problem, solver, **options) == ("Optimal", True)
+        assert pulp_value(problem) == pytest.approx(value) and problem.isMIP()
+
+
+def test_options_set_on_a_pulp_solver_count_or_draw_a_warning():
+    solver = PulpSolver(PLAIN)
+    twin = solver.copy()
+    solver.optionsDict |= {"maxNodes": 3, "threads": 2}
+    with pytest.warns(TreeSearchWarning, match="no option 'threads'"):
+        in_pulp(knapsack()).solve(solver)
+    in_pulp(knapsack()).solve(twin)
+    assert (solver.result.nodes, twin.result.nodes) == (3, 9)
+
+
+def test_pulp_gets_slacks_and_can_solve_again():
     problem = pulp.LpProblem("p", pulp.LpMaximize)
+    x = pulp_variable(problem, "x", 0, cat="Integer")
+    problem += 3 * x
+    problem += 2 * x <= 7, "room"
+    room = problem.get_constraint_by_name("room") if IS_PULP_4 else problem.constraints["room"]
+    room.pi = 1.5
+    problem.solve(solver := PulpSolver())
+    assert (x.value(), room.slack) == (3, 1) and (room.pi is None or math.isnan(room.pi))
+    x.upBound = 2
+    problem.sequentialSolve([3 * x, -1 * x], solver=solver)
+    assert (x.value(), room.slack) == (2, 3)
+
+
+def test_unbounded_models_and_those_without_an_objective():
+    problem = pulp.LpProblem("p", pulp.LpMaximize)
+    x = pulp_variable(problem, "x", 1.5, cat="Integer")
     problem += x <= 2.5
-    assert problem.solve(PulpSolver()) == pulp.LpStatusOptimal and x.value() == 2
-    (problem := pulp.LpProblem("p", pulp.LpMaximize)).setObjective(x)
-    assert solve(problem).status == "unbounded" and problem.status == pulp.LpStatusUnbounded
+    assert problem.solve(solver := PulpSolver()) and solver.result.status == "optimal" and x.value() == 2
+    problem = pulp.LpProblem("p", pulp.LpMaximize)
+    problem.setObjective(pulp_variable(problem, "x", 1.5, cat="Integer"))
+    assert solve(problem).status == "unbounded" and pulp_ending(problem, solver) == ("Unbounded", False)
 
     block = pyo.ConcreteModel()
     block.x, block.y, block.unused = pyo.Var(domain=pyo.PositiveIntegers), pyo.Var(), pyo.Var(initialize=7)
@@ -165,7 +237,10 @@ def test_other_refusals_name_their_cause():
     with pytest.raises(InputError, match="create_instance"):
         solve(pyo.AbstractModel())
     problem = in_pulp(knapsack())
-    problem.sos2["ramp"] = dict.fromkeys(problem.variables(), 1)
+    if IS_PULP_4:
+        problem.add_sos_group(pulp._rustcore.SosKind.Sos2, "ramp", dict.fromkeys(problem.variables(), 1))
+    else:
+        problem.sos2["ramp"] = dict.fromkeys(problem.variables(), 1)
     with pytest.raises(InputError, match="'ramp' is an SOS2"):
         solve(problem)
     x = cp.Variable(integer=True)
