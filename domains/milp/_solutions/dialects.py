@@ -17,7 +17,7 @@ _ADVICE = "put a name and a value on each line"
 # What MIPLIB, SCIP and Gurobi put beside the values.
 _REMARK = re.compile(r"=obj=|#|objective value:|solution status:", re.IGNORECASE)
 _SCIPS_COST = re.compile(r"\s+\(obj:[^)]*\)$")
-_CBC_STATUS = re.compile(r"(.*\S)\s+-\s+objective value\s+\S+", re.IGNORECASE)
+_CBC_STATUS = re.compile(r"(\w.*?)\s\W\sobjective\svalue\s.*", re.IGNORECASE)
 _CBC_FAILURE = re.compile(r"infeasible|unbounded|no integer solution", re.IGNORECASE)
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
 # A number, a name, a value and perhaps a reduced cost. Stars mark a value beyond its bounds.

@@ -25,6 +25,7 @@ READ = {
     "CBC": "Optimal - objective value 6.50000000\n" + CBC_COLUMNS,
     "CBC with rows": "Optimal - objective value 6.50000000\n" + CBC_ROWS + CBC_COLUMNS,
     "CBC at a limit": "Stopped on time - objective value -6.5\n" + CBC_COLUMNS,
+    "CBC, pasted": "Optimal\xa0\u2013 objective\xa0value 6.5 (best)\n" + CBC_COLUMNS,
     "CBC without costs": "Feasible - objective value 6.5\n0 a 1\n2 c 5e-01\n",
     "CBC's CSV": "name,solution\na,1\nc,0.5\n",
     "CPLEX": XML + CPLEX,

@@ -20,7 +20,7 @@ from domains.milp._frontends.formats.lp.keywords import (
 from domains.milp._frontends.formats.lp.words import Line, letter_of, split_words
 
 _START_OF_KEYWORD = re.compile(
-    r"(?<![a-z_])(?:su[bc]|s\.?t|lazy|user|bound|bin|gen|pwl|int|semi|sos|end)", re.IGNORECASE
+    r"(?=[begilpsu])(?<![a-z_])(?:su[bc]|s\.?t|lazy|user|bound|bin|gen|pwl|int|semi|sos|end)", re.IGNORECASE
 )
 _WHOLE_ROW = re.compile(r"[vf](?:\+0)*<\+?0$")
 # This many words on either side are enough to judge by.
