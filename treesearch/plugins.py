@@ -16,6 +16,7 @@ from treesearch._base.compiled import compiled, compiled_helper, specialized
 from treesearch._base.deadline import TimeIsUp, seconds_left
 from treesearch._base.files import format_suffix, read_text, write_text
 from treesearch._base.lazy import cached_attribute, is_instance_of, lazy_exports
+from treesearch._base.muting import without_warnings
 from treesearch._errors import check_sizes, import_extra
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ __all__ = [
     "read_text",
     "seconds_left",
     "specialized",
+    "without_warnings",
     "write_text",
 ]
 

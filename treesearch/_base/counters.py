@@ -7,7 +7,6 @@ import struct
 from typing import Any, ClassVar
 
 from numba import types
-from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
@@ -18,7 +17,7 @@ from numba.extending import (
     unbox,
 )
 
-from treesearch._base.structs import Struct, StructType, _Layout
+from treesearch._base.structs import AttributeTemplate, Struct, StructType, _Layout
 
 _KINDS = {"int": int, "float": float}
 

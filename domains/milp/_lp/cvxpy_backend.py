@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from typing import Any
 
 import cvxpy
@@ -14,6 +13,7 @@ from domains.milp._lp.interface import Backend, Parent, Solved
 from domains.milp._lp.proofs import proven_bound
 from domains.milp._lp.scaling import ScaledLP
 from treesearch import InputError
+from treesearch.plugins import without_warnings
 
 # An interior-point solver ends this near to the bounds that it means.
 _SNAP = 1e-9
@@ -60,7 +60,7 @@ class CvxpyBackend(Backend):
         for parameter, bounds, where in zip(parameters, (lower, upper), finite, strict=True):
             parameter.value = np.where(where, bounds, 0.0)
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with without_warnings():
                 problem.solve(solver=self._solver, warm_start=False, **_SOLVER_OPTIONS.get(self._solver, {}))
         except (cvxpy.SolverError, ValueError):
             return None

@@ -16,11 +16,14 @@ from domains.milp._lp.proofs import proven_bound, proves_infeasible, proves_unbo
 from domains.milp._lp.scaling import ScaledLP
 from domains.milp._model.feasibility import row_tolerances
 from treesearch import TreeSearchError
+from treesearch.plugins import TimeIsUp, seconds_left
 
 _Status = highspy.HighsModelStatus
 _BASIS_STATUSES = [highspy.HighsBasisStatus(code) for code in range(4)]
 _NO_LIMIT = 2**31 - 1
 _FAR_OFF = 1e7
+# An LP with this many entries may take long enough to need the clock.
+_WATCHED_FROM = 10_000
 # HiGHS's objective counts as a bound while it is this close to the proven one.
 _OBJECTIVE_NOISE = 1e-7
 _OPTIONS = {
@@ -60,6 +63,12 @@ def run_highs(highs: Any) -> None:
         highs.run()
     else:
         highspy.Highs.resetGlobalScheduler(True)
+
+
+def _run_lp(highs: Any) -> None:
+    run_highs(highs)
+    if highs.getModelStatus() == _Status.kInterrupt:
+        raise TimeIsUp
 
 
 def _optimum(lp: ScaledLP, lower: np.ndarray, upper: np.ndarray) -> Optimum | None:
@@ -127,7 +136,7 @@ class HighsBackend(Backend):
     def _run_afresh(self, options: dict[str, Any], lower: np.ndarray, upper: np.ndarray) -> Any:
         highs = self._new_highs(options)
         self._set_bounds(highs, lower, upper)
-        run_highs(highs)
+        _run_lp(highs)
         return highs
 
     def probe(
@@ -167,6 +176,9 @@ class HighsBackend(Backend):
         for name, value in (_OPTIONS | options).items():
             highs.setOptionValue(name, value)
         rows, count = lp.matrix, len(lp.cost)
+        if rows.nnz >= _WATCHED_FROM:
+            for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+                callback.subscribe(lambda event: event.interrupt(seconds_left() <= 0))
         highs.addVars(count, np.zeros(count), np.zeros(count))
         highs.changeColsCost(count, self._all_columns, lp.cost)
         starts, indices = rows.indptr.astype(np.int32), rows.indices.astype(np.int32)
@@ -189,7 +201,7 @@ class HighsBackend(Backend):
                 self._parent, self._parent_basis = parent, self._highs_basis(parent.basis)
             self._highs.setBasis(self._parent_basis)
         self._highs.setOptionValue("simplex_iteration_limit", iterations)
-        run_highs(self._highs)
+        _run_lp(self._highs)
 
     def _highs_basis(self, codes: np.ndarray) -> Any:
         statuses = [_BASIS_STATUSES[code] for code in codes.tolist()]

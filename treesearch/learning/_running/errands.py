@@ -7,7 +7,6 @@ import math
 import sys
 import threading
 import time
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ import attrs
 
 from treesearch._base.compiled import compile_seconds
 from treesearch._base.deadline import clock
+from treesearch._base.muting import without_warnings
 from treesearch._engine.domain import Instance
 from treesearch._engine.results import Result
 from treesearch._errors import InputError
@@ -167,7 +167,7 @@ def _timed(solve: Callable[[], Result]) -> Run:
     # Among a Dask worker's threads, the process's time would include the others'.
     cpu = time.process_time if threading.current_thread() is threading.main_thread() else time.thread_time
     started, loading = cpu(), compile_seconds()
-    with warnings.catch_warnings(action="ignore"):
+    with without_warnings():
         result = solve()
     seconds = max(cpu() - started - (compile_seconds() - loading), 1e-6)
     return Run(

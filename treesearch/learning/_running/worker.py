@@ -27,13 +27,15 @@ _kept: dict[str, Explorer | Rerunner] = {}
 #: For errands, which come back to the same instances again and again: the latest ones by token.
 _held: dict[str, Holding] = {}
 _MOST_HELD = 24
+# Searches make millions of tuples, and no cycles to collect.
+_GC_THRESHOLD = 100_000
 
 
 def run_task(task: Task) -> Outcome:
     started = time.monotonic()
     refined: list[dict[Path, list[Piece]]] = [{} for _ in task.jobs]
     clock, thresholds = Clock(task.slice_seconds, task.limit_seconds), gc.get_threshold()
-    gc.set_threshold(100_000)  # Searches make millions of tuples, and no cycles to collect.
+    gc.set_threshold(_GC_THRESHOLD)
     try:
         if task.errand is not None:
             answer = task.errand.run(_holding(task), task.limit_seconds)
@@ -49,7 +51,8 @@ def run_task(task: Task) -> Outcome:
         local = not isinstance(task.payload, bytes)
         return Outcome(refined, time.monotonic() - started, _describe(error), error if local else None)
     finally:
-        gc.set_threshold(*thresholds)
+        if thresholds[0] != _GC_THRESHOLD:  # Else another thread has set it, and will put it back.
+            gc.set_threshold(*thresholds)
     return Outcome(refined, time.monotonic() - started)
 
 

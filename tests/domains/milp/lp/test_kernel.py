@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from domains.milp import MILP, MILPDomain, generators
 from domains.milp._kernel.program import ENTROPIES, GAINS
 from domains.milp._lp import dense_backend
+from domains.milp._lp.dense_backend import DenseBackend
 from domains.milp._lp.highs_backend import HighsBackend
 from domains.milp._lp.interface import Parent
-from domains.milp._lp.dense_backend import DenseBackend
 from domains.milp._lp.scaling import scaled_lp
 from domains.milp._node.maker import StateMaker
 from tests.support import assert_regions_repeat, random_milp, scipy_optimum

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from domains.milp import MILP, MILPDomain
-from domains.milp._model.networks import has_whole_optimum
 from domains.milp._lp.effort import Effort
+from domains.milp._model.networks import has_whole_optimum
 from domains.milp._root.presolve.reduction import Reduction
 from domains.milp._root.presolve.rounds import Presolver
 from tests.domains.milp.root import models
