@@ -14,7 +14,7 @@ from treesearch.plugins import check_sizes
 _ALWAYS_LISTED = ("lp", "probe_iterations", "tighten")
 BACKENDS = ("auto", "kernel", "sparse", "highs", "cvxpy")
 TIGHTENINGS = ("round-bound", "propagate", "heuristic", "fix", "cliques", "dive")
-CUTS = ("mir", "cover", "gomory")
+CUTS = ("mir", "cover", "gomory", "flow", "implied")
 #: The root's settings for a model that nothing is known about.
 ROOT_DEFAULTS: dict[str, Any] = {
     "presolve": True,
@@ -26,7 +26,7 @@ ROOT_DEFAULTS: dict[str, Any] = {
 FAST: dict[str, Any] = {"tighten": list(TIGHTENINGS), "use_incumbent": True, "improve": True, **ROOT_DEFAULTS}
 #: For each of the root's settings, the values worth racing; those that matter most come first.
 ROOT_CHOICES: dict[str, list[Any]] = {
-    "cuts": [[], ["mir", "cover"], list(CUTS)],
+    "cuts": [[], ["mir", "cover", "flow"], list(CUTS)],
     "first_solution": [False, True],
     "presolve": [False, True],
     "reformulate": [False, True],

@@ -69,7 +69,7 @@ class Schedule:
             work = improver.run(search, leaf)
         if not isinstance(work, int | float) or not 0 < work < math.inf:
             raise InputError(f"{type(improver).__name__}.run must return its work, above 0; not {work!r}")
-        search.work += work
+        search.work, search.improvers_work = search.work + work, search.improvers_work + work
         self._spent[place] += work
         if search.best is not before:
             self._spent, self._finds = ([_MEMORY * part for part in of] for of in (self._spent, self._finds))

@@ -66,8 +66,8 @@ class Search:
         self._history = History()
         #: The nodes created so far, the root and fathomed ones included.
         self.nodes = 0
-        #: The domain's count of effort so far.
-        self.work = 0.0
+        #: The domain's count of effort so far, and the improvers' part of it.
+        self.work = self.improvers_work = 0.0
         #: The value of the best solution so far, if the goal is to minimize or maximize.
         self.objective: float | None = None
 
@@ -82,6 +82,11 @@ class Search:
     def best(self) -> Any:
         """The state that holds the best solution so far, or None."""
         return self._best and self._best.state
+
+    @property
+    def bound(self) -> float | None:
+        """A value that no solution can beat, if one is known."""
+        return self._standing().bound
 
     def offer(self, solution: Any) -> bool:
         """Take a solution from outside the tree, in the form of `Result.solution`; True if it is the best yet."""

@@ -49,6 +49,12 @@ class SparseBackend(KernelBackend):
         self._is_at_checkpoint = self._advance(self.simplex, entry.CHECKPOINT, 0.0, 0, 0) != DOUBT
         return self.take_work() if self._is_at_checkpoint else -1.0
 
+    def inherit_weights(self, earlier: SparseBackend, kept: np.ndarray) -> None:
+        """From an LP of whose rows the `kept` ones are this one's first."""
+        variables = np.flatnonzero(np.append(np.ones(len(self.integer), bool), kept))
+        for name in ("weight", "status"):
+            getattr(self.simplex.state, name)[: len(variables)] = getattr(earlier.simplex.state, name)[variables]
+
     def rewind(self) -> None:
         """Stand at the basis that was factorised last. What that takes is not counted: it depends on order."""
         if not self._is_at_checkpoint:

@@ -93,6 +93,8 @@ class Preparation:
         self._reported_work = 0.0
         self.effort = Effort(limit=brief.work)
         self.lp: RootLP | None = None
+        #: What the tree is expected to take, once something is known of that.
+        self.tree_work = 0.0
         self.known: Incumbent | None = None
 
     def steps(self) -> Iterator[None]:
@@ -114,11 +116,13 @@ class Preparation:
         self.offer(self._brief.start)
         if self._is_wide.any() and (settings.presolve or self._objective.is_dropped) and self._settle_wide():
             return
-        if "cliques" in settings.tighten and self._lp.needs_branching():
+        # On a large model, `reformulate` and the implied cuts do the same for far less.
+        is_done = settings.reformulate and "implied" in settings.cuts and self._lp.solver.name == "sparse"
+        if "cliques" in settings.tighten and not is_done and self._lp.needs_branching():
             self.lp = strengthen(self._lp)
         lp_work = self.effort.work - before
         yield
-        yield from self._add_cuts()
+        yield from self.go_on_cutting()
         if not settings.improve or self.effort.work < _LONG_ROOT:
             self._find_solutions(lp_work)
         if settings.presolve and self.can_restart() and self._is_worth_presolving_again():
@@ -127,12 +131,15 @@ class Preparation:
 
     def state(self) -> MILPState:
         """The root as it stands, with the work since this was last asked."""
-        lp, work = self.lp, self.effort.work - self._reported_work
-        self._reported_work, maker = self.effort.work, self._maker_for(lp)
+        lp, work, maker = self.lp, self.take_work(), self._maker_for(self.lp)
         if self._final_bound is None and lp is None:
             return MILPState(maker, -math.inf, math.inf, work=work // 1)
         solved = self._lp.solved if self._final_bound is None else Solved(self._final_bound)
         return maker.root(solved, self.known, work, self._ceiling())
+
+    def take_work(self) -> float:
+        work, self._reported_work = self.effort.work - self._reported_work, self.effort.work
+        return work
 
     def offer(self, x: np.ndarray | None) -> None:
         if x is not None:
@@ -140,7 +147,7 @@ class Preparation:
 
     def can_restart(self) -> bool:
         is_plain = self._final_bound is None and self._reach is None and not self._objective.is_dropped
-        return is_plain and self.known is not None and self._lp.needs_branching()
+        return is_plain and self._lp.needs_branching()
 
     def narrowed(self) -> MILP:
         """The root's model, without the values of its integers that cannot beat the known solution."""
@@ -168,7 +175,7 @@ class Preparation:
         self._adopt(smaller, is_wide)
         if self._settings.improve and self.effort.work >= _LONG_ROOT:
             yield
-            yield from self._add_cuts()
+            yield from self.go_on_cutting()
 
     @property
     def _lp(self) -> RootLP:
@@ -219,9 +226,9 @@ class Preparation:
             self._final_bound = self._to_beat()
         return self._final_bound is not None
 
-    def _add_cuts(self) -> Iterator[None]:
+    def go_on_cutting(self) -> Iterator[None]:
         if self._settings.cuts and not self._objective.is_dropped:
-            rounds = CutRounds(self._lp, self._settings)
+            rounds = CutRounds(self._lp, self._settings, self.tree_work)
             while self._lp.solved.bound < self._ceiling() and rounds.advance():
                 self.lp = rounds.lp
                 yield
@@ -245,7 +252,7 @@ class Preparation:
                 self._final_bound = self._to_beat()
 
     def _is_worth_presolving_again(self) -> bool:
-        if self._lp.solved.bound >= self._ceiling():
+        if self.known is None or self._lp.solved.bound >= self._ceiling():
             return False
         # With few columns to drop, presolve finds much only if few bear the cutoff, as a makespan does.
         bounded = self.narrowed()

@@ -13,6 +13,7 @@ from domains.milp._lp.frames import solve_root
 from domains.milp._lp.interface import Backend, Parent, Solved, fractional
 from domains.milp._lp.kernel_backend import KernelBackend
 from domains.milp._lp.scaling import scaled_lp
+from domains.milp._lp.sparse_backend import SparseBackend
 from domains.milp._model.milp import MILP
 from treesearch.plugins import cached_attribute
 
@@ -38,12 +39,17 @@ class RootLP:
         self._frame, self.backend, solved = solve_root(model, cost, self._make_backend, basis)
         self.solved = self._charged(solved)
 
-    def with_rows(self, model: MILP, basis: np.ndarray | None, solver: Solver | None = None) -> RootLP:
-        """The LP of a model with the same columns, solved from `basis` if there is one."""
+    def with_rows(self, model: MILP, basis: np.ndarray | None, solver: Solver | None = None, kept: np.ndarray | None = None) -> RootLP:
+        """The LP of a model with the same columns, solved from `basis` if there is one.
+
+        `kept` marks those of this LP's rows that the model begins with.
+        """
         twin = copy.copy(self)
         vars(twin).pop("as_parent", None)
         twin.model, twin.solver = model, solver or self.solver
         twin.backend = self._frame.backend(model, self.cost, twin._make_backend)
+        if kept is not None and isinstance(twin.backend, SparseBackend) and isinstance(self.backend, SparseBackend):
+            twin.backend.inherit_weights(self.backend, kept)
         start = None if basis is None else Parent(model.lower, model.upper, basis, self.solved.bound)
         twin.solved = self._charged(twin.backend.solve(model.lower, model.upper, start))
         return twin

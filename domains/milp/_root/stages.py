@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +15,12 @@ from domains.milp._root.preparation import Preparation
 # A stage is shown once it has taken this much work, and this share of all before it.
 _STAGE_WORK, _STAGE_SHARE = 15_000.0, 0.1
 # The tree is given up once this share of the integers is fixed, if it has taken this share of the root's work.
-_RESTART_SHARE, _LEAST_TREE = 0.2, 0.5
+_RESTART_SHARE, _LEAST_TREE = 0.2, 0.3
+# More cuts are tried once the tree has taken this share of the root's work and this much, and again each time
+# that it has grown by this factor; unless it has closed this share of the root's gap.
+_CUTS_SHARE, _CUTS_WORK, _GROWTH, _NEARLY_DONE = 0.3, 50_000.0, 8.0, 0.6
+# The tree is given up for them if they raise the bound by this share of what the tree has.
+_WORTH_THE_TREE = 0.5
 
 
 class Stages:
@@ -22,8 +28,10 @@ class Stages:
         self._preparation = preparation
         self._root: MILPState | None = None
         self._objective: float | None = None
-        #: The search's work from which on it is to restart.
-        self._restart_at = np.inf
+        #: The search's work without the improvers' when the root was done, and the root's own.
+        self._planted_at = self._root_work = 0.0
+        #: The tree's work from which on the model is to be presolved again, and more cuts are to be tried.
+        self._presolve_at = self._cut_at = math.inf
 
     @property
     def maker(self) -> StateMaker:
@@ -33,20 +41,29 @@ class Stages:
     def run(self, search: Any) -> Iterator[MILPState]:
         preparation, effort = self._preparation, self._preparation.effort
         self._take_solution(search)
-        steps, shown = preparation.steps() if self._root is None else preparation.restart(), effort.work
+        steps = preparation.steps() if self._root is None else preparation.restart() if self._presolve_at < math.inf else ()
+        shown = began = effort.work
         for _ in steps:
             if effort.work - shown >= max(_STAGE_WORK, _STAGE_SHARE * shown):
                 shown = effort.work
                 yield preparation.state()
                 self._take_solution(search)
-        self._root, self._restart_at, self._objective = preparation.state(), np.inf, None
+        self._root_work = effort.work - began or self._root_work
+        least = _CUTS_SHARE * self._root_work + _CUTS_WORK
+        self._cut_at = max(least, preparation.tree_work)
+        self._root, self._presolve_at, self._objective = preparation.state(), math.inf, None
+        self._planted_at = search.work - search.improvers_work + self._root._work
         yield self._root
 
     def wants_restart(self, search: Any) -> bool:
         if search.objective != self._objective:
             self._objective = search.objective
             self._narrow(search)
-        return search.work >= self._restart_at
+        tree_work = search.work - search.improvers_work - self._planted_at
+        if tree_work >= self._presolve_at:
+            self._preparation.tree_work = max(self._preparation.tree_work, 2 * tree_work)
+            return True
+        return tree_work >= self._cut_at and self._have_cuts_paid(search, tree_work)
 
     def _take_solution(self, search: Any) -> None:
         if search.best is not None:
@@ -55,12 +72,30 @@ class Stages:
     def _narrow(self, search: Any) -> None:
         """Fix by the root's reduced costs, for every node from now on."""
         self._take_solution(search)
-        if self._root is None or not self._preparation.can_restart():
+        if self._preparation.known is None or not self._preparation.can_restart():
             return
         model, space = self._preparation.narrowed(), self.maker.space
-        space.narrowed.lower[:], space.narrowed.upper[:] = model.lower, model.upper
+        np.maximum(space.narrowed.lower, model.lower, out=space.narrowed.lower)
+        np.minimum(space.narrowed.upper, model.upper, out=space.narrowed.upper)
         is_open = model.integer & (space.root.lower < space.root.upper)
-        if np.mean((model.lower == model.upper)[is_open]) >= _RESTART_SHARE:
-            self._restart_at = min(
-                self._restart_at, search.work + _LEAST_TREE * self._preparation.effort.work
-            )
+        if self.maker.relaxation.settings.presolve and np.mean((model.lower == model.upper)[is_open]) >= _RESTART_SHARE:
+            self._presolve_at = _LEAST_TREE * self._root_work
+
+    def _have_cuts_paid(self, search: Any, tree_work: float) -> bool:
+        preparation, objective, self._cut_at = self._preparation, self.maker.objective, _GROWTH * tree_work
+        if search.bound is None or not preparation.can_restart() or preparation.lp is None:
+            return False
+        assert self._root is not None
+        start = self._root._cost
+        gain = objective.cost_of(search.bound) - start
+        if search.objective is not None and gain >= _NEARLY_DONE * (objective.cost_of(search.objective) - start):
+            return False
+        preparation.tree_work = _GROWTH * tree_work
+        for _ in preparation.go_on_cutting():
+            pass
+        if preparation.lp.solved.bound - start > _WORTH_THE_TREE * gain + objective.noise(start):
+            return True
+        work = preparation.take_work()
+        search.work, self._planted_at = search.work + work, self._planted_at + work
+        self._cut_at = math.inf
+        return False

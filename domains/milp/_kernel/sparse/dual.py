@@ -15,7 +15,7 @@ from treesearch.plugins import compiled_helper
 
 # The smallest pivots: at first, and after a ray has proved nothing.
 _SMALLEST_PIVOT, _SMALLEST_PIVOT_AT_LAST = 1e-7, 1e-11
-_LEAST_WEIGHT = 1e-4
+_LEAST_WEIGHT, _STALE_WEIGHT = 1e-4, 4.0
 # A pivot, as computed by its row and by its column, must agree to this share.
 _AGREEMENT = 1e-7
 # Costs are perturbed by about this share of their size plus this base.
@@ -34,6 +34,10 @@ def dual_pivot(simplex: SparseSimplex) -> int:
     weight = 0.0
     for slot in rho.listed[: rho.count[0]]:
         weight += rho.value[slot] * rho.value[slot]
+    if weight > _STALE_WEIGHT * state.weight[leaving]:  # It was chosen on a guess.
+        state.weight[leaving] = weight
+        rate(simplex, leaving)
+        return UNFINISHED
     compute_row(simplex)
     rises = state.value[leaving] < state.lower[leaving]
     target = state.lower[leaving] if rises else state.upper[leaving]

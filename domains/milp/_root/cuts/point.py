@@ -31,9 +31,14 @@ class Point(Struct):
     distance: np.ndarray
     #: By row: whether it only bounds a continuous column by an integer one.
     is_link: np.ndarray
+    #: By row: whether it is one of the model's own, is no link, and holds with equality here.
+    is_balance: np.ndarray
+    #: By variable: a binary without which it stays at its lower bound, or -1; and how far it can rise with it.
+    switch: np.ndarray
+    capacity: np.ndarray
 
 
-def point_of(model: MILP, x: np.ndarray) -> Point:
+def point_of(model: MILP, x: np.ndarray, own_rows: int) -> Point:
     rows, columns = model.matrix.shape
     lower, upper = near_bounds(model)
     slope, offset, distance = np.zeros((3, 2, columns + rows))
@@ -49,9 +54,13 @@ def point_of(model: MILP, x: np.ndarray) -> Point:
         offset=offset,
         distance=distance,
         is_link=np.zeros(rows, bool),
+        is_balance=np.zeros(rows, bool),
+        switch=np.full(columns + rows, -1),
+        capacity=np.ones(columns + rows),
     )
     _measure_rows(point)
     _find_nearest_bounds(point)
+    point.is_balance[:own_rows] = (~point.is_link & (distance[:, columns:].min(axis=0) <= CLOSE))[:own_rows]
     return point
 
 
@@ -91,6 +100,11 @@ def _find_nearest_bounds(point: Point) -> None:
             limits = point.upper if (side == ABOVE) == (value > 0) else point.lower
             offset, slope = limits[point.columns + row] / value, -matrix.row_value[other] / value
             distance = (offset + slope * point.level[partner] - point.level[column]) * (2 * side - 1)
+            is_binary = point.lower[partner] == 0 and point.upper[partner] == 1
+            if side == ABOVE and is_binary and offset == point.lower[column] and slope > 0:
+                earlier = point.switch[column]
+                if earlier < 0 or point.level[partner] < point.level[earlier]:
+                    point.switch[column], point.capacity[column] = partner, slope
             # A bound that moves with an integer says more than a constant one that is as near.
             margin = CLOSE if point.partner[side, column] < 0 else -CLOSE
             if distance < point.distance[side, column] + margin:

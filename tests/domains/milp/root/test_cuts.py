@@ -8,7 +8,7 @@ import scipy.sparse
 from domains.milp import MILP, MILPDomain, read
 from domains.milp._lp.effort import Effort
 from domains.milp._root.cuts.pool import WIDEST_RANGE
-from domains.milp._root.cuts.rounds import separate
+from domains.milp._root.cuts.separation import separate
 from domains.milp._root.matrix import with_rows
 from domains.milp._root.root_lp import RootLP, Solver
 from domains.milp._settings import CUTS

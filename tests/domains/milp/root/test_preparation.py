@@ -103,7 +103,7 @@ def test_settings_are_recorded_only_where_they_differ():
 
 
 @pytest.mark.parametrize(
-    "setting", [{"cuts": "flow"}, {"cut_rounds": 0}, {"cut_density": -1}, {"presolve": 1}], ids=str
+    "setting", [{"cuts": "deep"}, {"cut_rounds": 0}, {"cut_density": -1}, {"presolve": 1}], ids=str
 )
 def test_bad_settings_are_refused_by_name(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
