@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -18,9 +19,11 @@ _RATIO_AFTER_FIND, _RATIO_WITHOUT_SOLUTION, _LEAST_RATIO = 3.0, 1.0, 0.08
 _RATIO_WHILE_STUCK = 1.0
 # While no improver is ready, they are asked again once the work has grown by this share.
 _PATIENCE = 0.05
-# Each find multiplies the weight of earlier finds, and of all work spent, by this.
+# A find earns a reward of 1 if it closes this share of the gap, and otherwise the root of its part of that.
+_FULL_REWARD = 0.2
+# A reward of 1 multiplies the weight of earlier rewards, and of all work spent, by this.
 _MEMORY = 0.85
-# How many finds an improver is credited with before it has any.
+# The reward that an improver is credited with before it has any.
 _PRIOR = 0.25
 
 
@@ -49,33 +52,35 @@ class Schedule:
         self._improvers = list(improvers)
         if strangers := [improver for improver in self._improvers if not isinstance(improver, Improver)]:
             raise InputError(f"`improvers` must give instances of Improver, not {strangers[0]!r}")
-        self._spent, self._finds = [0.0] * len(self._improvers), [0.0] * len(self._improvers)
-        #: The search's work at the last find of any improver.
+        self._spent, self._rewards = [0.0] * len(self._improvers), [0.0] * len(self._improvers)
+        #: The search's work at the last find of any improver, or less if that was small.
         self._found_at = 0.0
         #: The search's work and its gap: at the last two times that the work had doubled.
         self._gaps = [(0.0, math.inf)] * 2
         #: The search's work from which on `take_turn` is to be called.
         self.due = 0.0 if self._improvers else math.inf
 
-    def take_turn(self, search: Search, leaf: Any, gap: float) -> None:
-        """Run one improver, and add its work to the search's. `gap` is that from objective to bound."""
+    def take_turn(self, search: Search, leaf: Any) -> None:
+        """Run one improver, and add its work to the search's."""
         ready = [place for place, improver in enumerate(self._improvers) if improver.is_ready(search, leaf)]
         if not ready:
             self.due = math.nextafter(search.work * (1 + _PATIENCE), math.inf)
             return
-        place = min(ready, key=lambda place: self._spent[place] / (self._finds[place] + _PRIOR))
-        improver, before, overdue = self._improvers[place], search.best, search.work - self.due
+        place = min(ready, key=lambda place: self._spent[place] / (self._rewards[place] + _PRIOR))
+        improver, before, gap, overdue = self._improvers[place], search.best, _gap(search), search.work - self.due
         with search._crediting(improver.name or type(improver).__name__):
             work = improver.run(search, leaf)
-        if not isinstance(work, int | float) or not 0 < work < math.inf:
+        if not isinstance(work, numbers.Real) or not 0 < work < math.inf:
             raise InputError(f"{type(improver).__name__}.run must return its work, above 0; not {work!r}")
         search.work, search.improvers_work = search.work + work, search.improvers_work + work
         self._spent[place] += work
         if search.best is not before:
-            self._spent, self._finds = ([_MEMORY * part for part in of] for of in (self._spent, self._finds))
-            self._finds[place] += 1
-            self._found_at = search.work
-        self.due = search.work - overdue + work / self._ratio(search, gap)
+            reward = min(math.sqrt(max(1 - _gap(search) / gap, 0.0) / _FULL_REWARD), 1.0) if 0 < gap < math.inf else 1.0
+            kept = _MEMORY**reward
+            self._spent, self._rewards = ([kept * part for part in of] for of in (self._spent, self._rewards))
+            self._rewards[place] += reward
+            self._found_at += reward * (search.work - self._found_at)
+        self.due = search.work - overdue + work / self._ratio(search, _gap(search))
 
     def _ratio(self, search: Search, gap: float) -> float:
         if search.best is None:
@@ -85,3 +90,8 @@ class Schedule:
         left = gap / self._gaps[0][1] if 0 < self._gaps[0][1] < math.inf else 0.0
         least = max(_LEAST_RATIO, _RATIO_WHILE_STUCK * min(left, 1.0) ** 3)
         return max(least, _RATIO_AFTER_FIND * (self._found_at / search.work) ** 2)
+
+
+def _gap(search: Search) -> float:
+    """From the objective to the bound or, if there is none, to zero."""
+    return math.inf if search.objective is None else abs(search.objective - (search.bound or 0.0))

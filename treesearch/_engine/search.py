@@ -155,8 +155,7 @@ class Search:
         """Do one of the things that an improving search does beside branching, if any is due."""
         assert self._schedule is not None
         if self.work >= self._schedule.due:
-            best = math.inf if self.objective is None else self._maker.sign * self.objective
-            self._schedule.take_turn(self, (self._stage or self._open[0][3]).state, best - self._open_bound())
+            self._schedule.take_turn(self, (self._stage or self._open[0][3]).state)
         elif self._stage is not None:
             self._tighten_root()
         elif self._domain.wants_restart(self):

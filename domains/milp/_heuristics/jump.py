@@ -1,7 +1,7 @@
 """Feasibility jump (Luteberget and Sartor, 2023): a local search that needs no LP.
 
-One column at a time jumps to a value that lessens the weighted misses of the rows. Where none can, the rows
-that are missed get heavier. Jumps are sampled from those rows, so that a step costs little in any model.
+One column at a time jumps to a value that lessens the weighted misses of the rows. Where none can, the least
+harmful jumps, and the rows that are missed get heavier. Jumps are sampled from those rows, so that a step costs little in any model.
 """
 
 from __future__ import annotations
@@ -14,10 +14,9 @@ from domains.milp._kernel.vectors import as_int
 from domains.milp._node.propagation import Bounds, Rows
 from treesearch.plugins import Counters, Struct, compiled, compiled_helper
 
-# A step looks at so many missed rows, and at so many columns of each.
-_ROWS, _COLUMNS = 4, 24
-# A column that has jumped stays for these steps, and up to as many again.
-_TENURE = 3
+# A step looks at so many columns of a missed row. The seed chooses of how many rows, and for at least how many
+# steps a column then stays.
+_COLUMNS, _STYLES = 24, ((4, 3), (1, 3), (4, 1))
 _MET = 1e-7
 
 
@@ -42,6 +41,8 @@ class Jumper(Struct):
     #: The rows that are missed, and each row's place among them or -1.
     missed: np.ndarray
     place: np.ndarray
+    sampled_rows: int
+    tenure: int
     counts: JumpCounts
 
 
@@ -60,6 +61,8 @@ def new_jumper(rows: Rows, bounds: Bounds, integer: np.ndarray, seed: int) -> Ju
         weight=unit.copy(),
         missed=np.zeros(height, np.int64),
         place=np.full(height, -1),
+        sampled_rows=_STYLES[seed % len(_STYLES)][0],
+        tenure=_STYLES[seed % len(_STYLES)][1],
         counts=JumpCounts(chance=seed + 1),
     )
 
@@ -80,7 +83,7 @@ def jump(jumper: Jumper, steps: int) -> bool:
             for row in jumper.missed[: counts.missed]:
                 jumper.weight[row] += jumper.unit[row]
             counts.steps += counts.missed
-        if gain > 0 or (column >= 0 and _draw(jumper, as_int(8)) == 0):
+        if column >= 0:
             _move(jumper, column, value)
         counts.moves, counts.steps = counts.moves + 1, counts.steps + 20
     return counts.missed == 0
@@ -118,7 +121,7 @@ def _best_jump(jumper: Jumper) -> tuple[int, float, float]:
     """Of some columns in some missed rows, each going as far as its row asks: the best, its value and gain."""
     source, counts = jumper.rows.by_row, jumper.counts
     chosen, target, most = as_int(-1), 0.0, -math.inf
-    for _ in range(min(_ROWS, counts.missed)):
+    for _ in range(min(jumper.sampled_rows, counts.missed)):
         row = jumper.missed[_draw(jumper, counts.missed)]
         activity, start = jumper.activity[row], as_int(source.start[row])
         lack = min(max(activity, jumper.rows.lower[row]), jumper.rows.upper[row]) - activity
@@ -160,7 +163,7 @@ def _move(jumper: Jumper, column: int, value: float) -> None:
     source, move = jumper.rows.by_column, value - jumper.x[column]
     jumper.x[column], jumper.free_from[column] = (
         value,
-        jumper.counts.moves + _TENURE + _draw(jumper, as_int(2 * _TENURE)),
+        jumper.counts.moves + jumper.tenure + _draw(jumper, 2 * jumper.tenure),
     )
     for entry in range(source.start[column], source.start[column + 1]):
         jumper.activity[source.at[entry]] += move * source.value[entry]

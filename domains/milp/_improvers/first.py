@@ -14,9 +14,10 @@ from domains.milp._node.propagation import WORK_PER_STEP, Bounds
 from domains.milp._node.state import MILPState
 
 # An attempt takes these steps, and these for each entry of the matrix; but no more than the clock can wait.
-_STEPS, _STEPS_PER_ENTRY, _MOST_STEPS = 2_000_000, 150, 50_000_000
+_STEPS, _STEPS_PER_ENTRY, _MOST_STEPS = 2_000_000, 300, 50_000_000
 # Once there is a solution, they stop after so many attempts in vain.
-_PATIENCE = 2
+_PATIENCE = 1
+_ATTEMPTS_BEFORE_LP = 2
 
 
 class _WithoutLP(MILPImprover):
@@ -25,14 +26,17 @@ class _WithoutLP(MILPImprover):
         self._attempts = self._failures = 0
 
     def _suits(self, search: Any, leaf: MILPState) -> bool:
-        return search.best is None or self._failures < _PATIENCE
+        if search.best is None:
+            return bool(leaf._record) or self._attempts < _ATTEMPTS_BEFORE_LP
+        return bool(leaf._record) and self._failures < _PATIENCE
 
     def _attempt(self, search: Any, leaf: MILPState) -> None:
         self._attempts += 1
-        steps = min(_STEPS + _STEPS_PER_ENTRY * self._context.model.matrix.nnz, _MOST_STEPS)
+        growth = 1 if self._context.pool else self._attempts
+        steps = min(growth * (_STEPS + _STEPS_PER_ENTRY * self._context.model.matrix.nnz), _MOST_STEPS)
         x = self._search(leaf, steps)
         is_better = x is not None and self._context.offer_integers(x, leaf)
-        self._failures = 0 if is_better else self._failures + 1
+        self._failures = 0 if is_better else self._failures + bool(self._context.pool)
 
     def _search(self, leaf: MILPState, steps: int) -> np.ndarray | None:
         raise NotImplementedError
@@ -40,7 +44,7 @@ class _WithoutLP(MILPImprover):
     def _jumper_at(self, x: np.ndarray) -> Jumper:
         context = self._context
         bounds = Bounds(lower=context.model.lower, upper=context.model.upper)
-        jumper = new_jumper(context.propagator.rows, bounds, context.propagator.integer, self._attempts)
+        jumper = new_jumper(context.propagator.rows, bounds, context.propagator.integer, self._attempts - 1)
         jumper.x[:] = np.clip(np.where(context.model.integer, np.rint(x), x), bounds.lower, bounds.upper)
         context.charge(1)
         return jumper
@@ -72,7 +76,7 @@ class Jump(_WithoutLP):
         elif (
             self._jumper is None
             or self._jumper.rows is not context.propagator.rows
-            or self._attempts % 4 == 0
+            or self._attempts % 2
         ):
             self._jumper = self._jumper_at(
                 leaf._maker.lp_solution(leaf) if leaf._record else 0 * context.model.objective

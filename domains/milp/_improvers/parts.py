@@ -31,6 +31,8 @@ _WORK, _WORK_PER_ENTRY, _SHARE = 25_000.0, 1.5, 0.02
 _FIRST_FACTOR, _LEAST_FACTOR = 1.6, 1.15
 # A part that is searched out within this share of its budget was too small.
 _TOO_EASY = 0.5
+# However long its root takes, a part may take so many times that.
+_ROOT_TIMES, _FIRST_NODES = 3.0, 3
 _SETUP_WORK = 1500.0
 
 
@@ -62,9 +64,11 @@ def search_part(
     is_complete = is_out_of_time = False
     while inner.work < budget and not (is_complete or is_out_of_time):
         stopped = inner.run(
-            node_limit=inner.nodes + 4 + inner.nodes // 4, time_limit=max(seconds_left(), 0.0)
+            node_limit=inner.nodes + _FIRST_NODES + inner.nodes // 4, time_limit=max(seconds_left(), 0.0)
         ).stopped
         is_complete, is_out_of_time = stopped == "finished", stopped == "time-limit"
+        if inner.nodes <= _FIRST_NODES:
+            budget = max(budget, _ROOT_TIMES * inner.work)
         if inner.best is not best:
             best, budget = inner.best, max(budget, 1.5 * inner.work)
             context.offer(part.restore(best._found.x))

@@ -18,6 +18,7 @@ from domains.milp._model.milp import MILP
 from domains.milp._model.origin import LARGE, moved
 
 _ROUNDS = 6
+_VERY_LARGE = 1e8
 
 
 class Frame(NamedTuple):
@@ -34,13 +35,20 @@ class Frame(NamedTuple):
 
 
 def solve_root(
-    model: MILP, cost: np.ndarray, make: Callable[[MILP], Backend], basis: np.ndarray | None = None
+    model: MILP, cost: np.ndarray, make: Callable[[MILP], Backend], basis: np.ndarray | None = None, is_sparing: bool = False
 ) -> tuple[Frame, Backend, Solved]:
-    """Solve the relaxation, in a frame that suits its solution."""
+    """Solve the relaxation, in a frame that suits its solution.
+
+    A frame slows every node. One that `is_sparing` waits for larger values, and keeps a far bound of a column
+    that can sit at a near one.
+    """
+    large = _VERY_LARGE if is_sparing else LARGE
     bounds = np.array([model.lower, model.upper])
-    origin, binding = _large_part(np.clip(0.0, *bounds)), np.zeros(bounds.shape, bool)
+    origin, binding = _large_part(np.clip(0.0, *bounds), large), np.zeros(bounds.shape, bool)
     for _ in range(_ROUNDS):
-        is_far = np.isfinite(bounds) & (np.abs(bounds - origin) > LARGE) & ~binding
+        is_far = np.isfinite(bounds) & (np.abs(bounds - origin) > large) & ~binding
+        if is_sparing and not origin.any():
+            is_far &= (np.abs(bounds) > large).all(axis=0)
         frame = Frame(origin, np.where(is_far, bounds, np.nan))
         backend = frame.backend(model, cost, make)
         start = None if basis is None else Parent(model.lower, model.upper, basis, -math.inf)
@@ -51,15 +59,15 @@ def solve_root(
         needed = is_far & (solved.x == bounds) & np.array([pressed > 0, pressed < 0])
         if needed.any():
             binding |= needed
-        elif (drift := _large_part(solved.x - origin)).any():
+        elif (drift := _large_part(solved.x - origin, large)).any():
             origin = origin + drift
         else:
             break
     return frame, backend, solved
 
 
-def _large_part(x: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(x) > LARGE, np.rint(x), 0.0)
+def _large_part(x: np.ndarray, large: float) -> np.ndarray:
+    return np.where(np.abs(x) > large, np.rint(x), 0.0)
 
 
 class _Framed(Backend):

@@ -49,6 +49,8 @@ def judge_integral(relaxation: Relaxation, x: np.ndarray, bound: float, unfixed:
     enough += 4 * ROUNDING * abs(objective.constant - relaxation.original.constant)
     found = checked(relaxation, rounded)
     is_proven = found is not None and found.cost <= enough
+    if relaxation.is_part:
+        return Verdict(found, "integral")
     original = relaxation.original
     if not original.integer.all() and (found is None or not (is_proven or movable.any())):
         completed = complete(

@@ -31,5 +31,7 @@ class Relaxation:
     backend: Backend | None
     settings: Settings
     infeasible_gain: float
+    #: Whether it is searched only for solutions, so that a doubtful node may be dropped.
+    is_part: bool = False
     #: Some optimal solution lies within these bounds, so children beyond them are dropped.
     reach: tuple[np.ndarray, np.ndarray] | None = None

@@ -285,6 +285,7 @@ class Preparation:
                 backend=None if lp is None else lp.backend,
                 settings=self._settings,
                 infeasible_gain=gain,
+                is_part=self._brief.cutoff is not None,
                 reach=self._reach,
             )
             self._maker = lp, maker_for(relaxation)

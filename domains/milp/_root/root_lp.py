@@ -36,7 +36,7 @@ class RootLP:
     ) -> None:
         """`basis` may be any guess if the solver is the sparse kernel."""
         self.model, self.cost, self.effort, self.solver = model, cost, effort, solver
-        self._frame, self.backend, solved = solve_root(model, cost, self._make_backend, basis)
+        self._frame, self.backend, solved = solve_root(model, cost, self._make_backend, basis, solver.name == "sparse")
         self.solved = self._charged(solved)
 
     def with_rows(self, model: MILP, basis: np.ndarray | None, solver: Solver | None = None, kept: np.ndarray | None = None) -> RootLP:

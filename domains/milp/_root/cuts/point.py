@@ -60,6 +60,7 @@ def point_of(model: MILP, x: np.ndarray, own_rows: int) -> Point:
     )
     _measure_rows(point)
     _find_nearest_bounds(point)
+    _find_switches(point)
     point.is_balance[:own_rows] = (~point.is_link & (distance[:, columns:].min(axis=0) <= CLOSE))[:own_rows]
     return point
 
@@ -100,13 +101,29 @@ def _find_nearest_bounds(point: Point) -> None:
             limits = point.upper if (side == ABOVE) == (value > 0) else point.lower
             offset, slope = limits[point.columns + row] / value, -matrix.row_value[other] / value
             distance = (offset + slope * point.level[partner] - point.level[column]) * (2 * side - 1)
-            is_binary = point.lower[partner] == 0 and point.upper[partner] == 1
-            if side == ABOVE and is_binary and offset == point.lower[column] and slope > 0:
-                earlier = point.switch[column]
-                if earlier < 0 or point.level[partner] < point.level[earlier]:
-                    point.switch[column], point.capacity[column] = partner, slope
             # A bound that moves with an integer says more than a constant one that is as near.
             margin = CLOSE if point.partner[side, column] < 0 else -CLOSE
             if distance < point.distance[side, column] + margin:
                 point.partner[side, column], point.distance[side, column] = partner, distance
                 point.offset[side, column], point.slope[side, column] = offset, slope
+
+
+@compiled
+def _find_switches(point: Point) -> None:
+    """From rows of two entries. The second pass follows a general integer to its own switch."""
+    matrix = point.matrix
+    for attempt in range(2 * len(point.is_link)):
+        row = attempt % len(point.is_link)
+        first = as_int(matrix.row_start[row])
+        for own in range(first, first + 2 if matrix.row_start[row + 1] == first + 2 else 0):
+            other = 2 * first + 1 - own
+            column, partner, value = matrix.row_column[own], as_int(matrix.row_column[other]), matrix.row_value[own]
+            offset = (point.upper if value > 0 else point.lower)[point.columns + row] / value
+            slope = -matrix.row_value[other] / value
+            if not (point.whole[partner] and point.lower[partner] == 0 and offset == point.lower[column] and slope > 0):
+                continue
+            if point.upper[partner] > 1:
+                partner, slope = point.switch[partner], slope * point.capacity[partner]
+            earlier = point.switch[column]
+            if partner >= 0 and (earlier < 0 or point.level[partner] < point.level[earlier]):
+                point.switch[column], point.capacity[column] = partner, slope

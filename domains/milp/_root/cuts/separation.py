@@ -57,9 +57,9 @@ def separate(lp: RootLP, own_rows: int, kinds: tuple[str, ...], most: int = 100,
         lift_covers(new_knapsack(reluctance), point, pool, np.flatnonzero(is_useful[:own_rows]))
     if "implied" in kinds:
         cut_by_implications(propagator or settled_propagator(lp), point, pool, int(pool.steps[0]) + allowance)
-    if "flow" in kinds and (is_switched := (point.switch[:columns] >= 0) & ~model.integer).any():
+    if "flow" in kinds and (is_switched := (point.switch[:columns] >= 0) & (model.upper - model.lower > model.integer)).any():
         has_arcs = np.bincount(row_of, is_switched[model.matrix.indices], rows) > 0
-        cover_node_sets(rounding, point, pool, in_turn(point.is_balance & has_arcs), int(pool.steps[0]) + allowance)
+        cover_node_sets(rounding, point, pool, in_turn(is_tight & ~point.is_link & has_arcs), int(pool.steps[0]) + allowance)
     if "mir" in kinds:
         is_useful[own_rows:] &= is_tight[own_rows:]
         starts = np.append(in_turn(is_useful & is_tight), in_turn(is_useful & ~is_tight))

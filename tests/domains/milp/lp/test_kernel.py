@@ -196,10 +196,10 @@ def test_work_buffers_pass_to_the_next_model_only_once_free_and_carry_nothing_ov
     used = first._root.maker.relaxation.backend._iterate.u
     assert not np.shares_memory(used, second._root.maker.relaxation.backend._iterate.u)
     for buffer in first._root.maker.relaxation.backend._memory._taken:
-        buffer.fill(255)
+        buffer[:] = b"\xff" * len(buffer)
     del first
     third = MILPDomain(model)
-    assert np.shares_memory(used, third._root.maker.relaxation.backend._iterate.u)
+    assert any(used.base is buffer for buffer in third._root.maker.backend._memory._taken)
     again = solve(third, weights=weights)
     assert (again.nodes, again.work, again.objective) == (expected.nodes, expected.work, expected.objective)
 
