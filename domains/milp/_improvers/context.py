@@ -11,7 +11,7 @@ import numpy as np
 
 from domains.milp._lp.effort import Effort
 from domains.milp._lp.interface import Parent
-from domains.milp._node.integral import checked
+from domains.milp._node.integral import checked, completed
 from domains.milp._node.maker import StateMaker
 from domains.milp._node.propagation import WORK_PER_STEP, Propagator, backtrack, propagator_of, settle
 from domains.milp._node.state import Incumbent, MILPState
@@ -21,6 +21,8 @@ from treesearch.plugins import cached_attribute
 # A search that has taken less work is left alone: it may well be over soon.
 _LEAST_WORK = 15_000.0
 _POOL_SIZE = 8
+# Of solving for the continuous columns of the user's model, beside one for each entry.
+_COMPLETION_WORK = 2000.0
 # Of a pass over the model in Python.
 _PASS_WORK, _WORK_PER_ENTRY = 150.0, 0.02
 
@@ -75,7 +77,11 @@ class Context:
         if x is None:
             return False
         self.charge(1)
-        found = checked(self.maker.relaxation, np.where(self.model.integer, np.rint(x), x))
+        relaxation, x = self.maker.relaxation, np.where(self.model.integer, np.rint(x), x)
+        found = checked(relaxation, x)
+        if found is None and not relaxation.original.integer.all() and np.sum(relaxation.objective.cost * x) < self.ceiling:
+            self.effort.work += _COMPLETION_WORK + relaxation.original.matrix.nnz
+            found = completed(relaxation, x)
         return found is not None and found.cost < self.ceiling and self._search.offer(found)
 
     def offer_integers(self, x: np.ndarray, leaf: MILPState) -> bool:

@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
 def search_part(
     context: Context, make_part: PartMaker, search: Any, fixing: Fixing, scale: float = 1.0
 ) -> Outcome:
-    """Search what the fixing leaves, with `scale` times the usual budget, and offer each better solution."""
+    """Search what the fixing leaves, with `scale` times the usual budget, and offer its best solution."""
     model, bounds, before = context.model, context.propagator.bounds, search.objective
     budget = scale * (_WORK + _WORK_PER_ENTRY * model.matrix.nnz + _SHARE * search.work)
     fix_in_turn(context.propagator, *fixing)
@@ -71,7 +71,7 @@ def search_part(
             budget = max(budget, _ROOT_TIMES * inner.work)
         if inner.best is not best:
             best, budget = inner.best, max(budget, 1.5 * inner.work)
-            context.offer(part.restore(best._found.x))
+    context.offer(best and part.restore(best._found.x))
     context.effort.work += inner.work + _SETUP_WORK
     return Outcome(search.objective != before, is_complete, inner.work / budget)
 

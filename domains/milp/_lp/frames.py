@@ -18,7 +18,7 @@ from domains.milp._model.milp import MILP
 from domains.milp._model.origin import LARGE, moved
 
 _ROUNDS = 6
-_VERY_LARGE = 1e8
+_VERY_LARGE = 1e9
 
 
 class Frame(NamedTuple):

@@ -24,13 +24,25 @@ class Verdict(NamedTuple):
 
 def checked(relaxation: Relaxation, x: np.ndarray) -> Incumbent | None:
     """A point of the searched model as a solution of the user's, if its rows accept it."""
-    return solution(relaxation.original, relaxation.objective, relaxation.restore(x))
+    # What a part finds is checked by the search that it belongs to.
+    valued = _valued if relaxation.is_part else solution
+    return valued(relaxation.original, relaxation.objective, relaxation.restore(x))
+
+
+def completed(relaxation: Relaxation, x: np.ndarray) -> Incumbent | None:
+    """The best solution of the user's model that has the integers of `x`, a point of the searched one."""
+    original, objective = relaxation.original, relaxation.objective
+    cost = objective.sign * original.objective * (not objective.is_dropped)
+    point = complete(original, cost, relaxation.restore(x))
+    return None if point is None else solution(original, objective, point)
 
 
 def solution(original: MILP, objective: Objective, x: np.ndarray) -> Incumbent | None:
     """A point of the user's model as a solution, if its rows accept it."""
-    if not meets_rows(original, x):
-        return None
+    return _valued(original, objective, x) if meets_rows(original, x) else None
+
+
+def _valued(original: MILP, objective: Objective, x: np.ndarray) -> Incumbent:
     if objective.is_dropped:
         return Incumbent(0.0, -objective.sign * math.inf, x + 0.0)
     total = exact_sum(original.objective * x)
@@ -51,14 +63,8 @@ def judge_integral(relaxation: Relaxation, x: np.ndarray, bound: float, unfixed:
     is_proven = found is not None and found.cost <= enough
     if relaxation.is_part:
         return Verdict(found, "integral")
-    original = relaxation.original
-    if not original.integer.all() and (found is None or not (is_proven or movable.any())):
-        completed = complete(
-            original,
-            objective.sign * original.objective * (not objective.is_dropped),
-            relaxation.restore(rounded),
-        )
-        found = found if completed is None else solution(original, objective, completed)
+    if not relaxation.original.integer.all() and (found is None or not (is_proven or movable.any())):
+        found = completed(relaxation, rounded) or found
     if found is not None and (found.cost <= enough or not movable.any()):
         return Verdict(found, "integral")
     if not movable.any():

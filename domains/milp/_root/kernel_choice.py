@@ -7,13 +7,15 @@ import numpy as np
 from domains.milp._kernel.dense.arrays import MAX_BLOCK
 from domains.milp._lp import DENSE_SIZE_LIMIT, basic_columns
 from domains.milp._model.milp import MILP
+from domains.milp._model.origin import LARGE
 from domains.milp._root.root_lp import RootLP, Solver
 from domains.milp._settings import Settings
 
 # The dense kernel is the faster with up to so many basic columns, and is tried first on so many rows or columns.
-_SMALL_BLOCK, _SMALL_SIDE = 100, 500
-# Between that and its limit, it stays while the basic columns have this many entries in tight rows, each.
-_DENSE_ENTRIES = 6.0
+_SMALL_BLOCK, _SMALL_SIDE = 350, 500
+# With up to so many basic columns, it stays while the basic columns have this many entries in tight rows, each.
+_DENSE_BLOCK, _DENSE_ENTRIES = 600, 6.0
+_SMALL_SIZE = 5000
 
 
 def first_solver(model: MILP, settings: Settings, reuses_factors: bool) -> Solver:
@@ -22,7 +24,7 @@ def first_solver(model: MILP, settings: Settings, reuses_factors: bool) -> Solve
     if settings.lp != "auto":
         return Solver(settings.lp, reuses_factors)
     if settings.presolve:
-        is_dense = min(height, width) <= (_SMALL_SIDE if height + width <= DENSE_SIZE_LIMIT else _SMALL_BLOCK)
+        is_dense = min(height, width) <= _SMALL_SIDE and height + width <= _SMALL_SIZE
     else:
         is_dense = height + width <= DENSE_SIZE_LIMIT
     return Solver("kernel" if is_dense else "sparse", reuses_factors)
@@ -37,8 +39,11 @@ def on_best_kernel(lp: RootLP, settings: Settings, *, only_if_full: bool = False
     is_dense = block <= MAX_BLOCK and lp.solver.name == "kernel"
     if settings.presolve and not (only_if_full and (lp.solver.name == "sparse" or block <= _SMALL_BLOCK)):
         is_dense = block <= _SMALL_BLOCK or (
-            block <= MAX_BLOCK // 2 and _entries(lp, basis) >= _DENSE_ENTRIES * block
+            block <= _DENSE_BLOCK and _entries(lp, basis) >= _DENSE_ENTRIES * block
         )
+        # The dense kernel's tolerances are too fine for large values, unless a frame has moved them.
+        fits = sum(lp.model.matrix.shape) <= DENSE_SIZE_LIMIT / 2 and np.abs(lp.solved.x).max() <= LARGE
+        is_dense &= lp.solver.name == "kernel" or bool(fits)
     name = "kernel" if is_dense else "sparse"
     return lp if name == lp.solver.name else lp.with_rows(lp.model, basis, lp.solver._replace(name=name))
 

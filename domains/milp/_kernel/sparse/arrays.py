@@ -19,14 +19,19 @@ PRIMAL_TOLERANCE, DUAL_TOLERANCE = 1e-8, 1e-8
 WORK_PER_STEP = 1.1e-3
 
 
+class VectorCounts(Counters):
+    #: How many are listed, and how many its last solve gave.
+    listed: int
+    last: int
+
+
 class Vector(Struct):
     """Dense values, zero but where a bit is set during a solve, and but for those listed after it."""
 
     value: np.ndarray
     bits: np.ndarray
     listed: np.ndarray
-    #: How many are listed, in its one entry.
-    count: np.ndarray
+    counts: VectorCounts
 
 
 class Triplets(Struct):
@@ -158,9 +163,10 @@ class SparseSimplex(Struct):
     #: For each eight variables, whether any may differ from the checkpoint; and that in words.
     dirty: np.ndarray
     dirty_words: np.ndarray
-    #: A row of the inverse and a column of the tableau, by slot; and one more vector for passing use.
+    #: A row of the inverse and a column of the tableau, by slot; the FTRAN of that row; and one for passing use.
     rho: Vector
     column: Vector
+    tau: Vector
     spare: Vector
     #: A row of the tableau, by variable.
     row: Vector
@@ -184,6 +190,7 @@ def new_simplex(memory: Memory, program: Program) -> SparseSimplex:
         dirty_words=dirty.view(np.uint64),
         rho=_vector(memory, rows + MAX_UPDATES),
         column=_vector(memory, rows + MAX_UPDATES),
+        tau=_vector(memory, rows + MAX_UPDATES),
         spare=_vector(memory, rows + MAX_UPDATES),
         row=_vector(memory, size),
         candidates=memory.empty(size + 1, dtype=np.uint32),
@@ -205,7 +212,7 @@ def _vector(memory: Memory, size: int) -> Vector:
         value=memory.zeros(size),
         bits=np.zeros(size // 64 + 1, np.uint64),
         listed=memory.empty(size + 1, dtype=np.uint32),
-        count=np.zeros(1, np.int64),
+        counts=VectorCounts(),
     )
 
 

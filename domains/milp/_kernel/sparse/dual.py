@@ -32,7 +32,7 @@ def dual_pivot(simplex: SparseSimplex) -> int:
         return OPTIMAL
     compute_rho(simplex, leaving)
     weight = 0.0
-    for slot in rho.listed[: rho.count[0]]:
+    for slot in rho.listed[: rho.counts.listed]:
         weight += rho.value[slot] * rho.value[slot]
     if weight > _STALE_WEIGHT * state.weight[leaving]:  # It was chosen on a guess.
         state.weight[leaving] = weight
@@ -94,28 +94,28 @@ def _flip_all(simplex: SparseSimplex, flips: int) -> None:
 
 @compiled_helper
 def move_basics(simplex: SparseSimplex, column: Vector, step: float) -> None:
-    for slot in column.listed[: column.count[0]]:
+    for slot in column.listed[: column.counts.listed]:
         variable = simplex.factor.variable[slot]
         simplex.state.value[variable] -= step * column.value[slot]
         rate(simplex, as_int(variable))
-    simplex.factor.counts.steps += 4 * column.count[0]
+    simplex.factor.counts.steps += 4 * column.counts.listed
 
 
 @compiled_helper
 def _update_weights(simplex: SparseSimplex, entering_weight: float, pivot: float, entering: int) -> None:
     """Exact steepest edge (Forrest and Goldfarb, 1992)."""
-    rho, column, tau, weight = simplex.rho, simplex.column, simplex.spare, simplex.state.weight
+    rho, column, tau, weight = simplex.rho, simplex.column, simplex.tau, simplex.state.weight
     clear(tau)
-    for slot in rho.listed[: rho.count[0]]:
+    for slot in rho.listed[: rho.counts.listed]:
         add(tau, np.uint64(slot), rho.value[slot])
     ftran(simplex.factor, tau, np.False_)
     twice = 2.0 / pivot
-    for slot in column.listed[: column.count[0]]:
+    for slot in column.listed[: column.counts.listed]:
         variable, entry = simplex.factor.variable[slot], column.value[slot]
         change = entry * (entry * entering_weight - twice * tau.value[slot])
         weight[variable] = max(weight[variable] + change, _LEAST_WEIGHT)
     weight[entering] = max(entering_weight, _LEAST_WEIGHT)
-    simplex.factor.counts.steps += 2 * (column.count[0] + rho.count[0])
+    simplex.factor.counts.steps += 2 * (column.counts.listed + rho.counts.listed)
 
 
 @compiled_helper
@@ -126,7 +126,7 @@ def exchange(simplex: SparseSimplex, leaving: int, entering: int, pivot: float, 
     step, dual_step = (state.value[leaving] - target) / pivot, state.reduced[entering] / pivot
     counts.objective += step * state.reduced[entering]
     move_basics(simplex, simplex.column, step)
-    for variable in row.listed[: row.count[0] if dual_step != 0.0 else 0]:
+    for variable in row.listed[: row.counts.listed if dual_step != 0.0 else 0]:
         state.reduced[variable] -= dual_step * row.value[variable] * (state.status[variable] != BASIC)
         touch(simplex, as_int(variable))
     is_fixed = state.lower[leaving] == state.upper[leaving]

@@ -72,14 +72,14 @@ def _exchange_into(simplex: SparseSimplex, basis: np.ndarray) -> bool:
     for place in range(count):
         entering, chosen, pivot = as_int(simplex.candidates[place]), as_int(-1), 1e-4
         compute_column(simplex, entering)
-        for slot in column.listed[: column.count[0]]:
+        for slot in column.listed[: column.counts.listed]:
             if basis[factor.variable[slot]] != BASIC and abs(column.value[slot]) > abs(pivot):
                 chosen, pivot = as_int(slot), column.value[slot]
         if chosen < 0:
             return False
         compute_rho(simplex, as_int(factor.variable[chosen]))
         weight = 0.0
-        for slot in simplex.rho.listed[: simplex.rho.count[0]]:
+        for slot in simplex.rho.listed[: simplex.rho.counts.listed]:
             weight += (simplex.rho.value[slot] / pivot) ** 2
         simplex.state.weight[entering] = weight
         if not update(factor, chosen, entering, pivot, simplex.spare):

@@ -45,13 +45,13 @@ def compute_row(simplex: SparseSimplex) -> None:
     rho, row, factor, source = simplex.rho, simplex.row, simplex.factor, simplex.program.rows
     columns, count, entries, one = len(simplex.program.cost), np.uint64(0), 0, np.uint64(1)
     clear(row)
-    for slot in rho.listed[: rho.count[0]]:
+    for slot in rho.listed[: rho.counts.listed]:
         line = factor.slot_row[slot]
         row.value[columns + line], row.listed[count] = -rho.value[slot], columns + line
         count += one
         entries += as_int(source.start[line + 1] - source.start[line])
     if 2 * entries > columns:
-        for slot in rho.listed[: rho.count[0]]:
+        for slot in rho.listed[: rho.counts.listed]:
             line, weight = factor.slot_row[slot], rho.value[slot]
             for entry in range(source.start[line], source.start[line + 1]):
                 row.value[source.at[entry]] += weight * source.value[entry]
@@ -60,7 +60,7 @@ def compute_row(simplex: SparseSimplex) -> None:
             count += np.uint64(row.value[j] != 0.0)
         entries = entries // 2 + columns // 2
     else:
-        for slot in rho.listed[: rho.count[0]]:
+        for slot in rho.listed[: rho.counts.listed]:
             line, weight = factor.slot_row[slot], rho.value[slot]
             for entry in range(source.start[line], source.start[line + 1]):
                 j = source.at[entry]
@@ -68,5 +68,5 @@ def compute_row(simplex: SparseSimplex) -> None:
                 count += np.uint64(row.value[j] == 0.0)
                 total = row.value[j] + weight * source.value[entry]
                 row.value[j] = total if total != 0.0 else _LISTED_ZERO
-    row.count[0] = count
-    factor.counts.steps += entries + 8 * rho.count[0] + 3 * as_int(count)
+    row.counts.listed = count
+    factor.counts.steps += entries + 8 * rho.counts.listed + 3 * as_int(count)

@@ -53,7 +53,7 @@ def primal_pivot(simplex: SparseSimplex) -> int:
     if is_suspect(simplex, pivot, entering):
         return UNFINISHED
     reference = weights[entering] / (pivot * pivot)
-    for variable in simplex.row.listed[: simplex.row.count[0]]:
+    for variable in simplex.row.listed[: simplex.row.counts.listed]:
         weights[variable] = max(weights[variable], reference * simplex.row.value[variable] ** 2)
     weights[leaving] = max(reference, 1.0)
     if reference > _STALE_WEIGHT:
@@ -80,17 +80,17 @@ def _choose_entering(simplex: SparseSimplex) -> int:
 def _choose_leaving(simplex: SparseSimplex, way: float) -> tuple[int, float]:
     """Of the slots that block first within the tolerance, the one with the largest pivot; and its step."""
     column, limit = simplex.column, FAR
-    for slot in column.listed[: column.count[0]]:
+    for slot in column.listed[: column.counts.listed]:
         if abs(column.value[slot]) > _SMALLEST_PIVOT:
             limit = min(
                 limit, (_room(simplex, as_int(slot), way) + PRIMAL_TOLERANCE / 2) / abs(column.value[slot])
             )
     chosen, step, largest = as_int(-1), FAR, _SMALLEST_PIVOT
-    for slot in column.listed[: column.count[0]]:
+    for slot in column.listed[: column.counts.listed]:
         size, room = abs(column.value[slot]), _room(simplex, as_int(slot), way)
         if size > largest and room <= limit * size and room < FINITE:
             chosen, step, largest = as_int(slot), room / size, size
-    simplex.factor.counts.steps += 6 * column.count[0]
+    simplex.factor.counts.steps += 6 * column.counts.listed
     return chosen, step
 
 

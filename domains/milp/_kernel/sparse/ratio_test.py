@@ -47,7 +47,7 @@ def _list_candidates(simplex: SparseSimplex, sign: float, smallest: float) -> in
     """Those that can help, with the sizes of their entries and of their reduced costs."""
     row, state, count = simplex.row, simplex.state, np.uint64(0)
     size, price = simplex.packed[0], simplex.packed[1]
-    for variable in row.listed[: row.count[0]]:
+    for variable in row.listed[: row.counts.listed]:
         entry, status = -sign * row.value[variable], state.status[variable]
         size[count] = abs(entry) if status == AT_ZERO else entry * direction_of(status)
         simplex.candidates[count] = variable

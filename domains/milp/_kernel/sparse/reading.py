@@ -36,7 +36,7 @@ def inverse_row(simplex: SparseSimplex, column: int) -> tuple[np.ndarray, np.nda
     )
     if simplex.state.status[column] == BASIC:
         compute_rho(simplex, column)
-        for slot in rho.listed[: rho.count[0]]:
+        for slot in rho.listed[: rho.counts.listed]:
             slack = len(simplex.program.cost) + simplex.factor.slot_row[slot]
             slacks[count], moves[count], duals[count] = slack, rho.value[slot], simplex.state.reduced[slack]
             count += 1
@@ -50,7 +50,7 @@ def tableau_row(simplex: SparseSimplex, column: int) -> tuple[np.ndarray, np.nda
     if state.status[column] == BASIC:
         compute_rho(simplex, column)
         compute_row(simplex)
-        count = row.count[0]
+        count = row.counts.listed
         for place in range(count):
             variable = row.listed[place]
             moves[place], reduced[place] = -row.value[variable], state.reduced[variable]

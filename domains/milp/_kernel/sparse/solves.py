@@ -6,11 +6,13 @@ import numpy as np
 
 from domains.milp._kernel.program import Program
 from domains.milp._kernel.sparse.arrays import MAX_UPDATES, TINY, Factor, Vector
-from domains.milp._kernel.vectors import as_int, highest_bit, lowest_bit
+from domains.milp._kernel.vectors import as_int, fill, highest_bit, lowest_bit
 from domains.milp._model.sparse import Sparse
 from treesearch.plugins import compiled_helper
 
-_ONE, _SIX, _LOW_BITS = np.uint64(1), np.uint64(6), np.uint64(63)
+_ONE, _TWO, _THREE, _SIX, _LOW_BITS = map(np.uint64, (1, 2, 3, 6, 63))
+# With one nonzero in this many slots, it is quicker to look at all than to keep the bits.
+_DENSE_FROM = 12
 # What it costs to take up a nonzero, in entries visited.
 _NONZERO_STEPS = 5
 _STABLE_WITHIN = 1e-8
@@ -18,9 +20,9 @@ _STABLE_WITHIN = 1e-8
 
 @compiled_helper
 def clear(vector: Vector) -> None:
-    for at in vector.listed[: vector.count[0]]:
+    for at in vector.listed[: vector.counts.listed]:
         vector.value[at] = 0.0
-    vector.count[0] = 0
+    vector.counts.listed = 0
 
 
 @compiled_helper
@@ -50,49 +52,85 @@ def _scatter(vector: Vector, lines: Sparse, line: np.uint64, times: float) -> in
 
 
 @compiled_helper
+def _scatter_unmarked(vector: Vector, lines: Sparse, line: np.uint64, times: float) -> int:
+    start, end = lines.start[line], lines.start[line + _ONE]
+    for entry in range(start, end):
+        vector.value[lines.at[entry]] += times * lines.value[entry]
+    return _NONZERO_STEPS + as_int(end - start)
+
+
+@compiled_helper
 def _dot(vector: Vector, lines: Sparse, line: int) -> float:
-    total = 0.0
-    for entry in range(lines.start[line], lines.start[line + 1]):
-        total += lines.value[entry] * vector.value[lines.at[entry]]
-    return total
+    """In four sums, since each addition has to wait for the one before."""
+    entry, end, values = lines.start[np.uint64(line)], lines.start[np.uint64(line + 1)], vector.value
+    a = b = c = d = 0.0
+    while entry + _THREE < end:
+        a += lines.value[entry] * values[lines.at[entry]]
+        b += lines.value[entry + _ONE] * values[lines.at[entry + _ONE]]
+        c += lines.value[entry + _TWO] * values[lines.at[entry + _TWO]]
+        d += lines.value[entry + _THREE] * values[lines.at[entry + _THREE]]
+        entry += _THREE + _ONE
+    for rest in range(entry, end):
+        a += lines.value[rest] * values[lines.at[rest]]
+    return (a + b) + (c + d)
+
+
+@compiled_helper
+def _is_dense(factor: Factor, vector: Vector) -> bool:
+    """By the vector's last solve. Both ways of solving give the same numbers."""
+    return vector.counts.last * _DENSE_FROM > factor.counts.slots
 
 
 @compiled_helper
 def _sweep_up(factor: Factor, vector: Vector, lines: Sparse, divides: bool) -> None:
     """Solve with L, or with U transposed, over the slots that no update has appended."""
     rows, steps = np.uint64(len(factor.row_slot)), len(vector.bits) // 2
-    for word in range((rows + _LOW_BITS) >> _SIX):
+    is_dense = _is_dense(factor, vector)
+    for slot in range(rows if is_dense else np.uint64(0)):
+        if vector.value[slot] != 0.0:
+            value = _settle(factor, vector, slot, divides)
+            steps += _scatter_unmarked(vector, lines, slot, -value) if value != 0.0 else 0
+    for word in range(np.uint64(0) if is_dense else (rows + _LOW_BITS) >> _SIX):
         pending = vector.bits[word]
         while pending:
             bit = np.uint64(lowest_bit(pending))
             slot = (word << _SIX) + bit
             if slot >= rows:
                 break
-            value = vector.value[slot] * (factor.reciprocal[slot] if divides else 1.0)
-            vector.value[slot] = value if abs(value) > TINY else 0.0
-            if abs(value) > TINY:
-                steps += _scatter(vector, lines, slot, -value)
+            value = _settle(factor, vector, slot, divides)
+            steps += _scatter(vector, lines, slot, -value) if value != 0.0 else 0
             pending = vector.bits[word] & (~_ONE << bit)
     factor.counts.steps += steps
+
+
+@compiled_helper
+def _settle(factor: Factor, vector: Vector, slot: np.uint64, divides: bool) -> float:
+    value = vector.value[slot] * (factor.reciprocal[slot] if divides else 1.0)
+    vector.value[slot] = value = value if abs(value) > TINY else 0.0
+    return value
 
 
 @compiled_helper
 def _sweep_down(factor: Factor, vector: Vector, lines: Sparse, divides: bool) -> None:
     """Solve with U, or with L transposed, and list the nonzeros."""
     count, steps = np.uint64(0), len(vector.bits) // 2
+    if _is_dense(factor, vector):
+        fill(vector.bits, 0)
+        for place in range(factor.counts.slots, 0, -1):
+            slot = np.uint64(place - 1)
+            if vector.value[slot] != 0.0:
+                value, vector.listed[count] = _settle(factor, vector, slot, divides), slot
+                if value != 0.0:
+                    count, steps = count + _ONE, steps + _scatter_unmarked(vector, lines, slot, -value)
     for place in range((factor.counts.slots + 63) >> 6, 0, -1):
         word = np.uint64(place - 1)
         while vector.bits[word]:
-            pending = vector.bits[word]
-            bit = np.uint64(highest_bit(pending))
-            vector.bits[word], slot = pending ^ (_ONE << bit), (word << _SIX) + bit
-            value = vector.value[slot] * (factor.reciprocal[slot] if divides else 1.0)
-            vector.value[slot] = value if abs(value) > TINY else 0.0
-            if abs(value) > TINY:
-                vector.listed[count] = slot
-                count += _ONE
-                steps += _scatter(vector, lines, slot, -value)
-    vector.count[0] = count
+            bit = np.uint64(highest_bit(vector.bits[word]))
+            vector.bits[word], slot = vector.bits[word] ^ (_ONE << bit), (word << _SIX) + bit
+            value, vector.listed[count] = _settle(factor, vector, slot, divides), slot
+            if value != 0.0:
+                count, steps = count + _ONE, steps + _scatter(vector, lines, slot, -value)
+    vector.counts.listed = vector.counts.last = count
     factor.counts.steps += steps
 
 
@@ -100,7 +138,11 @@ def _sweep_down(factor: Factor, vector: Vector, lines: Sparse, divides: bool) ->
 def _keep(factor: Factor, vector: Vector, lines: Sparse, line: int) -> None:
     """Write the vector as the line after the last, for an update that may follow."""
     end = lines.start[line]
-    for word in range(np.uint64((factor.counts.slots + 63) >> 6)):
+    slots, is_dense = np.uint64(factor.counts.slots), _is_dense(factor, vector)
+    for slot in range(slots if is_dense else np.uint64(0)):
+        lines.at[end], lines.value[end] = slot, vector.value[slot]
+        end += np.uint64((abs(vector.value[slot]) > TINY) & (factor.reciprocal[slot] != 0.0))
+    for word in range(np.uint64(0) if is_dense else (slots + _LOW_BITS) >> _SIX):
         pending = vector.bits[word]
         while pending:
             slot = (word << _SIX) + np.uint64(lowest_bit(pending))
@@ -143,7 +185,9 @@ def btran(factor: Factor, vector: Vector, for_update: bool) -> None:
         _keep(factor, vector, factor.etas, counts.updates)
     for update in range(counts.updates - 1, -1, -1):
         value, vector.value[rows + update] = vector.value[rows + update], 0.0
-        if abs(value) > TINY:
+        if abs(value) > TINY and _is_dense(factor, vector):
+            counts.steps += _scatter_unmarked(vector, factor.etas, np.uint64(update), value)
+        elif abs(value) > TINY:
             counts.steps += _scatter(vector, factor.etas, np.uint64(update), value)
     _sweep_down(factor, vector, factor.lower_rows, np.False_)
 

@@ -83,7 +83,7 @@ def _compute_duals(simplex: SparseSimplex) -> None:
             add(duals, np.uint64(slot), cost)
     btran(factor, duals, np.False_)
     copy(state.reduced, state.cost)
-    for slot in duals.listed[: duals.count[0]]:
+    for slot in duals.listed[: duals.counts.listed]:
         row, dual = factor.slot_row[slot], duals.value[slot]
         state.reduced[columns + row] += dual
         steps += 4 + as_int(source.start[row + 1] - source.start[row])
@@ -105,7 +105,7 @@ def _compute_values(simplex: SparseSimplex) -> None:
             if state.value[variable] != 0.0:
                 add_column(simplex.program, factor, values, variable, -state.value[variable])
     ftran(factor, values, np.False_)
-    for slot in values.listed[: values.count[0]]:
+    for slot in values.listed[: values.counts.listed]:
         state.value[factor.variable[slot]] = values.value[slot]
     for slot in range(factor.counts.slots):
         if factor.reciprocal[slot] != 0.0:

@@ -55,7 +55,7 @@ def prove_infeasible(simplex: SparseSimplex) -> bool:
     state, rho, duals, blocked = simplex.state, simplex.rho, simplex.answer.duals, simplex.counts.blocked
     sign = -1.0 if state.value[blocked] < state.lower[blocked] else 1.0
     fill(duals, 0.0)
-    for slot in rho.listed[: rho.count[0]]:
+    for slot in rho.listed[: rho.counts.listed]:
         duals[simplex.factor.slot_row[slot]] = sign * rho.value[slot]
     simplex.factor.counts.steps += 2 * len(simplex.factor.slot)
     return is_farkas_proof(simplex.program, state.lower, state.upper, simplex.answer)
