@@ -18,8 +18,9 @@ from domains.milp._node.state import Incumbent, MILPState
 from treesearch import Improver, TreeSearchError
 from treesearch.plugins import cached_attribute
 
-# A search that has taken less work is left alone: it may well be over soon.
-_LEAST_WORK = 15_000.0
+# A short search loses more to improvers than it gains. So they wait for this work, if there is no solution or
+# the gap is wide. Otherwise their share, with an attempt of this work, grows as a square to all at this work.
+_LEAST_WORK, _WIDE_GAP, _ATTEMPT_WORK, _FULL_WORK = (15_000.0, 100_000.0), 0.25, 25_000.0, 1_500_000.0
 _POOL_SIZE = 8
 # Of solving for the continuous columns of the user's model, beside one for each entry.
 _COMPLETION_WORK = 2000.0
@@ -48,7 +49,7 @@ class Context:
         ceiling = math.inf if search.objective is None else maker.objective.ceiling_for(search.objective)
         if maker is not self.maker:
             self.maker, self.model, self.ceiling = maker, maker.relaxation.model, math.nan
-            self.propagator: Propagator = propagator_of(self.model, maker.objective.cost)
+            self.propagator: Propagator = propagator_of(maker.relaxation.without_cuts(), maker.objective.cost)
             self.integers = np.flatnonzero(self.model.integer)
             self.charge(3)
         backtrack(self.propagator, 0)
@@ -101,9 +102,7 @@ class MILPImprover(Improver):
         self._context = context
 
     def is_ready(self, search: Any, leaf: MILPState) -> bool:
-        return (
-            search.work >= _LEAST_WORK and not leaf._maker.objective.is_dropped and self._suits(search, leaf)
-        )
+        return self._suits(search, leaf) and not leaf._maker.objective.is_dropped and _is_long(search, leaf)
 
     def run(self, search: Any, leaf: MILPState) -> float:
         if self._context.begin(search, leaf):
@@ -118,3 +117,13 @@ class MILPImprover(Improver):
 
     @abstractmethod
     def _attempt(self, search: Any, leaf: MILPState) -> None: ...
+
+
+def _is_long(search: Any, leaf: MILPState) -> bool:
+    if search.objective is None:
+        return search.work >= _LEAST_WORK[0]
+    if leaf._maker.is_root_long or search.improvers_work + _ATTEMPT_WORK <= search.work * (search.work / _FULL_WORK) ** 2:
+        return True
+    if search.work < _LEAST_WORK[1] or (value := leaf.lp_value) is None:
+        return False
+    return abs(search.objective - value) > _WIDE_GAP * max(abs(search.objective), abs(value))

@@ -17,7 +17,6 @@ from domains.milp._node.state import MILPState
 _STEPS, _STEPS_PER_ENTRY, _MOST_STEPS = 2_000_000, 300, 50_000_000
 # Once there is a solution, they stop after so many attempts in vain.
 _PATIENCE = 1
-_ATTEMPTS_BEFORE_LP = 2
 
 
 class _WithoutLP(MILPImprover):
@@ -27,7 +26,7 @@ class _WithoutLP(MILPImprover):
 
     def _suits(self, search: Any, leaf: MILPState) -> bool:
         if search.best is None:
-            return bool(leaf._record) or self._attempts < _ATTEMPTS_BEFORE_LP
+            return True
         return bool(leaf._record) and self._failures < _PATIENCE
 
     def _attempt(self, search: Any, leaf: MILPState) -> None:
@@ -60,6 +59,8 @@ class _WithoutLP(MILPImprover):
             if not cost.any():
                 break
             jumper.counts.steps += 10_000
+            # What follows the first solution is for better improvers.
+            steps = min(steps, 2 * jumper.counts.steps + 1_000_000) if not context.pool else steps
         upper[-1] = cutoff
         context.effort.work += 0.6 * WORK_PER_STEP * jumper.counts.steps
         return best

@@ -33,7 +33,7 @@ _FIRST_FACTOR, _LEAST_FACTOR = 1.6, 1.15
 _TOO_EASY = 0.5
 # However long its root takes, a part may take so many times that.
 _ROOT_TIMES, _FIRST_NODES = 3.0, 3
-_SETUP_WORK = 1500.0
+_SETUP_WORK = 3000.0
 
 
 class Outcome(NamedTuple):

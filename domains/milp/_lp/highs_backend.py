@@ -100,6 +100,10 @@ class HighsBackend(Backend):
         self._run(parent, _NO_LIMIT)
         return self._read(self._highs, lower, upper) or self._solve_afresh(lower, upper)
 
+    def solve_by_interior_point(self, lower: np.ndarray, upper: np.ndarray) -> Solved | None:
+        """With a crossover to a basis; None if that proves nothing."""
+        return self._read(self._run_afresh({"solver": "ipm"}, lower, upper), lower, upper)
+
     def _solve_afresh(self, lower: np.ndarray, upper: np.ndarray) -> Solved:
         """Solve with no warm start, in several ways if need be."""
         seems_infeasible = False

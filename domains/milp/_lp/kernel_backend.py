@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from domains.milp._lp.interface import Backend, Parent, Solved, blank_probes
 from domains.milp._lp.scaling import ScaledLP
 from domains.milp._model.sparse import sparse_arrays
 from treesearch.plugins import TimeIsUp, cached_attribute, seconds_left
+
+if TYPE_CHECKING:
+    from domains.milp._lp.highs_backend import HighsBackend
 
 
 def check_time() -> None:
@@ -95,7 +99,7 @@ class KernelBackend(Backend):
         return solved._replace(work=solved.work + work)
 
     @cached_attribute
-    def _highs(self) -> Backend:
+    def _highs(self) -> HighsBackend:
         from domains.milp._lp.highs_backend import HighsBackend
 
         return HighsBackend(self.lp)

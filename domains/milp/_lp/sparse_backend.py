@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Generator
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from domains.milp._kernel.program import (
     UNFINISHED,
 )
 from domains.milp._kernel.sparse import entry
-from domains.milp._kernel.sparse.arrays import WORK_PER_STEP, new_simplex
+from domains.milp._kernel.sparse.arrays import FIXED, WORK_PER_STEP, new_simplex
 from domains.milp._lp.interface import Parent, Solved, entropy
 from domains.milp._lp.kernel_backend import KernelBackend, check_time
 from domains.milp._lp.scaling import ScaledLP
@@ -66,15 +67,11 @@ class SparseBackend(KernelBackend):
         self.rewind()
         self._is_at_checkpoint, generation = False, self._effort.generation
         entry.restrict(self.simplex, lower, upper)
-        limit = min(cutoff / self.lp.unit, FAR)
-        while True:
-            status = self._advance(self.simplex, entry.SOLVE, limit, self._most_pivots, _SLICE_STEPS)
-            if status != UNFINISHED or self._counts.pivots >= self._most_pivots:
-                break
+        while (status := self._pivot_on(cutoff)) == UNFINISHED:
             check_time()
         self._effort.steps += self._effort.own_steps * (generation != self._effort.generation)
         bound, answer = self._counts.bound * self.lp.unit, self.answer
-        if status in (UNFINISHED, DOUBT):
+        if status == DOUBT:
             return None
         if status in (INFEASIBLE, CUT_OFF):
             return Solved(bound if status == CUT_OFF else math.inf, work=self.take_work())
@@ -83,16 +80,34 @@ class SparseBackend(KernelBackend):
     def solve(
         self, lower: np.ndarray, upper: np.ndarray, parent: Parent | None = None, cutoff: float = math.inf
     ) -> Solved:
-        start = parent
-        if start is None or start.basis is None:
-            slack_basis = np.repeat(np.array([AT_LOWER, BASIC], np.int8), self.lp.matrix.shape[::-1])
-            start = Parent(lower, upper, slack_basis, -math.inf)
+        start = parent if parent is not None and parent.basis is not None else self._slack_start(lower, upper)
         is_paid_for = start is self.focused and self._reuses_factors
         solved = self.solve_here(lower, upper, cutoff) if self.focus(start) else None
         if solved is None:
-            return self.ask_highs(lower, upper, parent, self.take_work())
-        x, basis, reduced = (part if part is None else part.copy() for part in solved[1:4])
-        return Solved(solved.bound, x, basis, reduced, solved.work + self.factor_work * (not is_paid_for))  # type: ignore[arg-type]
+            has_stalled = start is not parent and self._counts.pivots >= self._most_pivots
+            solved = self._highs.solve_by_interior_point(lower, upper) if has_stalled else None
+            return solved or self.ask_highs(lower, upper, parent, self.take_work())
+        x, basis, reduced = (part if part is None else part.copy() for part in (solved.x, solved.basis, solved.reduced))
+        return Solved(solved.bound, x, basis, reduced, solved.work + self.factor_work * (not is_paid_for))
+
+    def approach(self, lower: np.ndarray, upper: np.ndarray) -> Generator[float, None, np.ndarray]:
+        """Pivot from the slack basis, and yield the work of each slice; return the basis that it ends on."""
+        self._is_at_checkpoint = not self.focus(self._slack_start(lower, upper))
+        while not self._is_at_checkpoint and self._pivot_on(math.inf) == UNFINISHED:
+            yield self.take_work()
+        yield self.take_work()
+        status = self.simplex.state.status[: len(self.answer.basis)]
+        return np.where(status == FIXED, AT_LOWER, status).astype(np.int8)
+
+    def _slack_start(self, lower: np.ndarray, upper: np.ndarray) -> Parent:
+        basis = np.repeat(np.array([AT_LOWER, BASIC], np.int8), self.lp.matrix.shape[::-1])
+        return Parent(lower, upper, basis, -math.inf)
+
+    def _pivot_on(self, cutoff: float) -> int:
+        """For one slice of steps."""
+        limit = min(cutoff / self.lp.unit, FAR)
+        status = self._advance(self.simplex, entry.SOLVE, limit, self._most_pivots, _SLICE_STEPS)
+        return DOUBT if status == UNFINISHED and self._counts.pivots >= self._most_pivots else status
 
     def probe_here(
         self,

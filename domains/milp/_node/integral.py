@@ -26,7 +26,14 @@ def checked(relaxation: Relaxation, x: np.ndarray) -> Incumbent | None:
     """A point of the searched model as a solution of the user's, if its rows accept it."""
     # What a part finds is checked by the search that it belongs to.
     valued = _valued if relaxation.is_part else solution
-    return valued(relaxation.original, relaxation.objective, relaxation.restore(x))
+    original, x = relaxation.original, relaxation.restore(x)
+    if relaxation.settings.presolve and not relaxation.is_part and not original.integer.all():
+        # Bounds that were rounded outwards have left their mark in the last digits.
+        neat = np.clip(x.round(6), original.lower, original.upper)
+        neat = np.where(np.abs(neat - x) <= 1e-11 + 1e-12 * np.abs(x), neat, x)
+        if (found := valued(original, relaxation.objective, neat)) is not None:
+            return found
+    return valued(original, relaxation.objective, x)
 
 
 def completed(relaxation: Relaxation, x: np.ndarray) -> Incumbent | None:

@@ -55,6 +55,8 @@ class StateMaker:
         self._has_bases = True
         self._reading_kernel: KernelBackend | None = None
         self.wants_entropies = False
+        #: Whether the root has taken so long that the search will not be a short one.
+        self.is_root_long = False
         #: What the rules keep of this relaxation.
         self.reader: Any = None
 

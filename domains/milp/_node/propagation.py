@@ -15,8 +15,9 @@ from treesearch.plugins import Counters, Struct, compiled, compiled_helper
 
 #: Work is counted so that a unit takes about a microsecond.
 WORK_PER_STEP = 2e-3
-# Bounds can creep towards each other for long. So a continuous one must gain this share of its range,
-_WORTHWHILE_SHARE = 0.01
+# Bounds can creep towards each other for long. So a continuous one must gain this share of its range (at a
+# node, and elsewhere),
+_WORTHWHILE_SHARE = (0.01, 0.001)
 # and each row is visited only so often on average.
 _VISITS_PER_ROW = 4
 _CHANGES_PER_COLUMN = 16
@@ -247,7 +248,7 @@ def _tighten_row(propagator: Propagator, row: int, sign: float, side: float) -> 
         return True
     if room < 0 and not unbounded:
         return False
-    share, is_exact = _WORTHWHILE_SHARE, len(propagator.noise) > 0
+    share, is_exact = _WORTHWHILE_SHARE[as_int(len(propagator.trail_column) > 0)], len(propagator.noise) > 0
     if is_exact:
         if length == 1:  # A bound in disguise, which the column's other end must not blur.
             share = least = size = 0.0

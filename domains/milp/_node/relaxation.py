@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from domains.milp._lp.interface import Backend
-from domains.milp._model.milp import MILP
+from domains.milp._model.milp import MILP, changed
 from domains.milp._node.objective import Objective
 from domains.milp._settings import Settings
 
@@ -35,3 +35,9 @@ class Relaxation:
     is_part: bool = False
     #: Some optimal solution lies within these bounds, so children beyond them are dropped.
     reach: tuple[np.ndarray, np.ndarray] | None = None
+
+    def without_cuts(self) -> MILP:
+        model, rows = self.model, slice(self.own_rows)
+        if self.own_rows == len(model.row_lower):
+            return model
+        return changed(model, matrix=model.matrix[rows], row_lower=model.row_lower[rows], row_upper=model.row_upper[rows])

@@ -26,7 +26,7 @@ class Finder:
 
     def __init__(self, lp: RootLP, relaxation: Relaxation, best: Incumbent | None, cost: float) -> None:
         self._lp, self._relaxation, self._best, self._cost = lp, relaxation, best, cost
-        self._propagator = propagator_of(lp.model, lp.cost)
+        self._propagator = propagator_of(relaxation.without_cuts(), lp.cost)
         lp.effort.work += _SETUP_WORK
         #: False once it is proven that there is no better solution.
         self.has_hope = self._aim_higher()

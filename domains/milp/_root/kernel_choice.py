@@ -12,7 +12,7 @@ from domains.milp._root.root_lp import RootLP, Solver
 from domains.milp._settings import Settings
 
 # The dense kernel is the faster with up to so many basic columns, and is tried first on so many rows or columns.
-_SMALL_BLOCK, _SMALL_SIDE = 350, 500
+_SMALL_BLOCK, _SMALL_SIDE = 400, 500
 # With up to so many basic columns, it stays while the basic columns have this many entries in tight rows, each.
 _DENSE_BLOCK, _DENSE_ENTRIES = 600, 6.0
 _SMALL_SIZE = 5000

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from domains.milp._lp.effort import Effort
 from domains.milp._lp.interface import Solved
+from domains.milp._lp.kernel_backend import check_time
+from domains.milp._lp.scaling import scaled_lp
+from domains.milp._lp.sparse_backend import SparseBackend
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.infeasibility import is_plainly_infeasible
 from domains.milp._model.milp import MILP, changed
@@ -40,7 +43,8 @@ from treesearch.plugins import TimeIsUp, seconds_left
 # The root starts again on a model that loses this share of its columns. Four tighter entries count as one.
 _WORTH_A_RESTART, _ENTRIES_PER_COLUMN = 0.15, 4
 # With `improve`, a root that has taken this much work leaves solutions to the improvers.
-_LONG_ROOT = 30_000.0
+_LONG_ROOT = 100_000.0
+_LARGE_ENTRIES = 20_000
 
 
 class Brief(NamedTuple):
@@ -95,6 +99,8 @@ class Preparation:
         self.lp: RootLP | None = None
         #: What the tree is expected to take, once something is known of that.
         self.tree_work = 0.0
+        #: By how many levels of the tree the last cuts raised the bound.
+        self.levels_cut = 0.0
         self.known: Incumbent | None = None
 
     def steps(self) -> Iterator[None]:
@@ -112,7 +118,7 @@ class Preparation:
             self._final_bound = math.inf
             return
         yield
-        self._solve_first_lp(model)
+        self._solve_first_lp(model, (yield from self._approach(model)))
         self.offer(self._brief.start)
         if self._is_wide.any() and (settings.presolve or self._objective.is_dropped) and self._settle_wide():
             return
@@ -123,7 +129,7 @@ class Preparation:
         lp_work = self.effort.work - before
         yield
         yield from self.go_on_cutting()
-        if not settings.improve or self.effort.work < _LONG_ROOT:
+        if not settings.improve or not self.is_long:
             self._find_solutions(lp_work)
         if settings.presolve and self.can_restart() and self._is_worth_presolving_again():
             yield
@@ -134,6 +140,7 @@ class Preparation:
         lp, work, maker = self.lp, self.take_work(), self._maker_for(self.lp)
         if self._final_bound is None and lp is None:
             return MILPState(maker, -math.inf, math.inf, work=work // 1)
+        maker.is_root_long = self.is_long
         solved = self._lp.solved if self._final_bound is None else Solved(self._final_bound)
         return maker.root(solved, self.known, work, self._ceiling())
 
@@ -173,9 +180,13 @@ class Preparation:
             smaller.model, -smaller.model.objective if smaller.model.maximize else smaller.model.objective
         )
         self._adopt(smaller, is_wide)
-        if self._settings.improve and self.effort.work >= _LONG_ROOT:
+        if self._settings.improve and self.is_long:
             yield
             yield from self.go_on_cutting()
+
+    @property
+    def is_long(self) -> bool:
+        return self.effort.work >= _LONG_ROOT
 
     @property
     def _lp(self) -> RootLP:
@@ -197,8 +208,22 @@ class Preparation:
     def _ceiling(self) -> float:
         return self._objective.ceiling(self._to_beat())
 
-    def _solve_first_lp(self, model: MILP) -> None:
-        lp = self._solved(model, self._objective.cost)
+    def _approach(self, model: MILP) -> Generator[None, None, np.ndarray | None]:
+        """While a large model has no solution, its first LP pauses for the improvers. Return the last basis."""
+        is_large = first_solver(model, self._settings, True).name == "sparse" and model.matrix.nnz >= _LARGE_ENTRIES
+        if not self._settings.improve or not is_large or self.known is not None or self._brief.start is not None:
+            return None
+        slices = SparseBackend(scaled_lp(model, self._objective.cost)).approach(model.lower, model.upper)
+        while True:
+            try:
+                self.effort.work += next(slices)
+            except StopIteration as end:
+                return end.value
+            check_time()
+            yield
+
+    def _solve_first_lp(self, model: MILP, basis: np.ndarray | None) -> None:
+        lp = self._solved(model, self._objective.cost, basis)
         if lp.solved.bound == -math.inf:
             self._objective = Objective(model, self._original, step=None, is_dropped=True)
             self.known = self.known and solution(self._original, self._objective, self.known.x)
@@ -207,10 +232,10 @@ class Preparation:
         if x is not None and self._is_wide.any() and (distance := Lattice(model).reach()) < math.inf:
             self._reach = x - distance, x + distance
 
-    def _solved(self, model: MILP, cost: np.ndarray) -> RootLP:
+    def _solved(self, model: MILP, cost: np.ndarray, basis: np.ndarray | None = None) -> RootLP:
         reuses_factors = self._settings.improve or self._brief.cutoff is not None
         solver = first_solver(model, self._settings, reuses_factors)
-        return on_best_kernel(RootLP(model, cost, solver, self.effort), self._settings)
+        return on_best_kernel(RootLP(model, cost, solver, self.effort, basis), self._settings)
 
     def _settle_wide(self) -> bool:
         """Whether a search in the steps of the equations has left nothing to do."""
@@ -232,6 +257,7 @@ class Preparation:
             while self._lp.solved.bound < self._ceiling() and rounds.advance():
                 self.lp = rounds.lp
                 yield
+            self.levels_cut = rounds.levels
             self.lp = on_best_kernel(rounds.outcome(self._ceiling()), self._settings)
 
     def _find_solutions(self, lp_work: float) -> None:
@@ -278,7 +304,7 @@ class Preparation:
             relaxation = Relaxation(
                 original=self._original,
                 model=model,
-                own_rows=len(self._reduction.noise),
+                own_rows=len(model.row_lower) if lp is None else lp.own_rows,
                 columns=self._reduction.columns,
                 restore=self._reduction.restore,
                 objective=self._objective,

@@ -36,6 +36,8 @@ class RootLP:
     ) -> None:
         """`basis` may be any guess if the solver is the sparse kernel."""
         self.model, self.cost, self.effort, self.solver = model, cost, effort, solver
+        #: How many of its rows come before the cuts that it could do without.
+        self.own_rows = len(model.row_lower)
         self._frame, self.backend, solved = solve_root(model, cost, self._make_backend, basis, solver.name == "sparse")
         self.solved = self._charged(solved)
 
@@ -46,6 +48,7 @@ class RootLP:
         """
         twin = copy.copy(self)
         vars(twin).pop("as_parent", None)
+        twin.own_rows = len(model.row_lower) if kept is None and model is not self.model else self.own_rows
         twin.model, twin.solver = model, solver or self.solver
         twin.backend = self._frame.backend(model, self.cost, twin._make_backend)
         if kept is not None and isinstance(twin.backend, SparseBackend) and isinstance(self.backend, SparseBackend):

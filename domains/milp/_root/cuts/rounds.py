@@ -24,6 +24,7 @@ _WINDOW, _STALLED, _SAVED_BY_A_LEVEL, _LEAST_STALLED = 3, 0.6, 0.3, 0.02
 # Cuts that gain less than this in all slow the nodes by more than they shrink the tree.
 _WORTHWHILE = 3.0
 _PROBED, _PROBE_PIVOTS = 8, 10
+_SMALL_SIZE = 1500
 # Under a time limit, cuts leave this share of it for finding solutions.
 _TIME_FOR_SOLUTIONS = 0.6
 _ROUND_WORK, _WORK_PER_ENTRY, _WORK_PER_STEP = 400.0, 0.05, 3e-3
@@ -33,11 +34,19 @@ class CutRounds:
     def __init__(self, lp: RootLP, settings: Settings, tree_work: float = 0.0) -> None:
         """`tree_work` is what the tree is expected to take, if anything is known of that."""
         self.lp, self._first, self._settings, self._tree_work = lp, lp, settings, tree_work
-        self._own_rows, self._bounds, self._level = len(lp.model.row_lower), [lp.solved.bound], 0.0
+        self._own_rows, self._bounds, self._level = lp.own_rows, [lp.solved.bound], 0.0
         self._began = lp.effort.work
-        self._propagator = settled_propagator(lp) if "implied" in settings.cuts and lp.needs_branching() else None
+        # A small model gets implied cuts only once its tree has proved hard, if the search can come back.
+        waits = settings.improve and not tree_work and sum(lp.model.matrix.shape) < _SMALL_SIZE
+        self._kinds = tuple(kind for kind in settings.cuts if kind != "implied" or not waits)
+        self._propagator = settled_propagator(lp) if "implied" in self._kinds and lp.needs_branching() else None
         #: For each cut, how many rounds running it has been slack.
-        self._ages = np.zeros(0, int)
+        self._ages = np.zeros(len(lp.model.row_lower) - lp.own_rows, int)
+
+    @property
+    def levels(self) -> float:
+        """What the cuts have gained so far."""
+        return (self._bounds[-1] - self._bounds[0]) / self._level if self._level else 0.0
 
     def advance(self) -> bool:
         """Add a round of cuts to `lp`, unless they have stalled."""
@@ -47,7 +56,7 @@ class CutRounds:
         if lp.effort.is_out_of_time(reserve=0.0 if settings.improve else _TIME_FOR_SOLUTIONS):
             return False
         most = _CUTS_PER_ROUND + int(_CUTS_PER_FRACTIONAL * len(lp.fractional()))
-        pool = separate(lp, self._own_rows, settings.cuts, most, self._tree_work > 0, self._propagator)
+        pool = separate(lp, self._own_rows, self._kinds, most, self._tree_work > 0, self._propagator)
         cuts = select(pool, lp.cost, settings, most, _ENTRIES + self._first.model.matrix.nnz // 2)
         lp.effort.work += _ROUND_WORK + _WORK_PER_ENTRY * lp.model.matrix.nnz + _WORK_PER_STEP * pool.steps[0]
         if not len(cuts[0]):
@@ -67,8 +76,7 @@ class CutRounds:
         if self._tree_work:  # Each doubling of the entries about doubles a node's work.
             binding = np.diff(lp.model.matrix.indptr)[self._own_rows :][self._are_binding()].sum()
             levels = min(levels, 2 * math.log2(1 + binding / first.model.matrix.nnz))
-        is_worthwhile = self._bounds[-1] - self._bounds[0] > levels * self._level
-        return self._solved_with(None, 0) if is_worthwhile else first
+        return self._solved_with(None, 0) if self.levels > levels else first
 
     def _has_stalled(self) -> bool:
         bounds, done, least = self._bounds, len(self._bounds) - 1, _STALLED
