@@ -54,4 +54,6 @@ def with_rows(model: MILP, kept: np.ndarray, added: tuple[np.ndarray, ...] | Non
     lengths, columns, values, upper = parts
     starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
     matrix = scipy.sparse.csr_array((values, columns.astype(np.int32), starts), (len(upper), rows.shape[1]))
+    # Otherwise scipy sorts them in place when it pleases, under others who share some of the arrays.
+    matrix.sort_indices()
     return changed(model, matrix=matrix, row_lower=lower, row_upper=upper)

@@ -55,10 +55,7 @@ def with_merged_sets(reduction: Reduction) -> tuple[Reduction, int]:
         added = _as_rows(grown.start[: count + 1].astype(np.int64), grown.at) if count else None
         lower, upper = np.where(is_false[1::2], 1.0, model.lower), np.where(is_false[::2], 0.0, model.upper)
         reduction = reduction.with_model(changed(model, lower=lower, upper=upper))
-    reduction = reduction.keeping_rows(kept, added)
-    if added is not None:
-        reduction.model.matrix.sort_indices()
-    return reduction, steps
+    return reduction.keeping_rows(kept, added), steps
 
 
 def _as_rows(starts: np.ndarray, literals: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -126,7 +126,6 @@ def _with_equations(reduction: Reduction, findings: Findings) -> Reduction:
     longer = reduction.keeping_rows(
         np.ones(len(model.row_lower), bool), (np.full(len(side), 2), *entries, side)
     )
-    longer.model.matrix.sort_indices()
     longer.model.row_lower[-len(side) :] = side
     return longer
 
