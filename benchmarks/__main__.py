@@ -10,6 +10,9 @@ from pathlib import Path
 from benchmarks import harness
 
 SECTIONS = (
+    "wide",
+    "series",
+    "energy",
     "scoreboard",
     "tuning",
     "nodes",
@@ -30,12 +33,14 @@ def main() -> None:
     )
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the public test data")
     parser.add_argument(
-        "--only", metavar="A,B,...", help="the only families of scoreboard, tuning and landscapes"
+        "--only", metavar="A,B,...", help="the only families or files, in the sections that have them"
     )
+    parser.add_argument("--jobs", type=int, default=1, help="files at once in wide, series and energy")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {min(unknown)}")
     harness.only = arguments.only and arguments.only.split(",")
+    harness.jobs = arguments.jobs
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
     for name in arguments.sections or SECTIONS:
         section = importlib.import_module(f"benchmarks.sections.{name}")

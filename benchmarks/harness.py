@@ -15,6 +15,8 @@ Value = TypeVar("Value")
 LINEAR = ["min-gain", "max-gain"]
 #: If set, the only families to run.
 only: list[str] | None = None
+#: How many files of `contests` run at once.
+jobs = 1
 
 
 def chosen(families: Sequence[str]) -> list[str]:

@@ -1,9 +1,12 @@
-"""MILP solvers on one thread at zero gap. Only the solve is timed, not reading or building the model."""
+"""MILP solvers on one thread. Only the solve is timed, not reading or building the model."""
 
 from __future__ import annotations
 
 import functools
 import importlib.util
+import json
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -13,97 +16,71 @@ from benchmarks.harness import isolated, timed
 from domains.milp import MILP, write
 from treesearch import Policy, solve
 
+OPEN_SOLVERS = ("HiGHS", "SCIP", "stripped SCIP")
+ALL_SOLVERS = OPEN_SOLVERS + ("CPLEX",) * bool(importlib.util.find_spec("cplex"))
 _COMMUNITY_LIMIT = 1000
 # Solves are made three times, and count with their median, if once takes no longer than this.
 _REPEATED_UP_TO_SECONDS = 0.5
 
 
+class Trace(NamedTuple):
+    """A run in a process of its own."""
+
+    seconds: float
+    #: Whether it reached the gap.
+    solved: bool
+    #: The seconds and the objective of each better solution.
+    found: list[tuple[float, float]]
+    bound: float | None
+    megabytes: float
+    nodes: int = 0
+
+    def objective_at(self, seconds: float) -> float | None:
+        return next((value for moment, value in reversed(self.found) if moment <= seconds), None)
+
+
+def trace(solver: str, path: Path, limit: float, gap: float, *policy: str) -> Trace:
+    command = [sys.executable, str(Path(__file__).with_name("peer_process.py")), solver, str(path)]
+    done = subprocess.run([*command, str(limit), str(gap), *policy], capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise SystemExit(f"{solver} failed on {path}:\n{done.stderr}")
+    return Trace(**json.loads(done.stdout.splitlines()[-1]))
+
+
 class Run(NamedTuple):
+    """A solve to zero gap."""
+
     #: None if the time ran out.
     optimum: float | None
     seconds: float
 
 
-def highs(path: str, limit: float) -> Run:
-    import highspy
-
-    solver = highspy.Highs()
-    for name, value in {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "time_limit": limit}.items():
-        solver.setOptionValue(name, value)
-    solver.readModel(path)
-    seconds = timed(solver.run)[1]
-    return Run(
-        solver.getObjectiveValue() if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal else None,
-        seconds,
-    )
-
-
-def scip(path: str, limit: float, stripped: bool = False) -> Run:
-    import pyscipopt
-
-    solver = pyscipopt.Model()
-    solver.hideOutput()
-    solver.readProblem(path)
-    solver.setParam("limits/time", limit)
-    for switch_off in (solver.setPresolve, solver.setSeparating, solver.setHeuristics) if stripped else ():
-        switch_off(pyscipopt.SCIP_PARAMSETTING.OFF)
-    seconds = timed(solver.optimize)[1]
-    return Run(solver.getObjVal() if solver.getStatus() == "optimal" else None, seconds)
-
-
-def stripped_scip(path: str, limit: float) -> Run:
-    return scip(path, limit, stripped=True)
-
-
-def cplex(path: str, limit: float) -> Run | None:
-    """None if the model is too large for the Community Edition."""
-    import cplex
-
-    solver = cplex.Cplex()
-    for silence in (solver.set_log_stream, solver.set_results_stream, solver.set_warning_stream):
-        silence(None)
-    solver.read(path)
-    if max(solver.variables.get_num(), solver.linear_constraints.get_num()) > _COMMUNITY_LIMIT:
-        return None
-    solver.parameters.threads.set(1)
-    solver.parameters.mip.tolerances.mipgap.set(0)
-    solver.parameters.timelimit.set(limit)
-    seconds = timed(solver.solve)[1]
-    return Run(
-        solver.solution.get_objective_value() if "optimal" in solver.solution.get_status_string() else None,
-        seconds,
-    )
-
-
-Peer = Callable[[str, float], Run | None]
-OPEN_SOLVERS: dict[str, Peer] = {"HiGHS": highs, "SCIP": scip, "stripped SCIP": stripped_scip}
-ALL_SOLVERS = OPEN_SOLVERS | ({"CPLEX": cplex} if importlib.util.find_spec("cplex") else {})
-
-
-def _median_run(once: Callable[[], Run | None]) -> Run | None:
+def _median_run(once: Callable[[], Run]) -> Run:
     first = once()
-    if first is None or first.seconds > _REPEATED_UP_TO_SECONDS:
+    if first.seconds > _REPEATED_UP_TO_SECONDS:
         return first
-    return sorted(filter(None, [first, once(), once()]), key=lambda run: run.seconds)[1]
+    return sorted([first, once(), once()], key=lambda run: run.seconds)[1]
 
 
-def _each_file(peer: Peer, paths: list[str], limit: float, allowance: float) -> list[Run | None]:
-    runs: list[Run | None] = []
-    for path in paths:
-        has_time = sum(run.seconds for run in runs if run) < allowance
-        runs.append(_median_run(functools.partial(peer, path, limit)) if has_time else None)
-    return runs
-
-
-def run_peer(
-    peer: Peer, models: list[MILP], limit: float, allowance: float
-) -> tuple[list[Run | None], float]:
+def run_peer(solver: str, models: list[MILP], limit: float, allowance: float) -> tuple[list[Run | None], float]:
     """Its runs and peak memory. It gets no more files once it has used `allowance` seconds."""
+    runs: list[Run | None] = []
+    peaks = [0.0]
+
+    def once(path: Path) -> Run:
+        made = trace(solver, path, limit, 0.0)
+        peaks.append(made.megabytes)
+        return Run(made.found[-1][1] if made.solved else None, made.seconds)
+
     with tempfile.TemporaryDirectory() as folder:
-        paths = [str(Path(folder, f"{number}.mps")) for number in range(len(models))]
-        for model, path in zip(models, paths, strict=True):
-            write(model, path)
-        return isolated(_each_file, peer, paths, limit, allowance)
+        for model in models:
+            is_licensed = solver != "CPLEX" or max(model.matrix.shape) <= _COMMUNITY_LIMIT
+            if is_licensed and sum(run.seconds for run in runs if run) < allowance:
+                write(model, path := Path(folder, "model.mps"))
+                runs.append(_median_run(functools.partial(once, path)))
+            else:
+                runs.append(None)
+    return runs, max(peaks)
 
 
 def _ours(model: MILP, policy: Policy | None, limit: float) -> Run:

@@ -86,6 +86,7 @@ def ours(path: str, limit: float, gap: float, policy: str | None = None) -> Repo
     from treesearch._base.deadline import clock
 
     model = read(path)
+    solve(model, policy, time_limit=0.05)  # Imports what a solve needs.
     started = clock()
     result = solve(model, policy, time_limit=limit, gap=gap or None)
     seconds = clock() - started

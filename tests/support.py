@@ -136,3 +136,19 @@ def assert_regions_repeat(instance, scape, every=1, **options):
     assert sum(region.volume for region in scape.regions) == pytest.approx(1, abs=1e-6)
     for region in scape.regions[::every]:
         assert fresh_cost(instance, scape.rules, region.weights, **options) == region.cost
+
+
+def answers_beside(folder, quick):
+    """As `answers`, for a folder with a table of its own, and the names of its `quick` files."""
+    if not DATA.is_dir():
+        return [pytest.param(None, None, marks=needs_data)]
+    with (DATA / folder / "answers.tsv").open() as stream:
+        return [
+            pytest.param(
+                DATA / folder / row["file"],
+                float(row["answer"]),
+                id=row["file"],
+                marks=[] if row["file"].partition(".")[0] in quick else [pytest.mark.slow],
+            )
+            for row in csv.DictReader(stream, delimiter="\t")
+        ]

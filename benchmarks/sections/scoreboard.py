@@ -30,9 +30,9 @@ def contest(
 ) -> dict[str, tuple[list[Run | None], float]]:
     """Each solver's runs and peak memory. A run is None where its licence or its allowance does not reach."""
     results = {"treesearch": run_ours(models, policy, LIMIT)}
-    for solver, peer in ALL_SOLVERS.items():
+    for solver in ALL_SOLVERS:
         if solver != "stripped SCIP" or name in _STRIPPED_RUNS_ON:
-            results[solver] = run_peer(peer, models, LIMIT, allowance)
+            results[solver] = run_peer(solver, models, LIMIT, allowance)
     for number, runs in enumerate(zip(*(runs for runs, _ in results.values()), strict=True)):
         check_agreement(f"{name} {number}", *(run.optimum for run in runs if run))
     return results

@@ -45,6 +45,9 @@ def solve(
         Path | None,
         Option(metavar="FILE", help="Write the search tree: .png, .svg, .pdf, or .dot for Graphviz."),
     ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw solutions and bound over time: .png, .svg or .pdf.")
+    ] = None,
     progress: Annotated[
         bool | None,
         Option("--progress/--no-progress", help="Show or log the progress; by default, in a terminal."),
@@ -54,8 +57,11 @@ def solve(
 ) -> None:
     """Solve one instance."""
     from treesearch._input.paths import plugin_for
+    from treesearch._reports.style import PICTURE_SUFFIXES, write_picture
 
-    check_outputs(out, tree, inputs=[file, *filter(None, [policy])])
+    check_outputs(out, tree, plot, inputs=[file, *filter(None, [policy])])
+    if plot is not None and plot.suffix.lower() not in PICTURE_SUFFIXES:
+        raise InputError(f"a picture's name must end in one of {', '.join(PICTURE_SUFFIXES)}", plot)
     if out is not None and (write_solution := plugin_for(file).write_solution) is None:
         raise InputError("there is no solution format for this kind of instance; use --json", file)
     result, interrupted = even_if_interrupted(
@@ -78,6 +84,12 @@ def solve(
         from treesearch._reports.trees import write_tree
 
         write_tree(result, tree)
+    if plot is not None and not result.bounds and result.objective is None:
+        _log.warning("Did not write %s, since there is neither an objective nor a bound.", plot)
+    elif plot is not None:
+        from treesearch._reports.progress import plot_progress
+
+        write_picture(plot, (7.5, 3.8), lambda axes: plot_progress(result, axes))
     if interrupted:
         raise Exit(130)
 

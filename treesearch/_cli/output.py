@@ -45,7 +45,9 @@ def _plain(value: Any) -> Any:
 
 def result_json(result: Result) -> dict[str, Any]:
     keys = ["status", "objective", "bound", "solution", "nodes", "work", "seconds", "stopped"]
-    return {key: getattr(result, key) for key in keys + ["solutions"] * (result.solutions is not None)}
+    keys += ["gap", "bounds"] + ["solutions"] * (result.solutions is not None)
+    incumbents = [attrs.asdict(each) for each in result.incumbents]
+    return {key: getattr(result, key) for key in keys} | {"incumbents": incumbents}
 
 
 def result_text(result: Result) -> str:

@@ -2,18 +2,33 @@
 
 from __future__ import annotations
 
+import io
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+from treesearch._base.files import write_atomically
 from treesearch._base.table import printable
 
 BLUE, ORANGE, GREEN, GREY, INK = "#2166ac", "#d95f02", "#1b9e77", "#8a8f98", "#1f2430"
 PALE = "#eceef1"
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
 
 
 def new_axes(width: float = 6.4, height: float = 3.8, rows: int = 1) -> Any:
     import matplotlib.pyplot as plt
 
     return plt.subplots(rows, figsize=(width, height), layout="constrained")[1]
+
+
+def write_picture(path: Path, size: tuple[float, float], draw: Callable[[Any], object]) -> None:
+    """`draw` gets the axes. The suffix is one of `PICTURE_SUFFIXES`."""
+    from matplotlib.figure import Figure
+
+    figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    draw(figure.subplots())
+    figure.savefig(image, format=path.suffix.lower()[1:])
+    write_atomically(path, image.getvalue())
 
 
 def plain(text: object) -> str:

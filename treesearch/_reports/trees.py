@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from treesearch._base.files import write_atomically, write_text
+from treesearch._base.files import write_text
 from treesearch._base.table import printable
 from treesearch._engine.results import Result, TreeNode
 from treesearch._errors import InputError
-from treesearch._reports.style import GREY, INK, new_axes, plain
+from treesearch._reports.style import GREY, INK, PICTURE_SUFFIXES, new_axes, plain, write_picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
 # The inches that a leaf and a level need, so that labels do not overlap.
 _LEAF_ROOM, _LEVEL_ROOM = 0.8, 0.65
 _FILLS = {"branched or open": "#ffffff", "solution": "#b8e2cf", "fathomed": "#c3c7cd"}
@@ -121,12 +119,7 @@ def write_tree(result: Result, path: Path) -> None:
     if suffix not in PICTURE_SUFFIXES:
         write_text(path, tree_dot(result))
         return
-    from matplotlib.figure import Figure
-
-    figure, image = Figure(figsize=_size(_nodes(result)), layout="constrained"), io.BytesIO()
-    plot_tree(result, figure.subplots())
-    figure.savefig(image, format=suffix[1:])
-    write_atomically(path, image.getvalue())
+    write_picture(path, _size(_nodes(result)), lambda axes: plot_tree(result, axes))
 
 
 def _size(nodes: tuple[TreeNode, ...]) -> tuple[float, float]:

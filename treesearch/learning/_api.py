@@ -54,6 +54,7 @@ def landscape(
     check_limits(max_regions=max_regions)
     name = str(instance) if isinstance(instance, str | os.PathLike) else "the instance"
     instances = {name: load(instance, settings)}
+    _refuse_improving(instances)
     study = make_study(instances, rules, selection, cost, cap)
     with open_session(
         instances,
@@ -199,6 +200,7 @@ def learn(
     unseen = {} if test is None else load_all(test, settings)
     everything = train | {name + TEST_MARK: instance for name, instance in unseen.items()}
     first = check_alike(everything)
+    _refuse_improving(everything)
     study = make_study(everything, rules, selection, cost, cap)
     mixtures = _mixtures(first, study.rules, baselines)
     overlap = check_unseen(train, unseen)
@@ -237,6 +239,14 @@ def learn(
     options |= {"max_regions": None if max_regions == _MAX_REGIONS else max_regions}
     notes = (*learned.notes, *([] if hint is None else [hint_note(hint)]), *overlap)
     return attrs.evolve(learned, against_default=timed, notes=notes, options=options, has_test=bool(unseen))
+
+
+def _refuse_improving(instances: Mapping[str, Instance]) -> None:
+    if any(getattr(instance, "improves", False) for instance in instances.values()):
+        raise InputError(
+            "regions are not exact under the setting improve, since a node then depends on more than its path. "
+            "Turn it off, or use tune"
+        )
 
 
 def _compile_ahead(instance: Instance, study: Study) -> float:

@@ -70,8 +70,10 @@ class Holding:
         return instance.configure(**settings) if settings else instance
 
     def kept(self, settings: Mapping[str, Any]) -> Instance:
+        """Its tree is studied, which improvers would only blur."""
         if self._variant is None or self._variant[0] != settings:
-            self._variant = settings, self.fresh(settings)
+            instance = self.fresh(settings)
+            self._variant = settings, instance.configure(improve=False) if getattr(instance, "improves", False) else instance
         return self._variant[1]
 
     def policy(self, contestant: Contestant) -> Policy:

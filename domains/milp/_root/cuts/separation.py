@@ -8,11 +8,11 @@ import numpy as np
 
 from domains.milp._model.sparse import row_of_entries
 from domains.milp._node.propagation import Propagator, propagator_of, settle
-from domains.milp._root.cuts.implications import cut_by_implications
 from domains.milp._root.cuts.aggregation import round_paths
 from domains.milp._root.cuts.covers import lift_covers, new_knapsack
 from domains.milp._root.cuts.flows import cover_node_sets
 from domains.milp._root.cuts.gomory import round_tableau
+from domains.milp._root.cuts.implications import cut_by_implications
 from domains.milp._root.cuts.point import CLOSE, point_of
 from domains.milp._root.cuts.pool import Pool, new_pool
 from domains.milp._root.cuts.rounding import new_rounding

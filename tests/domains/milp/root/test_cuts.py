@@ -41,13 +41,15 @@ def every_cut(model, kinds=CUTS, rounds=3):
 @pytest.mark.parametrize("kind", CUTS)
 def test_no_cut_excludes_a_feasible_point(kind, rounds):
     checked = 0
-    for seed in range(120 * rounds):
+    for seed in range((30 if kind == "flow" else 120) * rounds):
         model = models.knapsacks(seed, 9, 2) if seed % 4 == 3 else models.mixed(seed, 6, 2, 4)
+        if kind == "flow":
+            model = models.network(seed, 3, 4) if seed % 2 else models.lot_sizing(seed, 2)
         points = models.vertices(model)
         for cuts, sides in every_cut(model, (kind,)) if len(points) else ():
             checked += len(sides)
             assert np.all(cuts @ points.T <= sides[:, None] + 1e-8), seed
-    assert checked > 50 * rounds
+    assert checked > (15 if kind == "flow" else 50) * rounds
 
 
 def optimal_point(model):
@@ -84,6 +86,7 @@ def gap_closed(model, **settings):
     [
         (models.lot_sizing, "mir", 0.8),
         (models.network, "mir", 0.6),
+        (models.network, "flow", 0.5),
         (lambda seed: models.assignment(seed, 4, 20), "cover", 0.3),
         (models.lot_sizing, "gomory", 0.5),
     ],
@@ -103,6 +106,15 @@ def test_a_cover_is_lifted():
     model = MILP([5, 5, 5, 9], [[5, 5, 5, 11]], row_upper=12, upper=1, integer=True, maximize=True)
     cuts, sides = next(every_cut(model, ("cover",)))
     assert (cuts.toarray().tolist(), sides.tolist()) == ([[0.5, 0.5, 0.5, 1]], [1])
+
+
+def test_an_implied_bound_and_a_clique_are_found():
+    shared = MILP([-3, 2, 4], [[1, 1, -2]], row_upper=0, upper=1, integer=[0, 0, 1])
+    cuts, sides = next(every_cut(shared, ("implied",)))
+    assert cuts.toarray()[0] == pytest.approx([1, 0, -1], abs=1e-5) and sides == pytest.approx([0], abs=1e-5)
+    triangle = MILP([-1, -1, -1], [[1, 1, 0], [0, 1, 1], [1, 0, 1]], row_upper=1, upper=1, integer=True)
+    cuts, sides = next(every_cut(triangle, ("implied",)))
+    assert (cuts.toarray().tolist(), sides.tolist()) == ([[1, 1, 1]], [1])
 
 
 def test_only_binding_cuts_stay():

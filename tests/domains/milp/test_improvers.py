@@ -1,0 +1,100 @@
+"""The improvers, restarts and staged root of a bare solve, made to start at once on small models."""
+
+import numpy as np
+import pytest
+
+from domains.milp import MILP, MILPDomain, _domain, generators
+from domains.milp._improvers import context, first, new_improvers, parts
+from domains.milp._root import preparation, stages
+from domains.milp._root.cuts import rounds
+from tests.domains.milp.root import models, structured
+from tests.support import answers_beside, assert_feasible, scipy_optimum
+from treesearch import TreeSearch, TreeSearchWarning, solve
+
+ROUNDS = [1, pytest.param(25, marks=pytest.mark.slow)]
+NAMES = [improver.name for improver in new_improvers(None)]
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    monkeypatch.setattr(context, "_is_long", lambda search, leaf: True)
+    for module, changes in {
+        stages: {"_CUTS_WORK": (100, 100), "_CUTS_SHARE": 0.01, "_LEAST_TREE": 0.01, "_RESTART_WORK": 0, "_RESTART_SHARE": 0.05, "_STAGE_WORK": 500, "_NEARLY_DONE": 0.99},
+        preparation: {"_LONG_ROOT": 2000, "_LARGE_ENTRIES": 0},
+        rounds: {"_SMALL_SIZE": 0},
+        parts: {"_WORK": 4000},
+        first: {"_STEPS": 20_000},
+    }.items():
+        for name, value in changes.items():
+            monkeypatch.setattr(module, name, value)
+
+
+@pytest.mark.parametrize("rounds", ROUNDS)
+@pytest.mark.parametrize("family", models.FAMILIES + structured.FAMILIES, ids=lambda family: family.__name__)
+def test_optima_agree_with_highs(family, rounds, eager):
+    for seed in range(4 * rounds):
+        model = family(seed)
+        result, expected = solve(model, settings={"lp": ["auto", "sparse"][seed % 2]}), scipy_optimum(model)
+        assert (result.objective if result.status == "optimal" else result.status) == pytest.approx(expected, abs=1e-4), seed
+        if result.objective is not None:
+            assert_feasible(model, result)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_improver_finds_better_solutions_by_itself(name, eager, monkeypatch):
+    def only(make_part):
+        return [improver for improver in new_improvers(make_part) if improver.name in (name, "jump" if name == "crossover" else name)]
+
+    monkeypatch.setattr(_domain, "new_improvers", only)
+    model = generators.set_cover(0, rows=150, columns=200)
+    search = TreeSearch(model, settings={"tighten": "none", "first_solution": False, "cuts": "none"}, selection="breadth-first")
+    assert search.offer(dict.fromkeys(model.names, 1))
+    result = search.run(node_limit=15 if name != "crossover" else 100)
+    assert name in {each.source for each in result.incumbents}
+    assert_feasible(model, result)
+
+
+def test_a_solution_comes_before_the_first_lp(eager):
+    model = generators.set_cover(0, rows=150, columns=200)
+    result = solve(model, gap=np.inf)
+    assert (result.incumbents[0].source, result.bound) == ("jump", None)
+    assert_feasible(model, result)
+
+
+def test_a_solve_repeats_whether_whole_or_in_stages(eager):
+    model = models.knapsacks(2, items=40, rows=4)
+    whole, search = solve(model), TreeSearch(model)
+    search.run(node_limit=7)
+    staged = search.run()
+    assert (whole.nodes, whole.work) == (staged.nodes, staged.work)
+    assert [each.work for each in whole.incumbents] == [each.work for each in staged.incumbents]
+
+
+def test_a_good_solution_fixes_columns_and_restarts_the_search(eager):
+    model = models.knapsacks(2, items=80, rows=4)
+    result = solve(model, keep_tree=True)
+    widths = [len(node.state._maker.relaxation.columns) for node in result.tree if node.label == "restart"]
+    assert widths and widths[-1] < 60 and result.objective == pytest.approx(scipy_optimum(model))
+
+
+def test_named_weights_and_older_policies_do_not_improve(eager):
+    model = models.knapsacks(2, items=40, rows=4)
+    older = {"tighten": "all", "use_incumbent": True, "presolve": True, "first_solution": True}
+    for settings in ({}, older):
+        result = solve(model, weights={"pseudocost": 1}, settings=settings)
+        assert {each.source for each in result.incumbents} <= {"root", "tree"}
+    assert MILPDomain(model).tuning().settings["improve"] == [False, True]
+
+
+def test_an_offer_is_checked_and_does_not_hide_that_a_model_is_unbounded():
+    search = TreeSearch(MILP([-1, 0], [[1, -2]], row_upper=1, integer=True))
+    with pytest.warns(TreeSearchWarning, match="breaks row 1"):
+        assert not search.offer({"x0": 5, "x1": 0})
+    assert search.offer({"x0": 3, "x1": 1}) and search.run().status == "unbounded"
+
+
+@pytest.mark.parametrize(("path", "answer"), answers_beside("wide", {"sp150x300d", "haprp", "gesa2"}))
+def test_bound_and_solution_enclose_the_published_optimum(path, answer):
+    result, slack = solve(path, node_limit=200, time_limit=8), 1e-6 * (1 + abs(answer))
+    ends = sorted([result.bound or 0.0, answer if result.objective is None else result.objective])
+    assert result.status != "infeasible" and (result.bound is None or ends[0] - slack <= answer <= ends[1] + slack)
