@@ -1,4 +1,4 @@
-"""A bare solve against HiGHS and SCIP on files that may take long: solutions at a deadline, and time to a gap."""
+"""A bare solve against HiGHS and SCIP on hard files: solutions at a deadline, and time to a gap."""
 
 from __future__ import annotations
 
@@ -38,7 +38,11 @@ class Contest(NamedTuple):
 
     def best(self, solvers: Iterable[str]) -> float | None:
         values = [self.traces[solver].objective_at(DEADLINE + _GRACE) for solver in solvers]
-        return min((value for value in values if value is not None), key=lambda value: self.sign * value, default=None)
+        return min(
+            (value for value in values if value is not None),
+            key=lambda value: self.sign * value,
+            default=None,
+        )
 
     def behind(self) -> float:
         """By what share our solution at the deadline is worse than the best peer's."""
@@ -48,7 +52,7 @@ class Contest(NamedTuple):
         return self.sign * (ours - theirs) / max(abs(theirs), 1e-9)
 
     def primal_integral(self, solver: str) -> float:
-        """Berthold's: the relative distance from the best known objective, at most 1, summed over the seconds."""
+        """Berthold's: the relative distance from the best known objective, at most 1, summed over time."""
         best = self.best(self.traces) if self.published is None else self.published
         total, since, distance = 0.0, 0.0, 1.0
         for seconds, value in self.traces[solver].found if best is not None else ():
@@ -63,7 +67,9 @@ def hold(path: Path, gap: float, limit: float, solvers: Sequence[str] = SOLVERS)
     with tempfile.TemporaryDirectory() as folder:
         write(model, plain := Path(folder, "model.mps"))
         traces = {solver: trace(solver, plain, limit, gap) for solver in solvers}
-    contest = Contest(path.name.partition(".mps")[0], -1 if model.maximize else 1, limit, traces, _published(path))
+    contest = Contest(
+        path.name.partition(".mps")[0], -1 if model.maximize else 1, limit, traces, _published(path)
+    )
     _check(contest)
     return contest
 
@@ -86,9 +92,15 @@ def _check(contest: Contest) -> None:
             print(f"DISAGREEMENT on {contest.name}: {low} is past {high}", flush=True)
 
 
-def hold_all(paths: Sequence[Path], gap: float = GAP, limit: float = DEADLINE, solvers: Sequence[str] = SOLVERS) -> list[Contest]:
+def hold_all(
+    paths: Sequence[Path], gap: float = GAP, limit: float = DEADLINE, solvers: Sequence[str] = SOLVERS
+) -> list[Contest]:
     """Print a row for each file, and then the sums."""
-    print_header("model", *(f"{solver}: {what}" for what in ("seconds", "objective at 10 s") for solver in solvers), "MB")
+    print_header(
+        "model",
+        *(f"{solver}: {what}" for what in ("seconds", "objective at 10 s") for solver in solvers),
+        "MB",
+    )
     contests = []
     with ThreadPoolExecutor(harness.jobs) as pool:
         for contest in pool.map(lambda path: hold(path, gap, limit, solvers), paths):
@@ -96,7 +108,12 @@ def hold_all(paths: Sequence[Path], gap: float = GAP, limit: float = DEADLINE, s
             seconds = [made.seconds if made.solved else "-" for made in contest.traces.values()]
             values = [contest.best([solver]) for solver in solvers]
             peaks = " / ".join(f"{made.megabytes:.0f}" for made in contest.traces.values())
-            print_row(contest.name, *seconds, *("none" if value is None else f"{value:.8g}" for value in values), peaks)
+            print_row(
+                contest.name,
+                *seconds,
+                *("none" if value is None else f"{value:.8g}" for value in values),
+                peaks,
+            )
     print()
     _sum_up(contests, solvers, gap)
     return contests
@@ -105,16 +122,30 @@ def hold_all(paths: Sequence[Path], gap: float = GAP, limit: float = DEADLINE, s
 def _sum_up(contests: Sequence[Contest], solvers: Sequence[str], gap: float) -> None:
     print_header(f"{len(contests)} files", *solvers)
     print_row(f"solved to {gap:g}", *(sum(c.traces[solver].solved for c in contests) for solver in solvers))
-    print_row("with a solution at 10 s", *(sum(c.best([solver]) is not None for c in contests) for solver in solvers))
-    print_row("mean primal integral", *(mean([c.primal_integral(solver) for c in contests]) for solver in solvers))
-    for label, chosen in (("all", contests), ("solved by any", [c for c in contests if any(t.solved for t in c.traces.values())])):
+    print_row(
+        "with a solution at 10 s",
+        *(sum(c.best([solver]) is not None for c in contests) for solver in solvers),
+    )
+    print_row(
+        "mean primal integral", *(mean([c.primal_integral(solver) for c in contests]) for solver in solvers)
+    )
+    for label, chosen in (
+        ("all", contests),
+        ("solved by any", [c for c in contests if any(t.solved for t in c.traces.values())]),
+    ):
         if chosen:
-            ratios = ([(c.seconds(solver) + SHIFT) / (c.seconds(SOLVERS[0]) + SHIFT) for c in chosen] for solver in solvers)
+            ratios = (
+                [(c.seconds(solver) + SHIFT) / (c.seconds(SOLVERS[0]) + SHIFT) for c in chosen]
+                for solver in solvers
+            )
             print_row(f"seconds over ours, shifted geometric mean: {label}", *map(geometric_mean, ratios))
     missed = [c.name for c in contests if c.traces["HiGHS"].solved and not c.traces["treesearch"].solved]
     behind = [f"{c.name} ({c.behind():.2%})" for c in contests if c.behind() > max(1e-3, gap)]
     print(f"\nSolved by HiGHS and not by us: {', '.join(missed) or 'none'}.")
-    print(f"Behind the better peer at 10 s by over {max(1e-3, gap):.1%}: {', '.join(behind) or 'none'}.\n", flush=True)
+    print(
+        f"Behind the better peer at 10 s by over {max(1e-3, gap):.1%}: {', '.join(behind) or 'none'}.\n",
+        flush=True,
+    )
 
 
 def models_in(folder: Path, pattern: str = "*") -> list[Path]:

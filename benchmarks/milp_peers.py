@@ -41,7 +41,9 @@ class Trace(NamedTuple):
 
 def trace(solver: str, path: Path, limit: float, gap: float, *policy: str) -> Trace:
     command = [sys.executable, str(Path(__file__).with_name("peer_process.py")), solver, str(path)]
-    done = subprocess.run([*command, str(limit), str(gap), *policy], capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        [*command, str(limit), str(gap), *policy], capture_output=True, text=True, check=False
+    )
     if done.returncode:
         raise SystemExit(f"{solver} failed on {path}:\n{done.stderr}")
     return Trace(**json.loads(done.stdout.splitlines()[-1]))
@@ -62,7 +64,9 @@ def _median_run(once: Callable[[], Run]) -> Run:
     return sorted([first, once(), once()], key=lambda run: run.seconds)[1]
 
 
-def run_peer(solver: str, models: list[MILP], limit: float, allowance: float) -> tuple[list[Run | None], float]:
+def run_peer(
+    solver: str, models: list[MILP], limit: float, allowance: float
+) -> tuple[list[Run | None], float]:
     """Its runs and peak memory. It gets no more files once it has used `allowance` seconds."""
     runs: list[Run | None] = []
     peaks = [0.0]

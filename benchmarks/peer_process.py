@@ -1,6 +1,7 @@
-"""One solver on one file, in a process that imports nothing else: `python peer_process.py SOLVER FILE SECONDS GAP`.
+"""One solver on one file, in a process that imports nothing else.
 
-It prints a JSON object. Reading the file is not timed, and neither is loading our compiled code.
+`python peer_process.py SOLVER FILE SECONDS GAP` prints a JSON object. Reading the file is not timed, and
+neither is loading our compiled code.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ def highs(path: str, limit: float, gap: float) -> Report:
     solver.cbMipImprovingSolution.subscribe(
         lambda event: found.append((time.perf_counter() - started, event.data_out.objective_function_value))
     )
-    started = time.perf_counter()
+    started: float = time.perf_counter()
     solver.run()
     seconds = time.perf_counter() - started
     if solver.getInfo().primal_solution_status == 2 and not found:  # Presolve alone has solved it.
@@ -49,7 +50,7 @@ def scip(path: str, limit: float, gap: float, stripped: bool = False) -> Report:
         ),
         [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND],
     )
-    started = time.perf_counter()
+    started: float = time.perf_counter()
     solver.optimize()
     seconds = time.perf_counter() - started
     if solver.getNSols() and not found:

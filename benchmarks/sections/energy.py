@@ -33,7 +33,12 @@ def run(data: Path) -> None:
 
 def _node_microseconds(model: MILP) -> float:
     """In a first plunge, without what the improvers take."""
-    search = TreeSearch(model, weights={"pseudocost": 1}, settings={"improve": True, "tighten": "propagate"}, selection="plunge")
+    search = TreeSearch(
+        model,
+        weights={"pseudocost": 1},
+        settings={"improve": True, "tighten": "propagate"},
+        selection="plunge",
+    )
     search.run(node_limit=3)
     plain = search.fork()
     first, last = plain.run(node_limit=3), plain.run(node_limit=_NODES)
@@ -52,7 +57,10 @@ def unit_commitment(hours: int) -> MILP:
     def by_unit(values: np.ndarray, block: scipy.sparse.sparray) -> scipy.sparse.sparray:
         return scipy.sparse.kron(scipy.sparse.diags_array(values), block)
 
-    recent = [scipy.sparse.diags_array([1.0] * time, offsets=range(0, -time, -1), shape=(hours, hours)) for time in up_time]
+    recent = [
+        scipy.sparse.diags_array([1.0] * time, offsets=range(0, -time, -1), shape=(hours, hours))
+        for time in up_time
+    ]
     blocks = [
         [-by_unit(capacity, hourly), None, each],
         [by_unit(minimum, hourly), None, -each],
@@ -61,7 +69,11 @@ def unit_commitment(hours: int) -> MILP:
         [None, None, scipy.sparse.kron(np.ones((1, _UNITS)), hourly)],
         [scipy.sparse.kron(capacity[None], hourly), None, None],
     ]
-    prices = capacity * rng.uniform(2, 4, _UNITS), capacity * rng.uniform(4, 10, _UNITS), 30 - capacity / 30 + rng.uniform(-2, 2, _UNITS)
+    prices = (
+        capacity * rng.uniform(2, 4, _UNITS),
+        capacity * rng.uniform(4, 10, _UNITS),
+        30 - capacity / 30 + rng.uniform(-2, 2, _UNITS),
+    )
     size = _UNITS * hours
     return MILP(
         np.repeat(np.concatenate(prices).round(2), hours),

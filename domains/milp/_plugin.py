@@ -144,7 +144,11 @@ PLUGIN = Plugin(
         Option(name="reformulate", metavar="on|off", help="Let presolve substitute columns and merge rows."),
         Option(name="improve", metavar="on|off", help="Look for better solutions beside the tree."),
         Option(name="first_solution", metavar="on|off", help="Look for a good solution before branching."),
-        Option(name="cuts", metavar="LIST", help="Cuts at the root: all, none, or some of mir,cover,gomory,flow,implied."),
+        Option(
+            name="cuts",
+            metavar="LIST",
+            help="Cuts at the root: all, none, or some of mir,cover,gomory,flow,implied.",
+        ),
         Option(name="cut_rounds", type=int, metavar="N", help="The most rounds of cuts."),
         Option(name="cut_parallelism", type=float, metavar="W", help="Favour cuts along the objective."),
         Option(name="cut_density", type=float, metavar="W", help="Favour cuts with few entries."),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import array
 import struct
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from numba import types
 from numba.extending import (
@@ -19,7 +19,12 @@ from numba.extending import (
 
 from treesearch._base.structs import AttributeTemplate, Struct, StructType, _Layout
 
-_KINDS = {"int": int, "float": float}
+_KINDS: dict[Any, type] = {"int": int, "float": float}
+
+if TYPE_CHECKING:  # A type checker would take the fields of any struct for frozen.
+    _Struct = object
+else:
+    _Struct = Struct
 
 
 class CountersType(types.Type):
@@ -32,7 +37,7 @@ class CountersType(types.Type):
         return self._mangled
 
 
-class Counters(Struct):
+class Counters(_Struct):
     """Subclass it with fields annotated `int` or `float`. They start at zero."""
 
     _layout: ClassVar[_Layout]

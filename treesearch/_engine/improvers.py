@@ -28,7 +28,7 @@ _PRIOR = 0.25
 
 
 class Improver(ABC):
-    """One way to a better solution, such as a local search. Each search gets its own, which may keep notes."""
+    """One way to a better solution, such as a local search. It serves one search, and may keep notes."""
 
     #: Shown beside the solutions that it finds. By default it is the class's name.
     name: str = ""
@@ -46,7 +46,7 @@ class Improver(ABC):
 
 
 class Schedule:
-    """It follows counted work alone, so a search repeats. Effort goes where solutions have lately come from."""
+    """It follows counted work alone, so a search repeats. Effort goes where solutions lately came from."""
 
     def __init__(self, improvers: Sequence[Improver]) -> None:
         self._improvers = list(improvers)
@@ -67,7 +67,12 @@ class Schedule:
             self.due = math.nextafter(search.work * (1 + _PATIENCE), math.inf)
             return
         place = min(ready, key=lambda place: self._spent[place] / (self._rewards[place] + _PRIOR))
-        improver, before, gap, overdue = self._improvers[place], search.best, _gap(search), search.work - self.due
+        improver, before, gap, overdue = (
+            self._improvers[place],
+            search.best,
+            _gap(search),
+            search.work - self.due,
+        )
         with search._crediting(improver.name or type(improver).__name__):
             work = improver.run(search, leaf)
         if not isinstance(work, numbers.Real) or not 0 < work < math.inf:
@@ -75,7 +80,11 @@ class Schedule:
         search.work, search.improvers_work = search.work + work, search.improvers_work + work
         self._spent[place] += work
         if search.best is not before:
-            reward = min(math.sqrt(max(1 - _gap(search) / gap, 0.0) / _FULL_REWARD), 1.0) if 0 < gap < math.inf else 1.0
+            reward = (
+                min(math.sqrt(max(1 - _gap(search) / gap, 0.0) / _FULL_REWARD), 1.0)
+                if 0 < gap < math.inf
+                else 1.0
+            )
             kept = _MEMORY**reward
             self._spent, self._rewards = ([kept * part for part in of] for of in (self._spent, self._rewards))
             self._rewards[place] += reward

@@ -89,7 +89,7 @@ class Search:
         return self._standing().bound
 
     def offer(self, solution: Any) -> bool:
-        """Take a solution from outside the tree, in the form of `Result.solution`; True if it is the best yet."""
+        """Take a solution from outside, in the form of `Result.solution`; True if it is the best yet."""
         if self._domain.goal == "enumerate":
             raise InputError("a search that counts solutions takes none from outside")
         state, before = self._domain.holding(solution), self._best

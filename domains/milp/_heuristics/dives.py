@@ -84,7 +84,7 @@ class Dive(NamedTuple):
 def _round(
     propagator: Propagator, length: int, columns: np.ndarray, values: np.ndarray, ways: np.ndarray
 ) -> bool:
-    """Go back to a `length` of the trail. Round each column its way, or else leave it; False if the first fails."""
+    """From this `length` of the trail, round each column its way or leave it; False if the first fails."""
     undo(propagator, length)
     for place in range(len(columns)):
         column, length = columns[place], propagator.counts.changes

@@ -1,7 +1,8 @@
 """Feasibility jump (Luteberget and Sartor, 2023): a local search that needs no LP.
 
 One column at a time jumps to a value that lessens the weighted misses of the rows. Where none can, the least
-harmful jumps, and the rows that are missed get heavier. Jumps are sampled from those rows, so that a step costs little in any model.
+harmful jumps, and the rows that are missed get heavier. Jumps are sampled from those rows, so that a step
+costs little in any model.
 """
 
 from __future__ import annotations
@@ -14,8 +15,8 @@ from domains.milp._kernel.vectors import as_int
 from domains.milp._node.propagation import Bounds, Rows
 from treesearch.plugins import Counters, Struct, compiled, compiled_helper
 
-# A step looks at so many columns of a missed row. The seed chooses of how many rows, and for at least how many
-# steps a column then stays.
+# A step looks at so many columns of a missed row. The seed chooses of how many rows, and for at least how
+# many steps a column then stays.
 _COLUMNS, _STYLES = 24, ((4, 3), (1, 3), (4, 1))
 _MET = 1e-7
 
@@ -47,7 +48,7 @@ class Jumper(Struct):
 
 
 def new_jumper(rows: Rows, bounds: Bounds, integer: np.ndarray, seed: int) -> Jumper:
-    height, lengths = len(rows.lower), np.diff(rows.by_row.start.astype(np.int64))
+    height, lengths = len(rows.lower), np.diff(rows.by_row.start).astype(np.int64)
     sizes = np.bincount(np.repeat(np.arange(height), lengths), np.abs(rows.by_row.value), height)
     unit = np.maximum(lengths, 1) / np.where(sizes > 0, sizes, 1.0)
     return Jumper(
@@ -118,7 +119,7 @@ def _file(jumper: Jumper, row: int) -> None:
 
 @compiled_helper
 def _best_jump(jumper: Jumper) -> tuple[int, float, float]:
-    """Of some columns in some missed rows, each going as far as its row asks: the best, its value and gain."""
+    """The best of some columns in missed rows, each going as far as its row asks; its value and gain."""
     source, counts = jumper.rows.by_row, jumper.counts
     chosen, target, most = as_int(-1), 0.0, -math.inf
     for _ in range(min(jumper.sampled_rows, counts.missed)):

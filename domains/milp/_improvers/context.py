@@ -80,7 +80,11 @@ class Context:
         self.charge(1)
         relaxation, x = self.maker.relaxation, np.where(self.model.integer, np.rint(x), x)
         found = checked(relaxation, x)
-        if found is None and not relaxation.original.integer.all() and np.sum(relaxation.objective.cost * x) < self.ceiling:
+        if (
+            found is None
+            and not relaxation.original.integer.all()
+            and np.sum(relaxation.objective.cost * x) < self.ceiling
+        ):
             self.effort.work += _COMPLETION_WORK + relaxation.original.matrix.nnz
             found = completed(relaxation, x)
         return found is not None and found.cost < self.ceiling and self._search.offer(found)
@@ -122,7 +126,10 @@ class MILPImprover(Improver):
 def _is_long(search: Any, leaf: MILPState) -> bool:
     if search.objective is None:
         return search.work >= _LEAST_WORK[0]
-    if leaf._maker.is_root_long or search.improvers_work + _ATTEMPT_WORK <= search.work * (search.work / _FULL_WORK) ** 2:
+    if (
+        leaf._maker.is_root_long
+        or search.improvers_work + _ATTEMPT_WORK <= search.work * (search.work / _FULL_WORK) ** 2
+    ):
         return True
     if search.work < _LEAST_WORK[1] or (value := leaf.lp_value) is None:
         return False

@@ -74,11 +74,7 @@ class Jump(_WithoutLP):
         context = self._context
         if context.pool:
             self._jumper = self._jumper_at(context.solution())
-        elif (
-            self._jumper is None
-            or self._jumper.rows is not context.propagator.rows
-            or self._attempts % 2
-        ):
+        elif self._jumper is None or self._jumper.rows is not context.propagator.rows or self._attempts % 2:
             self._jumper = self._jumper_at(
                 leaf._maker.lp_solution(leaf) if leaf._record else 0 * context.model.objective
             )

@@ -114,9 +114,8 @@ def _rins(context: Context, leaf: MILPState, share: float) -> Fixing:
 def _crossover(context: Context, leaf: MILPState, share: float) -> Fixing:
     """Fix where the best solution agrees with two others."""
     others = context.chance.permutation(len(context.pool) - 1)[:2]
-    return _where_they_differ(
-        context, sum(np.abs(context.solution(at) - context.solution()) for at in others), share
-    )  # type: ignore[arg-type]
+    distance = np.sum([np.abs(context.solution(at) - context.solution()) for at in others], axis=0)
+    return _where_they_differ(context, distance, share)
 
 
 def _chosen(context: Context, values: np.ndarray) -> np.ndarray:

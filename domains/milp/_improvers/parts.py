@@ -1,4 +1,4 @@
-"""Large neighbourhood search: fixing most integers, and searching the part that is left with our own engine."""
+"""Large neighbourhood search: fixing most integers, and searching what is left with our own engine."""
 
 from __future__ import annotations
 

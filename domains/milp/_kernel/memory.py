@@ -37,7 +37,7 @@ class Memory:
         weakref.finalize(self, _release, self._taken)
 
     def empty(self, *shape: int, dtype: DTypeLike = np.float64) -> np.ndarray:
-        """An array that starts on a cache line, and holds anything. Pages that stay untouched cost nothing."""
+        """An array that starts on a cache line, and holds anything. Untouched pages cost nothing."""
         offset = 5 * _CACHE_LINE * len(self._taken) % _PAGE
         size = 1 << (math.prod(shape) * np.dtype(dtype).itemsize + _PAGE).bit_length()
         try:

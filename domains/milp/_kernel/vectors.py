@@ -13,6 +13,10 @@ from treesearch.plugins import compiled_helper
 _INDEX_MASK = 2**22 - 1
 #: Numba would compile a helper again for each literal or narrower integer that it is passed.
 as_int = cast(Callable[[Any], int], np.int64)
+#: Likewise for each literal truth value.
+YES, NO = cast(bool, np.True_), cast(bool, np.False_)
+#: An unsigned index spares the check for a negative one.
+unsigned = cast(Callable[[Any], int], np.uint64)
 
 
 @compiled_helper
@@ -45,12 +49,12 @@ def from_bits(pattern: int) -> float:
 
 
 @compiled_helper
-def lowest_bit(word: np.uint64) -> int:
+def lowest_bit(word: int) -> int:
     return as_int(trailing_zeros(word))
 
 
 @compiled_helper
-def highest_bit(word: np.uint64) -> int:
+def highest_bit(word: int) -> int:
     return 63 - as_int(leading_zeros(word))
 
 

@@ -138,11 +138,10 @@ class DenseBackend(KernelBackend):
         if self._probe(program, vertex, *asked):
             return True
         # Some probe may have needed a sifted column.
-        return (
-            bool(vertex.counts.sifted)
-            and factorize(program, self._spare, *self.node, len(program.cost))
-            and self._probe(program, self._spare, *asked)
-        )
+        if not vertex.counts.sifted or self.node is None:
+            return False
+        is_whole = factorize(program, self._spare, *self.node, len(program.cost))
+        return is_whole and self._probe(program, self._spare, *asked)
 
     @cached_attribute
     def _probe(self) -> Callable[..., bool]:

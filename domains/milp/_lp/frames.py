@@ -35,7 +35,11 @@ class Frame(NamedTuple):
 
 
 def solve_root(
-    model: MILP, cost: np.ndarray, make: Callable[[MILP], Backend], basis: np.ndarray | None = None, is_sparing: bool = False
+    model: MILP,
+    cost: np.ndarray,
+    make: Callable[[MILP], Backend],
+    basis: np.ndarray | None = None,
+    is_sparing: bool = False,
 ) -> tuple[Frame, Backend, Solved]:
     """Solve the relaxation, in a frame that suits its solution.
 

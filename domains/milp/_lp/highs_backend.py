@@ -252,15 +252,23 @@ class HighsBackend(Backend):
     def _read_basis(
         self, highs: Any, levels: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> np.ndarray | None:
-        """`getBasis` would make an object per variable, which takes as long as a short solve."""
-        status, basic = highs.getBasicVariables()
-        if status != highspy.HighsStatus.kOk:
+        if (basic := self._basic_variables(highs)) is None:
             return None
         low, high = np.append(lower, self.lp.row_lower), np.append(upper, self.lp.row_upper)
         codes = np.where(high - levels < levels - low, AT_UPPER, AT_LOWER).astype(np.int8)
         codes[(levels == 0) & (low < -_FAR_OFF) & (high > _FAR_OFF)] = AT_ZERO
-        codes[np.where(basic >= 0, basic, len(lower) - 1 - basic)] = BASIC
+        codes[basic] = BASIC
         return codes
+
+    def _basic_variables(self, highs: Any) -> np.ndarray | None:
+        """`getBasis` takes as long as a short solve, but the quick call can crash after a crossover."""
+        if highs is self._highs:
+            status, basic = highs.getBasicVariables()
+            is_read = status == highspy.HighsStatus.kOk
+            return np.where(basic >= 0, basic, len(self.lp.cost) - 1 - basic) if is_read else None
+        basis, wanted = highs.getBasis(), highspy.HighsBasisStatus.kBasic
+        statuses = basis.col_status + basis.row_status
+        return np.flatnonzero([status == wanted for status in statuses]) if basis.valid else None
 
     def _solve_without_rows(self, lower: np.ndarray, upper: np.ndarray) -> Solved:
         lp = self.lp

@@ -64,7 +64,7 @@ class KernelBackend(Backend):
         with_entropy: bool,
         probes: np.ndarray,
     ) -> bool:
-        """Fill in `probes` at `places`, from the basis factorised last; False if some must be solved instead."""
+        """Fill in `probes` at `places`, from the basis factorised last; False if some must be solved."""
 
     def focus(self, parent: Parent) -> bool:
         """Factorise a parent's basis unless that has been done; False if it is unusable."""

@@ -19,7 +19,7 @@ from domains.milp._kernel.program import (
     UNFINISHED,
 )
 from domains.milp._kernel.sparse import entry
-from domains.milp._kernel.sparse.arrays import FIXED, WORK_PER_STEP, new_simplex
+from domains.milp._kernel.sparse.arrays import FIXED, WORK_PER_STEP, SparseSimplex, new_simplex
 from domains.milp._lp.interface import Parent, Solved, entropy
 from domains.milp._lp.kernel_backend import KernelBackend, check_time
 from domains.milp._lp.scaling import ScaledLP
@@ -33,8 +33,10 @@ _CALL_WORK = 2.0
 
 
 class SparseBackend(KernelBackend):
+    simplex: SparseSimplex
+
     def __init__(self, lp: ScaledLP, *, reuses_factors: bool = False) -> None:
-        """With `reuses_factors`, answers depend on the LPs solved before: in their last digits, and in ties."""
+        """With `reuses_factors`, answers depend on earlier LPs: in their last digits, and in ties."""
         super().__init__(lp)
         self._memory = Memory()
         self.simplex = new_simplex(self._memory, self.program)
@@ -54,10 +56,12 @@ class SparseBackend(KernelBackend):
         """From an LP of whose rows the `kept` ones are this one's first."""
         variables = np.flatnonzero(np.append(np.ones(len(self.integer), bool), kept))
         for name in ("weight", "status"):
-            getattr(self.simplex.state, name)[: len(variables)] = getattr(earlier.simplex.state, name)[variables]
+            getattr(self.simplex.state, name)[: len(variables)] = getattr(earlier.simplex.state, name)[
+                variables
+            ]
 
     def rewind(self) -> None:
-        """Stand at the basis that was factorised last. What that takes is not counted: it depends on order."""
+        """Stand at the basis factorised last. What that takes is not counted: it depends on order."""
         if not self._is_at_checkpoint:
             self._advance(self.simplex, entry.REWIND, 0.0, 0, 0)
             self._is_at_checkpoint, self._effort.steps = True, 0
@@ -87,7 +91,9 @@ class SparseBackend(KernelBackend):
             has_stalled = start is not parent and self._counts.pivots >= self._most_pivots
             solved = self._highs.solve_by_interior_point(lower, upper) if has_stalled else None
             return solved or self.ask_highs(lower, upper, parent, self.take_work())
-        x, basis, reduced = (part if part is None else part.copy() for part in (solved.x, solved.basis, solved.reduced))
+        x, basis, reduced = (
+            part if part is None else part.copy() for part in (solved.x, solved.basis, solved.reduced)
+        )
         return Solved(solved.bound, x, basis, reduced, solved.work + self.factor_work * (not is_paid_for))
 
     def approach(self, lower: np.ndarray, upper: np.ndarray) -> Generator[float, None, np.ndarray]:

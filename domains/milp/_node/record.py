@@ -1,8 +1,8 @@
 """A solved node as one string of bytes.
 
-It holds the candidates' values and their columns in the user's model. In a large LP `differences` follow. In a
-small one it is a list of other numbers, and a code for each column and row. A code has two bits each for the
-basis, the bounds and the value.
+It holds the candidates' values and their columns in the user's model. In a large LP `differences` follow. In
+a small one it is a list of other numbers, and a code for each column and row. A code has two bits each for
+the basis, the bounds and the value.
 """
 
 from __future__ import annotations

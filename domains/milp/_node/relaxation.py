@@ -40,4 +40,6 @@ class Relaxation:
         model, rows = self.model, slice(self.own_rows)
         if self.own_rows == len(model.row_lower):
             return model
-        return changed(model, matrix=model.matrix[rows], row_lower=model.row_lower[rows], row_upper=model.row_upper[rows])
+        return changed(
+            model, matrix=model.matrix[rows], row_lower=model.row_lower[rows], row_upper=model.row_upper[rows]
+        )

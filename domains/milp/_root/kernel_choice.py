@@ -11,9 +11,9 @@ from domains.milp._model.origin import LARGE
 from domains.milp._root.root_lp import RootLP, Solver
 from domains.milp._settings import Settings
 
-# The dense kernel is the faster with up to so many basic columns, and is tried first on so many rows or columns.
+# The dense kernel is faster up to so many basic columns, and is tried first on so many rows or columns.
 _SMALL_BLOCK, _SMALL_SIDE = 400, 500
-# With up to so many basic columns, it stays while the basic columns have this many entries in tight rows, each.
+# With up to so many basic columns, it stays while they have this many entries each in tight rows.
 _DENSE_BLOCK, _DENSE_ENTRIES = 600, 6.0
 _SMALL_SIZE = 5000
 
@@ -32,8 +32,8 @@ def first_solver(model: MILP, settings: Settings, reuses_factors: bool) -> Solve
 
 def on_best_kernel(lp: RootLP, settings: Settings, *, only_if_full: bool = False) -> RootLP:
     """The same LP, on the kernel that suits its basis; or, while that may change, on one that holds it."""
-    basis, width = lp.solved.basis, len(lp.cost)
-    if settings.lp != "auto" or basis is None or not lp.needs_branching():
+    basis, x, width = lp.solved.basis, lp.solved.x, len(lp.cost)
+    if settings.lp != "auto" or basis is None or x is None or not lp.needs_branching():
         return lp
     block = basic_columns(basis, width)
     is_dense = block <= MAX_BLOCK and lp.solver.name == "kernel"
@@ -42,7 +42,7 @@ def on_best_kernel(lp: RootLP, settings: Settings, *, only_if_full: bool = False
             block <= _DENSE_BLOCK and _entries(lp, basis) >= _DENSE_ENTRIES * block
         )
         # The dense kernel's tolerances are too fine for large values, unless a frame has moved them.
-        fits = sum(lp.model.matrix.shape) <= DENSE_SIZE_LIMIT / 2 and np.abs(lp.solved.x).max() <= LARGE
+        fits = sum(lp.model.matrix.shape) <= DENSE_SIZE_LIMIT / 2 and np.abs(x).max() <= LARGE
         is_dense &= lp.solver.name == "kernel" or bool(fits)
     name = "kernel" if is_dense else "sparse"
     return lp if name == lp.solver.name else lp.with_rows(lp.model, basis, lp.solver._replace(name=name))

@@ -163,7 +163,7 @@ class Preparation:
         )
 
     def restart(self, least_gain: float = 0.0) -> Iterator[None]:
-        """Presolve again without what cannot beat the known solution; go on from that if it gains this share."""
+        """Presolve again without what cannot beat the known solution; keep that if it gains this share."""
         lp, cost = self._lp, self._to_beat()
         reduction = self._reduction.with_other_rows(self.narrowed())
         smaller = self._presolver(cutoff_for(self._objective, cost)).run(reduction)
@@ -209,9 +209,16 @@ class Preparation:
         return self._objective.ceiling(self._to_beat())
 
     def _approach(self, model: MILP) -> Generator[None, None, np.ndarray | None]:
-        """While a large model has no solution, its first LP pauses for the improvers. Return the last basis."""
-        is_large = first_solver(model, self._settings, True).name == "sparse" and model.matrix.nnz >= _LARGE_ENTRIES
-        if not self._settings.improve or not is_large or self.known is not None or self._brief.start is not None:
+        """While a large model has no solution, its first LP pauses for improvers. Return the last basis."""
+        is_large = (
+            first_solver(model, self._settings, True).name == "sparse" and model.matrix.nnz >= _LARGE_ENTRIES
+        )
+        if (
+            not self._settings.improve
+            or not is_large
+            or self.known is not None
+            or self._brief.start is not None
+        ):
             return None
         slices = SparseBackend(scaled_lp(model, self._objective.cost)).approach(model.lower, model.upper)
         while True:

@@ -18,7 +18,7 @@ from domains.milp._settings import Settings
 
 
 def has_new_trees(model: MILP, settings: Settings) -> bool:
-    """With work at the root, on the sparse kernel, or where wide integers might not have let the search end."""
+    """With work at the root, on the sparse kernel, or where wide integers could keep it from ending."""
     if settings.presolve or settings.cuts or settings.first_solution:
         return True
     if settings.lp == "auto" and sum(model.matrix.shape) > DENSE_SIZE_LIMIT:

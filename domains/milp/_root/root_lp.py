@@ -38,10 +38,18 @@ class RootLP:
         self.model, self.cost, self.effort, self.solver = model, cost, effort, solver
         #: How many of its rows come before the cuts that it could do without.
         self.own_rows = len(model.row_lower)
-        self._frame, self.backend, solved = solve_root(model, cost, self._make_backend, basis, solver.name == "sparse")
+        self._frame, self.backend, solved = solve_root(
+            model, cost, self._make_backend, basis, solver.name == "sparse"
+        )
         self.solved = self._charged(solved)
 
-    def with_rows(self, model: MILP, basis: np.ndarray | None, solver: Solver | None = None, kept: np.ndarray | None = None) -> RootLP:
+    def with_rows(
+        self,
+        model: MILP,
+        basis: np.ndarray | None,
+        solver: Solver | None = None,
+        kept: np.ndarray | None = None,
+    ) -> RootLP:
         """The LP of a model with the same columns, solved from `basis` if there is one.
 
         `kept` marks those of this LP's rows that the model begins with.
@@ -51,7 +59,11 @@ class RootLP:
         twin.own_rows = len(model.row_lower) if kept is None and model is not self.model else self.own_rows
         twin.model, twin.solver = model, solver or self.solver
         twin.backend = self._frame.backend(model, self.cost, twin._make_backend)
-        if kept is not None and isinstance(twin.backend, SparseBackend) and isinstance(self.backend, SparseBackend):
+        if (
+            kept is not None
+            and isinstance(twin.backend, SparseBackend)
+            and isinstance(self.backend, SparseBackend)
+        ):
             twin.backend.inherit_weights(self.backend, kept)
         start = None if basis is None else Parent(model.lower, model.upper, basis, self.solved.bound)
         twin.solved = self._charged(twin.backend.solve(model.lower, model.upper, start))

@@ -14,7 +14,7 @@ from domains.milp._root.preparation import Preparation
 
 # A stage is shown once it has taken this much work, and this share of all before it.
 _STAGE_WORK, _STAGE_SHARE = 15_000.0, 0.1
-# The tree is given up once this share of the integers is fixed, if it has taken this share of the root's work.
+# A tree is given up once this share of the integers is fixed, if it has taken this share of the root's work.
 _RESTART_SHARE, _LEAST_TREE, _RESTART_WORK = 0.2, 0.3, 40_000.0
 # More cuts are tried once the tree has taken this share of the root's work and this much, and again each time
 # that it has grown by this factor; unless it has closed this share of the root's gap.
@@ -43,7 +43,13 @@ class Stages:
     def run(self, search: Any) -> Iterator[MILPState]:
         preparation, effort = self._preparation, self._preparation.effort
         self._take_solution(search)
-        steps = preparation.steps() if self._root is None else preparation.restart() if self._presolve_at < math.inf else ()
+        steps = (
+            preparation.steps()
+            if self._root is None
+            else preparation.restart()
+            if self._presolve_at < math.inf
+            else ()
+        )
         shown = began = effort.work
         for _ in steps:
             is_wanted = preparation.is_long or preparation.lp is None
@@ -83,18 +89,28 @@ class Stages:
         np.maximum(space.narrowed.lower, model.lower, out=space.narrowed.lower)
         np.minimum(space.narrowed.upper, model.upper, out=space.narrowed.upper)
         is_open = model.integer & (space.root.lower < space.root.upper)
-        if self.maker.relaxation.settings.presolve and np.mean((model.lower == model.upper)[is_open]) >= _RESTART_SHARE:
+        if (
+            self.maker.relaxation.settings.presolve
+            and np.mean((model.lower == model.upper)[is_open]) >= _RESTART_SHARE
+        ):
             self._presolve_at = _LEAST_TREE * self._root_work + _RESTART_WORK
 
     def _is_nearly_done(self, search: Any) -> bool:
         assert self._root is not None
         if search.objective is None or search.bound is None or self._root.lp_value is None:
             return False
-        return abs(search.objective - search.bound) <= (1 - _NEARLY_DONE) * abs(search.objective - self._root.lp_value)
+        return abs(search.objective - search.bound) <= (1 - _NEARLY_DONE) * abs(
+            search.objective - self._root.lp_value
+        )
 
     def _have_cuts_paid(self, search: Any, tree_work: float) -> bool:
         preparation, objective, self._cut_at = self._preparation, self.maker.objective, _GROWTH * tree_work
-        if search.bound is None or not preparation.can_restart() or preparation.lp is None or self._is_nearly_done(search):
+        if (
+            search.bound is None
+            or not preparation.can_restart()
+            or preparation.lp is None
+            or self._is_nearly_done(search)
+        ):
             return False
         assert self._root is not None
         start = self._root._cost

@@ -19,7 +19,15 @@ NAMES = [improver.name for improver in new_improvers(None)]
 def eager(monkeypatch):
     monkeypatch.setattr(context, "_is_long", lambda search, leaf: True)
     for module, changes in {
-        stages: {"_CUTS_WORK": (100, 100), "_CUTS_SHARE": 0.01, "_LEAST_TREE": 0.01, "_RESTART_WORK": 0, "_RESTART_SHARE": 0.05, "_STAGE_WORK": 500, "_NEARLY_DONE": 0.99},
+        stages: {
+            "_CUTS_WORK": (100, 100),
+            "_CUTS_SHARE": 0.01,
+            "_LEAST_TREE": 0.01,
+            "_RESTART_WORK": 0,
+            "_RESTART_SHARE": 0.05,
+            "_STAGE_WORK": 500,
+            "_NEARLY_DONE": 0.99,
+        },
         preparation: {"_LONG_ROOT": 2000, "_LARGE_ENTRIES": 0},
         rounds: {"_SMALL_SIZE": 0},
         parts: {"_WORK": 4000},
@@ -35,7 +43,9 @@ def test_optima_agree_with_highs(family, rounds, eager):
     for seed in range(4 * rounds):
         model = family(seed)
         result, expected = solve(model, settings={"lp": ["auto", "sparse"][seed % 2]}), scipy_optimum(model)
-        assert (result.objective if result.status == "optimal" else result.status) == pytest.approx(expected, abs=1e-4), seed
+        assert (result.objective if result.status == "optimal" else result.status) == pytest.approx(
+            expected, abs=1e-4
+        ), seed
         if result.objective is not None:
             assert_feasible(model, result)
 
@@ -43,11 +53,19 @@ def test_optima_agree_with_highs(family, rounds, eager):
 @pytest.mark.parametrize("name", NAMES)
 def test_each_improver_finds_better_solutions_by_itself(name, eager, monkeypatch):
     def only(make_part):
-        return [improver for improver in new_improvers(make_part) if improver.name in (name, "jump" if name == "crossover" else name)]
+        return [
+            improver
+            for improver in new_improvers(make_part)
+            if improver.name in (name, "jump" if name == "crossover" else name)
+        ]
 
     monkeypatch.setattr(_domain, "new_improvers", only)
     model = generators.set_cover(0, rows=150, columns=200)
-    search = TreeSearch(model, settings={"tighten": "none", "first_solution": False, "cuts": "none"}, selection="breadth-first")
+    search = TreeSearch(
+        model,
+        settings={"tighten": "none", "first_solution": False, "cuts": "none"},
+        selection="breadth-first",
+    )
     assert search.offer(dict.fromkeys(model.names, 1))
     result = search.run(node_limit=15 if name != "crossover" else 100)
     assert name in {each.source for each in result.incumbents}
@@ -97,4 +115,6 @@ def test_an_offer_is_checked_and_does_not_hide_that_a_model_is_unbounded():
 def test_bound_and_solution_enclose_the_published_optimum(path, answer):
     result, slack = solve(path, node_limit=200, time_limit=8), 1e-6 * (1 + abs(answer))
     ends = sorted([result.bound or 0.0, answer if result.objective is None else result.objective])
-    assert result.status != "infeasible" and (result.bound is None or ends[0] - slack <= answer <= ends[1] + slack)
+    assert result.status != "infeasible" and (
+        result.bound is None or ends[0] - slack <= answer <= ends[1] + slack
+    )

@@ -63,11 +63,17 @@ def test_a_remainder_in_cents_fills_a_contract_exactly():
 
 FAR = {
     "an endless cost beside an equation": (
-        MILP([1, 0, 0, 0], [[0, 9, 5, 5]], row_lower=42, row_upper=42, lower=-INF, upper=[INF, INF, INF, 1e9], integer=[0, 1, 1, 1]),
+        MILP(
+            [1, 0, 0, 0], [[0, 9, 5, 5]], row_lower=42, row_upper=42,
+            lower=-INF, upper=[INF, INF, INF, 1e9], integer=[0, 1, 1, 1],
+        ),
         "unbounded",
     ),
     "an endless ray beside a far bound": (
-        MILP([-1, 0, -1, 0], [[5 / 3, 1, 2, 5 / 3]], row_upper=24, lower=-INF, upper=[INF, 9, 1e9, INF], integer=[1, 1, 1, 0]),
+        MILP(
+            [-1, 0, -1, 0], [[5 / 3, 1, 2, 5 / 3]], row_upper=24,
+            lower=-INF, upper=[INF, 9, 1e9, INF], integer=[1, 1, 1, 0],
+        ),
         "unbounded",
     ),
     "two equations with no whole solution": (

@@ -83,7 +83,11 @@ def test_a_bare_solve_improves_and_says_who_found_what():
     assert [each.source for each in result.incumbents][:2] == ["tree", "reversal"]
     assert {each.source for each in plain.incumbents} == {"tree"}
     for before, after in itertools.pairwise(result.incumbents):
-        assert after.objective < before.objective and after.seconds >= before.seconds and after.work >= before.work
+        assert (
+            after.objective < before.objective
+            and after.seconds >= before.seconds
+            and after.work >= before.work
+        )
     assert result.bounds[-1][1] == result.objective and result.gap == 0
 
 
@@ -163,7 +167,12 @@ def test_a_gap_can_be_met_before_the_root_is_done():
     search = TreeSearch(tour, keep_tree=True)
     search.offer(tuple(sorted(range(7), key=tour.points.__getitem__)))
     early = search.run(gap=0.6)
-    assert (early.stopped, early.nodes, len(early.tree), early.bound) == ("gap-limit", 1, 1, 0.5 * tour.optimum())
+    assert (early.stopped, early.nodes, len(early.tree), early.bound) == (
+        "gap-limit",
+        1,
+        1,
+        0.5 * tour.optimum(),
+    )
     assert search.run().status == "optimal"
 
 

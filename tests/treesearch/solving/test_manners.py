@@ -68,7 +68,7 @@ def test_the_command_logs_its_progress_and_answers_ctrl_c_with_130(tmp_path, eng
             os.killpg(process.pid, signal.SIGINT)
         printed, errors = process.communicate()
     result = json.loads(printed)
-    incumbent, bound = map(float, re.search(r"nodes  incumbent (\S+)  bound (\S+)  gap", line).groups())
+    incumbent, bound = map(float, re.search(r"nodes  incumbent (\S+).*  bound (\S+)  gap", line).groups())
     assert process.returncode == 130 and "Traceback" not in errors and result["stopped"] == "interrupted"
     assert incumbent - 1e-3 <= result["objective"] <= result["bound"] <= bound + 1e-3
     assert (tmp_path / "best.sol").read_text().startswith(f"=obj= {result['objective']:.17g}")

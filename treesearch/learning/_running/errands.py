@@ -73,7 +73,10 @@ class Holding:
         """Its tree is studied, which improvers would only blur."""
         if self._variant is None or self._variant[0] != settings:
             instance = self.fresh(settings)
-            self._variant = settings, instance.configure(improve=False) if getattr(instance, "improves", False) else instance
+            self._variant = (
+                settings,
+                instance.configure(improve=False) if getattr(instance, "improves", False) else instance,
+            )
         return self._variant[1]
 
     def policy(self, contestant: Contestant) -> Policy:

@@ -163,7 +163,7 @@ class SparseSimplex(Struct):
     #: For each eight variables, whether any may differ from the checkpoint; and that in words.
     dirty: np.ndarray
     dirty_words: np.ndarray
-    #: A row of the inverse and a column of the tableau, by slot; the FTRAN of that row; and one for passing use.
+    #: A row of the inverse and a column of the tableau, by slot; the FTRAN of that row; and a spare one.
     rho: Vector
     column: Vector
     tau: Vector

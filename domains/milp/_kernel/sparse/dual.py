@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from domains.milp._kernel.program import AT_LOWER, AT_UPPER, BASIC, INFEASIBLE, OPTIMAL, UNFINISHED
 from domains.milp._kernel.sparse.arrays import DUAL_TOLERANCE, FIXED, SparseSimplex, Vector
 from domains.milp._kernel.sparse.pricing import choose_leaving, compute_rho, compute_row
 from domains.milp._kernel.sparse.ratio_test import choose_entering, direction_of, flip
 from domains.milp._kernel.sparse.solves import add, add_column, clear, ftran, update
 from domains.milp._kernel.sparse.state import rate, touch
-from domains.milp._kernel.vectors import as_int, fill
+from domains.milp._kernel.vectors import NO, YES, as_int, fill, unsigned
 from treesearch.plugins import compiled_helper
 
 # The smallest pivots: at first, and after a ray has proved nothing.
@@ -65,7 +63,7 @@ def dual_pivot(simplex: SparseSimplex) -> int:
 def compute_column(simplex: SparseSimplex, variable: int) -> None:
     clear(simplex.column)
     add_column(simplex.program, simplex.factor, simplex.column, variable, 1.0)
-    ftran(simplex.factor, simplex.column, np.True_)
+    ftran(simplex.factor, simplex.column, YES)
 
 
 @compiled_helper
@@ -88,7 +86,7 @@ def _flip_all(simplex: SparseSimplex, flips: int) -> None:
         touch(simplex, variable)
         simplex.counts.objective += move * simplex.state.reduced[variable]
         add_column(simplex.program, simplex.factor, simplex.spare, variable, move)
-    ftran(simplex.factor, simplex.spare, np.False_)
+    ftran(simplex.factor, simplex.spare, NO)
     move_basics(simplex, simplex.spare, 1.0)
 
 
@@ -107,8 +105,8 @@ def _update_weights(simplex: SparseSimplex, entering_weight: float, pivot: float
     rho, column, tau, weight = simplex.rho, simplex.column, simplex.tau, simplex.state.weight
     clear(tau)
     for slot in rho.listed[: rho.counts.listed]:
-        add(tau, np.uint64(slot), rho.value[slot])
-    ftran(simplex.factor, tau, np.False_)
+        add(tau, unsigned(slot), rho.value[slot])
+    ftran(simplex.factor, tau, NO)
     twice = 2.0 / pivot
     for slot in column.listed[: column.counts.listed]:
         variable, entry = simplex.factor.variable[slot], column.value[slot]

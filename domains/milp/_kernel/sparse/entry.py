@@ -12,7 +12,7 @@ from domains.milp._kernel.sparse.primal import primal_pivot, start_primal
 from domains.milp._kernel.sparse.solves import add_column, clear, ftran, update
 from domains.milp._kernel.sparse.state import begin, rate, refresh, rewind, save, seat, touch
 from domains.milp._kernel.sparse.verdicts import prove_bound, prove_infeasible, prove_optimal
-from domains.milp._kernel.vectors import as_int, fill
+from domains.milp._kernel.vectors import NO, as_int, fill
 from treesearch.plugins import compiled, compiled_helper
 
 # What `advance` is to do: make the checkpoint, go back to it, pivot a few times, or go on to a verdict.
@@ -28,7 +28,7 @@ _EXCHANGE_STEPS = 1500
 def load(
     simplex: SparseSimplex, lower: np.ndarray, upper: np.ndarray, basis: np.ndarray, reuse: bool
 ) -> None:
-    """Take up a basis under these column bounds. Unless it may `reuse` them, factors and weights start anew."""
+    """Take up a basis under these bounds. Unless it may `reuse` them, factors and weights start anew."""
     program, state, counts = simplex.program, simplex.state, simplex.counts
     columns = len(program.cost)
     for j in range(columns):
@@ -106,7 +106,7 @@ def restrict(simplex: SparseSimplex, lower: np.ndarray, upper: np.ndarray) -> No
             if move != 0.0:
                 simplex.counts.objective += move * state.reduced[j]
                 add_column(program, simplex.factor, simplex.spare, j, move)
-    ftran(simplex.factor, simplex.spare, np.False_)
+    ftran(simplex.factor, simplex.spare, NO)
     move_basics(simplex, simplex.spare, 1.0)
     simplex.factor.counts.steps += len(lower)
 
@@ -141,9 +141,9 @@ def advance(simplex: SparseSimplex, task: int, cutoff: float, pivots: int, steps
         if task <= REWIND:
             counts.saved_generation, counts.saved_updates = effort.generation, effort.updates
             return OPTIMAL
-        if counts.objective > cutoff + counts.margin and not counts.is_primal:
-            if task == PROBE or _passes(simplex, cutoff):
-                return CUT_OFF
+        seems_cut_off = counts.objective > cutoff + counts.margin and not counts.is_primal
+        if seems_cut_off and (task == PROBE or _passes(simplex, cutoff)):
+            return CUT_OFF
         if counts.pivots >= pivots or effort.steps >= end:
             return UNFINISHED
         status = primal_pivot(simplex) if counts.is_primal else dual_pivot(simplex)

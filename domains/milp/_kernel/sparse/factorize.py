@@ -7,7 +7,7 @@ import numpy as np
 from domains.milp._kernel.program import AT_LOWER, BASIC, Program
 from domains.milp._kernel.sparse.arrays import Factor, Triplets
 from domains.milp._kernel.sparse.markowitz import SINGULAR, add_pivot, add_triplet, eliminate_nucleus
-from domains.milp._kernel.vectors import as_int
+from domains.milp._kernel.vectors import as_int, unsigned
 from domains.milp._model.sparse import Sparse
 from treesearch.plugins import compiled_helper
 
@@ -44,7 +44,7 @@ def factorize(program: Program, factor: Factor, status: np.ndarray) -> int:
 
 @compiled_helper
 def _list_columns(program: Program, factor: Factor, status: np.ndarray) -> int:
-    """Pivot on the slacks, and gather by row what the basic columns have elsewhere; -1 if that is too much."""
+    """Pivot on the slacks, and gather by row what the basic columns have elsewhere; -1 without room."""
     work, source, columns = factor.elimination, program.columns, len(program.cost)
     rows, width, entries = work.rows, 0, 0
     for j in range(len(factor.slot)):
@@ -158,7 +158,7 @@ def _mend(program: Program, factor: Factor, status: np.ndarray, width: int) -> b
 
 @compiled_helper
 def _compress(triplets: Triplets, count: int, size: int, by_row: Sparse, by_column: Sparse) -> None:
-    one = np.uint64(1)
+    one = unsigned(1)
     for line in range(size + 1):
         by_row.start[line] = by_column.start[line] = 0
     for entry in range(count):

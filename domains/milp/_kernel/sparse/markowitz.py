@@ -6,7 +6,7 @@ import numpy as np
 
 from domains.milp._kernel.program import Program
 from domains.milp._kernel.sparse.arrays import TINY, Elimination, Factor, Lines, Triplets
-from domains.milp._kernel.vectors import as_int
+from domains.milp._kernel.vectors import YES, as_int, unsigned
 from treesearch.plugins import compiled_helper
 
 SINGULAR = 1e-9
@@ -17,8 +17,8 @@ _EXTRA_ROOM = 4
 
 @compiled_helper
 def add_pivot(factor: Factor, row: int, variable: int, pivot: float) -> None:
-    slot = np.uint64(factor.counts.slots)
-    factor.row_slot[np.uint64(row)] = factor.slot[np.uint64(variable)] = slot
+    slot = unsigned(factor.counts.slots)
+    factor.row_slot[unsigned(row)] = factor.slot[unsigned(variable)] = slot
     factor.slot_row[slot], factor.variable[slot] = row, variable
     factor.pivot[slot], factor.reciprocal[slot] = pivot, 1.0 / pivot
     factor.counts.slots += 1
@@ -26,7 +26,7 @@ def add_pivot(factor: Factor, row: int, variable: int, pivot: float) -> None:
 
 @compiled_helper
 def add_triplet(triplets: Triplets, count: int, row: int, column: int, value: float) -> int:
-    at = np.uint64(count)
+    at = unsigned(count)
     triplets.row[at], triplets.column[at], triplets.value[at] = row, column, value
     return count + 1
 
@@ -50,7 +50,7 @@ def eliminate_nucleus(program: Program, factor: Factor, width: int) -> bool:
 
 @compiled_helper
 def _load(program: Program, factor: Factor, width: int) -> int:
-    """Copy the columns without a pivot, and list them and the rows by length; return the greatest possible."""
+    """Copy the columns without a pivot, and list them and the rows by length; return the longest."""
     work, source, counts = factor.elimination, program.columns, factor.counts
     rows, columns, end = work.rows, work.columns, 0
     longest = len(factor.row_slot) - counts.slots
@@ -104,7 +104,7 @@ def _unlink(lines: Lines, line: int) -> None:
 
 @compiled_helper
 def _entries(lines: Lines, line: int) -> range:
-    return range(np.uint64(lines.start[line]), np.uint64(lines.start[line] + lines.length[line]))
+    return range(unsigned(lines.start[line]), unsigned(lines.start[line] + lines.length[line]))
 
 
 @compiled_helper
@@ -145,7 +145,7 @@ def _best_in_column(factor: Factor, column: int, only: int) -> tuple[int, int]:
     for entry in _entries(columns, column):
         row = as_int(columns.at[entry])
         is_large = abs(work.values[entry]) >= max(_THRESHOLD * largest, SINGULAR)
-        if is_large & ((only < 0) | (row == only)) & (work.rows.length[np.uint64(row)] < shortest):
+        if is_large & ((only < 0) | (row == only)) & (work.rows.length[unsigned(row)] < shortest):
             chosen, shortest = row, as_int(work.rows.length[row])
     factor.counts.steps += 10 + 2 * columns.length[column]
     return chosen, (shortest - 1) * (columns.length[column] - 1) if chosen >= 0 else as_int(1 << 62)
@@ -154,11 +154,11 @@ def _best_in_column(factor: Factor, column: int, only: int) -> tuple[int, int]:
 @compiled_helper
 def _take_out(work: Elimination, column: int, row: int) -> float:
     columns = work.columns
-    entry = np.uint64(columns.start[column])
+    entry = unsigned(columns.start[column])
     while columns.at[entry] != row:
-        entry += np.uint64(1)
+        entry += unsigned(1)
     columns.length[column] -= 1
-    value, last = work.values[entry], np.uint64(columns.start[column] + columns.length[column])
+    value, last = work.values[entry], unsigned(columns.start[column] + columns.length[column])
     columns.at[entry], work.values[entry] = columns.at[last], work.values[last]
     return value
 
@@ -173,9 +173,9 @@ def _eliminate(factor: Factor, row: int, column: int) -> bool:
     for entry in _entries(columns, column):
         other = as_int(columns.at[entry])
         _unlink(rows, other)
-        at = np.uint64(rows.start[other])
+        at = unsigned(rows.start[other])
         while rows.at[at] != column:
-            at += np.uint64(1)
+            at += unsigned(1)
         counts.steps += 20 + rows.length[other] // 2
         rows.length[other] -= 1
         rows.at[at] = rows.at[rows.start[other] + rows.length[other]]
@@ -183,7 +183,7 @@ def _eliminate(factor: Factor, row: int, column: int) -> bool:
         if abs(multiplier) > TINY:
             work.multiplier[other] = multiplier
             counts.lower_entries = add_triplet(work.lower, counts.lower_entries, other, slot, multiplier)
-    reached, has_room = work.lower.row[first : counts.lower_entries], np.True_
+    reached, has_room = work.lower.row[first : counts.lower_entries], YES
     for entry in _entries(rows, row):
         other = as_int(rows.at[entry])
         if other != column:
@@ -226,9 +226,9 @@ def _subtract(work: Elimination, column: int, times: float, reached: np.ndarray)
         if not work.seen[row]:
             if not _reserve(rows, as_int(row), as_int(1)):
                 return False
-            entry = np.uint64(columns.start[column] + columns.length[column])
+            entry = unsigned(columns.start[column] + columns.length[column])
             columns.at[entry], work.values[entry] = row, -times * work.multiplier[row]
-            rows.at[np.uint64(rows.start[row] + rows.length[row])] = column
+            rows.at[unsigned(rows.start[row] + rows.length[row])] = column
             columns.length[column] += 1
             rows.length[row] += 1
     return True

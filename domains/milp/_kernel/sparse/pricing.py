@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from domains.milp._kernel.sparse.arrays import SparseSimplex
 from domains.milp._kernel.sparse.solves import add, btran, clear
-from domains.milp._kernel.vectors import as_int, bits, from_bits
+from domains.milp._kernel.vectors import YES, as_int, bits, from_bits, unsigned
 from treesearch.plugins import compiled_helper
 
 # Stands for a sum that has cancelled, so that its variable is not listed twice.
@@ -15,12 +13,12 @@ _LISTED_ZERO = 1e-100
 
 @compiled_helper
 def choose_leaving(simplex: SparseSimplex) -> int:
-    """The first variable with the highest merit (dual steepest edge), or -1 if all are within their bounds."""
+    """The first variable with the highest merit (dual steepest edge), or -1 if all are within bounds."""
     merit, best, chosen, steps = simplex.state.merit, 0.0, -1, len(simplex.state.peak)
     for block in range(len(simplex.state.peak)):
         if simplex.state.peak[block] > best:
             highest = 0
-            for at in range(np.uint64(64 * block), np.uint64(64 * block + 64)):
+            for at in range(unsigned(64 * block), unsigned(64 * block + 64)):
                 highest = max(highest, bits(merit[at]))
             simplex.state.peak[block], steps = from_bits(highest), steps + 10
             if simplex.state.peak[block] > best:
@@ -35,15 +33,15 @@ def choose_leaving(simplex: SparseSimplex) -> int:
 def compute_rho(simplex: SparseSimplex, variable: int) -> None:
     """A basic variable's row of the inverse."""
     clear(simplex.rho)
-    add(simplex.rho, np.uint64(simplex.factor.slot[variable]), 1.0)
-    btran(simplex.factor, simplex.rho, np.True_)
+    add(simplex.rho, unsigned(simplex.factor.slot[variable]), 1.0)
+    btran(simplex.factor, simplex.rho, YES)
 
 
 @compiled_helper
 def compute_row(simplex: SparseSimplex) -> None:
-    """Multiply `rho` by the matrix. The basic variable falls by an entry if the entry's variable rises by 1."""
+    """Multiply `rho` by the matrix. The basic variable falls by an entry as its variable rises by 1."""
     rho, row, factor, source = simplex.rho, simplex.row, simplex.factor, simplex.program.rows
-    columns, count, entries, one = len(simplex.program.cost), np.uint64(0), 0, np.uint64(1)
+    columns, count, entries, one = len(simplex.program.cost), unsigned(0), 0, unsigned(1)
     clear(row)
     for slot in rho.listed[: rho.counts.listed]:
         line = factor.slot_row[slot]
@@ -57,7 +55,7 @@ def compute_row(simplex: SparseSimplex) -> None:
                 row.value[source.at[entry]] += weight * source.value[entry]
         for j in range(columns):
             row.listed[count] = j
-            count += np.uint64(row.value[j] != 0.0)
+            count += unsigned(row.value[j] != 0.0)
         entries = entries // 2 + columns // 2
     else:
         for slot in rho.listed[: rho.counts.listed]:
@@ -65,7 +63,7 @@ def compute_row(simplex: SparseSimplex) -> None:
             for entry in range(source.start[line], source.start[line + 1]):
                 j = source.at[entry]
                 row.listed[count] = j
-                count += np.uint64(row.value[j] == 0.0)
+                count += unsigned(row.value[j] == 0.0)
                 total = row.value[j] + weight * source.value[entry]
                 row.value[j] = total if total != 0.0 else _LISTED_ZERO
     row.counts.listed = count

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from domains.milp._kernel.program import AT_ZERO, DOUBT, FAR, FINITE, OPTIMAL, UNFINISHED
 from domains.milp._kernel.sparse.arrays import DUAL_TOLERANCE, PRIMAL_TOLERANCE, SparseSimplex
 from domains.milp._kernel.sparse.dual import compute_column, exchange, is_suspect, move_basics
 from domains.milp._kernel.sparse.pricing import compute_rho, compute_row
 from domains.milp._kernel.sparse.ratio_test import direction_of, flip
 from domains.milp._kernel.sparse.state import touch
-from domains.milp._kernel.vectors import as_int, fill
+from domains.milp._kernel.vectors import as_int, fill, unsigned
 from treesearch.plugins import compiled_helper
 
 _SMALLEST_PIVOT = 1e-8
@@ -96,7 +94,7 @@ def _choose_leaving(simplex: SparseSimplex, way: float) -> tuple[int, float]:
 
 @compiled_helper
 def _room(simplex: SparseSimplex, slot: int, way: float) -> float:
-    state, variable = simplex.state, simplex.factor.variable[np.uint64(slot)]
+    state, variable = simplex.state, simplex.factor.variable[unsigned(slot)]
     if way * simplex.column.value[slot] > 0:
         return max(state.value[variable] - state.lower[variable], 0.0)
     return max(state.upper[variable] - state.value[variable], 0.0)

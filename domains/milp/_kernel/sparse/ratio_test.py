@@ -6,7 +6,7 @@ import numpy as np
 
 from domains.milp._kernel.program import AT_LOWER, AT_UPPER, AT_ZERO, FAR
 from domains.milp._kernel.sparse.arrays import DUAL_TOLERANCE, PRIMAL_TOLERANCE, SparseSimplex
-from domains.milp._kernel.vectors import as_int
+from domains.milp._kernel.vectors import as_int, unsigned
 from treesearch.plugins import compiled_helper
 
 # By status: the way in which a nonbasic variable can move.
@@ -45,13 +45,13 @@ def choose_entering(simplex: SparseSimplex, sign: float, excess: float, smallest
 @compiled_helper
 def _list_candidates(simplex: SparseSimplex, sign: float, smallest: float) -> int:
     """Those that can help, with the sizes of their entries and of their reduced costs."""
-    row, state, count = simplex.row, simplex.state, np.uint64(0)
+    row, state, count = simplex.row, simplex.state, unsigned(0)
     size, price = simplex.packed[0], simplex.packed[1]
     for variable in row.listed[: row.counts.listed]:
         entry, status = -sign * row.value[variable], state.status[variable]
         size[count] = abs(entry) if status == AT_ZERO else entry * direction_of(status)
         simplex.candidates[count] = variable
-        count += np.uint64(size[count] > smallest)
+        count += unsigned(size[count] > smallest)
     for place in range(count):
         variable = simplex.candidates[place]
         price[place] = max(
@@ -76,15 +76,15 @@ def _within_reach(simplex: SparseSimplex, count: int, excess: float) -> int:
 def _pass(simplex: SparseSimplex, first: int, count: int, limit: float, excess: float) -> tuple[int, float]:
     """Swap forward the candidates with ratios up to `limit`; return their end, and the excess they leave."""
     state, size, price, candidates = simplex.state, simplex.packed[0], simplex.packed[1], simplex.candidates
-    end = np.uint64(first)
-    for place in range(np.uint64(first), np.uint64(count)):
+    end = unsigned(first)
+    for place in range(unsigned(first), unsigned(count)):
         if price[place] <= limit * size[place] * (1 + 1e-15):
             variable = candidates[place]
             excess -= size[place] * (state.upper[variable] - state.lower[variable])
             candidates[place], candidates[end] = candidates[end], variable
             size[place], size[end] = size[end], size[place]
             price[place], price[end] = price[end], price[place]
-            end += np.uint64(1)
+            end += unsigned(1)
     simplex.factor.counts.steps += 2 * (count - first)
     return as_int(end), excess
 

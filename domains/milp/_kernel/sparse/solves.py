@@ -1,16 +1,14 @@
-"""FTRAN, BTRAN and the update. Slots are in triangular order, so a bit for each finds the nonzeros in turn."""
+"""FTRAN, BTRAN and the update. Slots are in triangular order, so a bit for each finds nonzeros in turn."""
 
 from __future__ import annotations
 
-import numpy as np
-
 from domains.milp._kernel.program import Program
 from domains.milp._kernel.sparse.arrays import MAX_UPDATES, TINY, Factor, Vector
-from domains.milp._kernel.vectors import as_int, fill, highest_bit, lowest_bit
+from domains.milp._kernel.vectors import NO, YES, as_int, fill, highest_bit, lowest_bit, unsigned
 from domains.milp._model.sparse import Sparse
 from treesearch.plugins import compiled_helper
 
-_ONE, _TWO, _THREE, _SIX, _LOW_BITS = map(np.uint64, (1, 2, 3, 6, 63))
+_ONE, _TWO, _THREE, _SIX, _LOW_BITS = map(unsigned, (1, 2, 3, 6, 63))
 # With one nonzero in this many slots, it is quicker to look at all than to keep the bits.
 _DENSE_FROM = 12
 # What it costs to take up a nonzero, in entries visited.
@@ -26,7 +24,7 @@ def clear(vector: Vector) -> None:
 
 
 @compiled_helper
-def add(vector: Vector, at: np.uint64, amount: float) -> None:
+def add(vector: Vector, at: int, amount: float) -> None:
     vector.value[at] += amount
     vector.bits[at >> _SIX] |= _ONE << (at & _LOW_BITS)
 
@@ -36,23 +34,23 @@ def add_column(program: Program, factor: Factor, vector: Vector, variable: int, 
     """Add a variable's column, as FTRAN takes it."""
     source = program.columns
     if variable >= len(program.cost):
-        add(vector, np.uint64(factor.row_slot[variable - len(program.cost)]), -times)
+        add(vector, unsigned(factor.row_slot[variable - len(program.cost)]), -times)
     else:
         for entry in range(source.start[variable], source.start[variable + 1]):
-            add(vector, np.uint64(factor.row_slot[source.at[entry]]), times * source.value[entry])
+            add(vector, unsigned(factor.row_slot[source.at[entry]]), times * source.value[entry])
         factor.counts.steps += 2 * as_int(source.start[variable + 1] - source.start[variable])
 
 
 @compiled_helper
-def _scatter(vector: Vector, lines: Sparse, line: np.uint64, times: float) -> int:
+def _scatter(vector: Vector, lines: Sparse, line: int, times: float) -> int:
     start, end = lines.start[line], lines.start[line + _ONE]
     for entry in range(start, end):
-        add(vector, np.uint64(lines.at[entry]), times * lines.value[entry])
+        add(vector, unsigned(lines.at[entry]), times * lines.value[entry])
     return _NONZERO_STEPS + as_int(end - start)
 
 
 @compiled_helper
-def _scatter_unmarked(vector: Vector, lines: Sparse, line: np.uint64, times: float) -> int:
+def _scatter_unmarked(vector: Vector, lines: Sparse, line: int, times: float) -> int:
     start, end = lines.start[line], lines.start[line + _ONE]
     for entry in range(start, end):
         vector.value[lines.at[entry]] += times * lines.value[entry]
@@ -62,7 +60,7 @@ def _scatter_unmarked(vector: Vector, lines: Sparse, line: np.uint64, times: flo
 @compiled_helper
 def _dot(vector: Vector, lines: Sparse, line: int) -> float:
     """In four sums, since each addition has to wait for the one before."""
-    entry, end, values = lines.start[np.uint64(line)], lines.start[np.uint64(line + 1)], vector.value
+    entry, end, values = lines.start[unsigned(line)], lines.start[unsigned(line + 1)], vector.value
     a = b = c = d = 0.0
     while entry + _THREE < end:
         a += lines.value[entry] * values[lines.at[entry]]
@@ -84,16 +82,16 @@ def _is_dense(factor: Factor, vector: Vector) -> bool:
 @compiled_helper
 def _sweep_up(factor: Factor, vector: Vector, lines: Sparse, divides: bool) -> None:
     """Solve with L, or with U transposed, over the slots that no update has appended."""
-    rows, steps = np.uint64(len(factor.row_slot)), len(vector.bits) // 2
+    rows, steps = unsigned(len(factor.row_slot)), len(vector.bits) // 2
     is_dense = _is_dense(factor, vector)
-    for slot in range(rows if is_dense else np.uint64(0)):
+    for slot in range(rows if is_dense else unsigned(0)):
         if vector.value[slot] != 0.0:
             value = _settle(factor, vector, slot, divides)
             steps += _scatter_unmarked(vector, lines, slot, -value) if value != 0.0 else 0
-    for word in range(np.uint64(0) if is_dense else (rows + _LOW_BITS) >> _SIX):
+    for word in range(unsigned(0) if is_dense else (rows + _LOW_BITS) >> _SIX):
         pending = vector.bits[word]
         while pending:
-            bit = np.uint64(lowest_bit(pending))
+            bit = unsigned(lowest_bit(pending))
             slot = (word << _SIX) + bit
             if slot >= rows:
                 break
@@ -104,7 +102,7 @@ def _sweep_up(factor: Factor, vector: Vector, lines: Sparse, divides: bool) -> N
 
 
 @compiled_helper
-def _settle(factor: Factor, vector: Vector, slot: np.uint64, divides: bool) -> float:
+def _settle(factor: Factor, vector: Vector, slot: int, divides: bool) -> float:
     value = vector.value[slot] * (factor.reciprocal[slot] if divides else 1.0)
     vector.value[slot] = value = value if abs(value) > TINY else 0.0
     return value
@@ -113,19 +111,19 @@ def _settle(factor: Factor, vector: Vector, slot: np.uint64, divides: bool) -> f
 @compiled_helper
 def _sweep_down(factor: Factor, vector: Vector, lines: Sparse, divides: bool) -> None:
     """Solve with U, or with L transposed, and list the nonzeros."""
-    count, steps = np.uint64(0), len(vector.bits) // 2
+    count, steps = unsigned(0), len(vector.bits) // 2
     if _is_dense(factor, vector):
         fill(vector.bits, 0)
         for place in range(factor.counts.slots, 0, -1):
-            slot = np.uint64(place - 1)
+            slot = unsigned(place - 1)
             if vector.value[slot] != 0.0:
                 value, vector.listed[count] = _settle(factor, vector, slot, divides), slot
                 if value != 0.0:
                     count, steps = count + _ONE, steps + _scatter_unmarked(vector, lines, slot, -value)
     for place in range((factor.counts.slots + 63) >> 6, 0, -1):
-        word = np.uint64(place - 1)
+        word = unsigned(place - 1)
         while vector.bits[word]:
-            bit = np.uint64(highest_bit(vector.bits[word]))
+            bit = unsigned(highest_bit(vector.bits[word]))
             vector.bits[word], slot = vector.bits[word] ^ (_ONE << bit), (word << _SIX) + bit
             value, vector.listed[count] = _settle(factor, vector, slot, divides), slot
             if value != 0.0:
@@ -138,16 +136,16 @@ def _sweep_down(factor: Factor, vector: Vector, lines: Sparse, divides: bool) ->
 def _keep(factor: Factor, vector: Vector, lines: Sparse, line: int) -> None:
     """Write the vector as the line after the last, for an update that may follow."""
     end = lines.start[line]
-    slots, is_dense = np.uint64(factor.counts.slots), _is_dense(factor, vector)
-    for slot in range(slots if is_dense else np.uint64(0)):
+    slots, is_dense = unsigned(factor.counts.slots), _is_dense(factor, vector)
+    for slot in range(slots if is_dense else unsigned(0)):
         lines.at[end], lines.value[end] = slot, vector.value[slot]
-        end += np.uint64((abs(vector.value[slot]) > TINY) & (factor.reciprocal[slot] != 0.0))
-    for word in range(np.uint64(0) if is_dense else (slots + _LOW_BITS) >> _SIX):
+        end += unsigned((abs(vector.value[slot]) > TINY) & (factor.reciprocal[slot] != 0.0))
+    for word in range(unsigned(0) if is_dense else (slots + _LOW_BITS) >> _SIX):
         pending = vector.bits[word]
         while pending:
-            slot = (word << _SIX) + np.uint64(lowest_bit(pending))
+            slot = (word << _SIX) + unsigned(lowest_bit(pending))
             lines.at[end], lines.value[end] = slot, vector.value[slot]
-            end += np.uint64((abs(vector.value[slot]) > TINY) & (factor.reciprocal[slot] != 0.0))
+            end += unsigned((abs(vector.value[slot]) > TINY) & (factor.reciprocal[slot] != 0.0))
             pending &= pending - _ONE
     lines.start[line + 1] = end
     factor.counts.steps += 2 * as_int(end - lines.start[line])
@@ -158,38 +156,38 @@ def ftran(factor: Factor, vector: Vector, for_update: bool) -> None:
     """Solve B x = b. The vector comes by the slots of rows, and goes by those of basic variables."""
     rows, counts = len(factor.row_slot), factor.counts
     if counts.lower_entries:
-        _sweep_up(factor, vector, factor.lower_columns, np.False_)
+        _sweep_up(factor, vector, factor.lower_columns, NO)
     for update in range(counts.updates):
         value = _dot(vector, factor.etas, update)
         if abs(value) > TINY:
-            add(vector, np.uint64(rows + update), value)
+            add(vector, unsigned(rows + update), value)
     _count_update_steps(factor, as_int(factor.etas.start[counts.updates]))
     if for_update:
         _keep(factor, vector, factor.upper_columns, counts.slots)
-    _sweep_down(factor, vector, factor.upper_columns, np.True_)
+    _sweep_down(factor, vector, factor.upper_columns, YES)
 
 
 @compiled_helper
 def btran(factor: Factor, vector: Vector, for_update: bool) -> None:
     """Solve y B = c. The vector comes by the slots of basic variables, and goes by those of rows."""
     rows, counts, appended = len(factor.row_slot), factor.counts, factor.upper_columns
-    _sweep_up(factor, vector, factor.upper_rows, np.True_)
+    _sweep_up(factor, vector, factor.upper_rows, YES)
     for slot in range(rows, counts.slots):
         if factor.reciprocal[slot] != 0.0:
             value = (vector.value[slot] - _dot(vector, appended, slot)) * factor.reciprocal[slot]
             vector.value[slot] = 0.0
             if abs(value) > TINY:
-                add(vector, np.uint64(slot), value)
+                add(vector, unsigned(slot), value)
     _count_update_steps(factor, as_int(appended.start[counts.slots] - appended.start[rows]))
     if for_update:
         _keep(factor, vector, factor.etas, counts.updates)
     for update in range(counts.updates - 1, -1, -1):
         value, vector.value[rows + update] = vector.value[rows + update], 0.0
         if abs(value) > TINY and _is_dense(factor, vector):
-            counts.steps += _scatter_unmarked(vector, factor.etas, np.uint64(update), value)
+            counts.steps += _scatter_unmarked(vector, factor.etas, unsigned(update), value)
         elif abs(value) > TINY:
-            counts.steps += _scatter(vector, factor.etas, np.uint64(update), value)
-    _sweep_down(factor, vector, factor.lower_rows, np.False_)
+            counts.steps += _scatter(vector, factor.etas, unsigned(update), value)
+    _sweep_down(factor, vector, factor.lower_rows, NO)
 
 
 @compiled_helper

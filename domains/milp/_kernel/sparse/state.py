@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from domains.milp._kernel.program import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, FINITE
 from domains.milp._kernel.sparse.arrays import DUAL_TOLERANCE, FIXED, PRIMAL_TOLERANCE, SparseSimplex
 from domains.milp._kernel.sparse.factorize import FACTORIZED, MENDED, factorize
 from domains.milp._kernel.sparse.solves import add, add_column, btran, clear, ftran, take_back_updates
-from domains.milp._kernel.vectors import as_int, copy, fill
+from domains.milp._kernel.vectors import NO, as_int, copy, fill, unsigned
 from treesearch.plugins import compiled_helper
 
-_THREE, _SIX = np.uint64(3), np.uint64(6)
+_THREE, _SIX = unsigned(3), unsigned(6)
 _MENDINGS = 4
 
 
 @compiled_helper
 def touch(simplex: SparseSimplex, variable: int) -> None:
-    simplex.dirty[np.uint64(variable) >> _THREE] = 1
+    simplex.dirty[unsigned(variable) >> _THREE] = 1
 
 
 @compiled_helper
 def rate(simplex: SparseSimplex, variable: int) -> None:
     """Note a basic variable's new value or weight."""
-    state, at = simplex.state, np.uint64(variable)
+    state, at = simplex.state, unsigned(variable)
     excess = max(state.lower[at] - state.value[at], state.value[at] - state.upper[at])
     merit = excess * excess / state.weight[at] if excess > PRIMAL_TOLERANCE else 0.0
     state.merit[at], state.peak[at >> _SIX] = merit, max(state.peak[at >> _SIX], merit)
@@ -36,7 +34,7 @@ def seat(simplex: SparseSimplex, variable: int) -> None:
 
     During the primal simplex it stays where it is.
     """
-    state, at = simplex.state, np.uint64(variable)
+    state, at = simplex.state, unsigned(variable)
     low, high, reduced = state.lower[at], state.upper[at], state.reduced[at]
     at_upper = state.status[at] == AT_UPPER
     if abs(reduced) > DUAL_TOLERANCE and not simplex.counts.is_primal:
@@ -80,8 +78,8 @@ def _compute_duals(simplex: SparseSimplex) -> None:
     for slot in range(factor.counts.slots):
         cost = state.cost[factor.variable[slot]]
         if cost != 0.0 and factor.reciprocal[slot] != 0.0:
-            add(duals, np.uint64(slot), cost)
-    btran(factor, duals, np.False_)
+            add(duals, unsigned(slot), cost)
+    btran(factor, duals, NO)
     copy(state.reduced, state.cost)
     for slot in duals.listed[: duals.counts.listed]:
         row, dual = factor.slot_row[slot], duals.value[slot]
@@ -104,7 +102,7 @@ def _compute_values(simplex: SparseSimplex) -> None:
             seat(simplex, variable)
             if state.value[variable] != 0.0:
                 add_column(simplex.program, factor, values, variable, -state.value[variable])
-    ftran(factor, values, np.False_)
+    ftran(factor, values, NO)
     for slot in values.listed[: values.counts.listed]:
         state.value[factor.variable[slot]] = values.value[slot]
     for slot in range(factor.counts.slots):
@@ -140,11 +138,11 @@ def rewind(simplex: SparseSimplex) -> None:
     for word in range(len(simplex.dirty_words)):
         for block in range(8 * word, 8 * word + 8 if simplex.dirty_words[word] else 0):
             if simplex.dirty[block]:
-                first = np.uint64(8 * block)
+                first = unsigned(8 * block)
                 for line in range(len(saved.numbers)):
-                    for at in range(first, first + np.uint64(8)):
+                    for at in range(first, first + unsigned(8)):
                         state.numbers[line, at] = saved.numbers[line, at]
-                for at in range(first, first + np.uint64(8)):
+                for at in range(first, first + unsigned(8)):
                     state.status[at] = saved.status[at]
         simplex.dirty_words[word], state.peak[word] = 0, saved.peak[word]
     counts.needs_factors = factor.counts.generation != counts.saved_generation

@@ -1,8 +1,8 @@
 """Flow covers of node sets, for flows that pay a fixed charge.
 
-A sum of balances says that what enters a set of nodes covers its demand. An arc that is open can bring no more
-than the demand, so its flow may be replaced by the demand times its binary. The set grows across the arc that
-brings most. Nothing here needs the rows to be a true network.
+A sum of balances says that what enters a set of nodes covers its demand. An arc that is open can bring no
+more than the demand, so its flow may be replaced by the demand times its binary. The set grows across the arc
+that brings most. Nothing here needs the rows to be a true network.
 """
 
 from __future__ import annotations
@@ -75,15 +75,15 @@ def _supply(point: Point, variable: int, weight: float, demand: float) -> tuple[
     if (weight > 0) != (bound == point.lower[variable]) or point.lower[variable] == point.upper[variable]:
         return 0.0, -1
     brought, switch = weight * (point.level[variable] - bound), as_int(point.switch[variable])
-    if switch >= 0 and weight > 0 and demand * point.level[switch] <= brought + CLOSE * demand:
-        if weight * point.capacity[variable] > demand:
-            return demand * point.level[switch], switch
+    is_ample = switch >= 0 and weight > 0 and weight * point.capacity[variable] > demand
+    if is_ample and demand * point.level[switch] <= brought + CLOSE * demand:
+        return demand * point.level[switch], switch
     return brought, -1
 
 
 @compiled_helper
 def _cover(total: Sum, point: Point, demand: float) -> tuple[float, int, int]:
-    """What the cut's terms come to. Also the column to cancel next and its entry in another balance, or -1."""
+    """What the cut's terms come to; the column to cancel next and its entry in another balance, or -1."""
     matrix, covered, most, chosen, through = point.matrix, 0.0, CLOSE * demand, as_int(-1), as_int(-1)
     for variable in total.members[: total.count[0]]:
         weight = total.value[variable]

@@ -70,7 +70,7 @@ def _separate(literals: Literals, propagator: Propagator, point: Point, pool: Po
 
 @compiled_helper
 def _add_literal(literals: Literals, literal: int, times: float, low: float, pool: Pool) -> float:
-    """Add a multiple of the literal to the draft, given its column's lower bound; return that for the side."""
+    """Add a multiple of the literal to the draft, given its column's lower bound; return the side's part."""
     add(pool.draft, literals.column[literal >> 1], -times if literal & 1 else times)
     return -times * (low + 1) if literal & 1 else times * low
 
@@ -101,7 +101,9 @@ def _follow(literals: Literals, literal: int, propagator: Propagator, point: Poi
             if 0 < loss < math.inf and sign * point.level[other] - usual + loss * level > _VIOLATED_BY * loss:
                 clear(pool.draft)
                 add(pool.draft, other, sign)
-                submit(pool, point, usual + _add_literal(literals, literal, loss, low, pool), abs(usual) + loss)
+                submit(
+                    pool, point, usual + _add_literal(literals, literal, loss, low, pool), abs(usual) + loss
+                )
     undo(propagator, as_int(0))
 
 
@@ -116,7 +118,9 @@ def _grow_clique(literals: Literals, seed: int, propagator: Propagator, point: P
         literal = seed if place < 0 else literals.order[place]
         if place < 0 or fits[literal]:
             total += literals.level[literal]
-            side += _add_literal(literals, literal, 1.0, propagator.bounds.lower[literals.column[literal >> 1]], pool)
+            side += _add_literal(
+                literals, literal, 1.0, propagator.bounds.lower[literals.column[literal >> 1]], pool
+            )
             for other in range(len(fits)):
                 fits[other] &= literals.conflicts[literal, other]
             pool.steps[0] += len(fits) // 32

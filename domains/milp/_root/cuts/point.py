@@ -33,7 +33,7 @@ class Point(Struct):
     is_link: np.ndarray
     #: By row: whether it is one of the model's own, is no link, and holds with equality here.
     is_balance: np.ndarray
-    #: By variable: a binary without which it stays at its lower bound, or -1; and how far it can rise with it.
+    #: By variable: a binary without which it stays at its lower bound, or -1; and how far it rises with it.
     switch: np.ndarray
     capacity: np.ndarray
 
@@ -117,10 +117,19 @@ def _find_switches(point: Point) -> None:
         first = as_int(matrix.row_start[row])
         for own in range(first, first + 2 if matrix.row_start[row + 1] == first + 2 else 0):
             other = 2 * first + 1 - own
-            column, partner, value = matrix.row_column[own], as_int(matrix.row_column[other]), matrix.row_value[own]
+            column, partner, value = (
+                matrix.row_column[own],
+                as_int(matrix.row_column[other]),
+                matrix.row_value[own],
+            )
             offset = (point.upper if value > 0 else point.lower)[point.columns + row] / value
             slope = -matrix.row_value[other] / value
-            if not (point.whole[partner] and point.lower[partner] == 0 and offset == point.lower[column] and slope > 0):
+            if not (
+                point.whole[partner]
+                and point.lower[partner] == 0
+                and offset == point.lower[column]
+                and slope > 0
+            ):
                 continue
             if point.upper[partner] > 1:
                 partner, slope = point.switch[partner], slope * point.capacity[partner]

@@ -18,8 +18,8 @@ from domains.milp._settings import Settings
 # A round adds at most so many cuts, these for each fractional column, and entries beyond half of the model's.
 _CUTS_PER_ROUND, _CUTS_PER_FRACTIONAL, _ENTRIES = 100, 0.5, 1000
 # Gains in the bound are measured in levels of the tree: by what branching gains.
-# Rounds stall when the last few gain less than this each; or, before a tree of known work, than their own work
-# in parts of this share of it. They always stall below the least.
+# Rounds stall when the last few gain less than this each; or, before a tree of known work, than their own
+# work in parts of this share of it. They always stall below the least.
 _WINDOW, _STALLED, _SAVED_BY_A_LEVEL, _LEAST_STALLED = 3, 0.6, 0.3, 0.02
 # Cuts that gain less than this in all slow the nodes by more than they shrink the tree.
 _WORTHWHILE = 3.0
@@ -39,7 +39,9 @@ class CutRounds:
         # A small model gets implied cuts only once its tree has proved hard, if the search can come back.
         waits = settings.improve and not tree_work and sum(lp.model.matrix.shape) < _SMALL_SIZE
         self._kinds = tuple(kind for kind in settings.cuts if kind != "implied" or not waits)
-        self._propagator = settled_propagator(lp) if "implied" in self._kinds and lp.needs_branching() else None
+        self._propagator = (
+            settled_propagator(lp) if "implied" in self._kinds and lp.needs_branching() else None
+        )
         #: For each cut, how many rounds running it has been slack.
         self._ages = np.zeros(len(lp.model.row_lower) - lp.own_rows, int)
 
@@ -63,7 +65,9 @@ class CutRounds:
             return False
         if len(self._bounds) % _WINDOW == 1:
             self._level = max(_gain_by_branching(lp), self._level / 4)
-        self.lp = on_best_kernel(self._solved_with(cuts, 2 * (self._tree_work > 0)), settings, only_if_full=True)
+        self.lp = on_best_kernel(
+            self._solved_with(cuts, 2 * (self._tree_work > 0)), settings, only_if_full=True
+        )
         self._bounds.append(self.lp.solved.bound)
         return True
 
@@ -82,7 +86,9 @@ class CutRounds:
         bounds, done, least = self._bounds, len(self._bounds) - 1, _STALLED
         rounds, spent = min(done, _WINDOW), self.lp.effort.work - self._began
         if not self._tree_work:
-            return done >= self._settings.cut_rounds or (done > 0 and bounds[-1] - bounds[-1 - rounds] <= least * self._level * rounds)
+            return done >= self._settings.cut_rounds or (
+                done > 0 and bounds[-1] - bounds[-1 - rounds] <= least * self._level * rounds
+            )
         least = min(max(spent / max(done, 1) / (_SAVED_BY_A_LEVEL * self._tree_work), _LEAST_STALLED), least)
         if done >= 4 * self._settings.cut_rounds or spent > self._tree_work / 2:
             return True
@@ -102,7 +108,9 @@ class CutRounds:
         if cuts is None and kept.all():
             return lp
         if basis is not None:
-            basis = np.concatenate([basis[: len(lp.cost)], basis[len(lp.cost) :][kept], np.full(fresh, BASIC, np.int8)])
+            basis = np.concatenate(
+                [basis[: len(lp.cost)], basis[len(lp.cost) :][kept], np.full(fresh, BASIC, np.int8)]
+            )
         lp = lp.with_rows(with_rows(lp.model, kept, cuts), basis, kept=kept)
         self._ages = np.append(ages[ages <= oldest], np.zeros(fresh, int))
         return lp

@@ -33,8 +33,15 @@ def settled_propagator(lp: RootLP) -> Propagator:
     return propagator
 
 
-def separate(lp: RootLP, own_rows: int, kinds: tuple[str, ...], most: int = 100, is_thorough: bool = False, propagator: Propagator | None = None) -> Pool:
-    """Cuts that the LP's solution violates, to choose `most` from. Rows from `own_rows` on are earlier cuts."""
+def separate(
+    lp: RootLP,
+    own_rows: int,
+    kinds: tuple[str, ...],
+    most: int = 100,
+    is_thorough: bool = False,
+    propagator: Propagator | None = None,
+) -> Pool:
+    """Violated cuts to choose `most` from. Rows from `own_rows` on are earlier cuts."""
     model, solved = lp.model, lp.solved
     assert solved.x is not None
     (rows, columns), row_of = model.matrix.shape, row_of_entries(model.matrix)
@@ -57,9 +64,18 @@ def separate(lp: RootLP, own_rows: int, kinds: tuple[str, ...], most: int = 100,
         lift_covers(new_knapsack(reluctance), point, pool, np.flatnonzero(is_useful[:own_rows]))
     if "implied" in kinds:
         cut_by_implications(propagator or settled_propagator(lp), point, pool, int(pool.steps[0]) + allowance)
-    if "flow" in kinds and (is_switched := (point.switch[:columns] >= 0) & (model.upper - model.lower > model.integer)).any():
+    if (
+        "flow" in kinds
+        and (is_switched := (point.switch[:columns] >= 0) & (model.upper - model.lower > model.integer)).any()
+    ):
         has_arcs = np.bincount(row_of, is_switched[model.matrix.indices], rows) > 0
-        cover_node_sets(rounding, point, pool, in_turn(is_tight & ~point.is_link & has_arcs), int(pool.steps[0]) + allowance)
+        cover_node_sets(
+            rounding,
+            point,
+            pool,
+            in_turn(is_tight & ~point.is_link & has_arcs),
+            int(pool.steps[0]) + allowance,
+        )
     if "mir" in kinds:
         is_useful[own_rows:] &= is_tight[own_rows:]
         starts = np.append(in_turn(is_useful & is_tight), in_turn(is_useful & ~is_tight))

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from domains.milp._kernel.vectors import as_int
 from domains.milp._node.propagation import Bounds, Rows
 from treesearch.plugins import Struct, compiled, compiled_helper
 
@@ -47,7 +48,7 @@ def _measure(activities: Activities) -> None:
     for row in range(len(activities.total)):
         for entry in range(source.start[row], source.start[row + 1]):
             for most in range(2):
-                term = _term(activities.bounds, np.int64(source.at[entry]), source.value[entry], most)
+                term = _term(activities.bounds, as_int(source.at[entry]), source.value[entry], most)
                 if abs(term) < _LARGEST_TERM:
                     activities.total[row, most] += term
                 else:
@@ -74,7 +75,7 @@ def blocking_side(rows: Rows, row: int, weight: float, way: float) -> float:
 def is_implied_by(activities: Activities, row: int, j: int, weight: float, way: float) -> bool:
     """Whether the row alone stops column `j` at or before its bound in this `way`."""
     bound = activities.bounds.upper[j] if way > 0 else activities.bounds.lower[j]
-    rest = others(activities, row, j, weight, np.int64(weight * way < 0))
+    rest = others(activities, row, j, weight, as_int(weight * way < 0))
     limit = (blocking_side(activities.rows, row, weight, way) - rest) / weight
     return way * (limit - bound) * max(abs(weight), 1.0) <= _IMPLIED_WITHIN
 
@@ -86,7 +87,7 @@ def is_free(activities: Activities, j: int, way: float, excluded: np.ndarray) ->
         return True
     source = activities.rows.by_column
     for entry in range(source.start[j], source.start[j + 1]):
-        row = np.int64(source.at[entry])
+        row = as_int(source.at[entry])
         if not excluded[row] and is_implied_by(activities, row, j, source.value[entry], way):
             return True
     return False

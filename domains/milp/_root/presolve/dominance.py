@@ -144,7 +144,7 @@ def _fix_if_dominated(columns: Columns, j: int, k: int) -> int:
                 first + second
             ) - _CLEARLY * max(abs(second), 1.0)
             is_enough &= _is_met_by(activities, row, first, second)
-    # Without a bound that a row implies, j can rise only if k's being 1 keeps it at 0, or its being 1 suffices.
+    # With no implied bound, j can rise only if k's being 1 keeps it at 0, or its being 1 suffices.
     is_open = upper[j] == activities.bounds.upper[j] and is_free(activities, j, 1.0, columns.excluded)
     if not (is_open or (are_binary and (are_exclusive or is_enough))):
         return -compared

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse
 
-from domains.milp._kernel.vectors import as_int
+from domains.milp._kernel.vectors import NO, YES, as_int
 from domains.milp._model.milp import MILP, changed
 from domains.milp._model.sparse import Sparse, line_of, row_of_entries, sparse_arrays
 from domains.milp._root.presolve.reduction import Reduction
@@ -146,13 +146,13 @@ def _merge(
         while fitting and not is_equation[number] and end + size < len(grown.at) and sets.steps[0] <= budget:
             sets.clique[size], size = sets.pool[0], size + 1
             fitting = _keep_rivals(sets, sets.clique[size - 1], fitting)
-        if size > own and _drop_subsets(sets, size, number, np.False_) > 0:
-            _drop_subsets(sets, size, as_int(-1), np.True_)
+        if size > own and _drop_subsets(sets, size, number, NO) > 0:
+            _drop_subsets(sets, size, as_int(-1), YES)
             for place in range(size):
                 grown.at[end + place] = sets.clique[place]
             grown.start[count + 1], count = end + size, count + 1
         else:
-            _drop_subsets(sets, own, number, np.True_)
+            _drop_subsets(sets, own, number, YES)
     return count
 
 
@@ -177,7 +177,7 @@ def _keep_rivals(sets: Sets, literal: int, fitting: int) -> int:
 
 @compiled_helper
 def _drop_subsets(sets: Sets, size: int, spared: int, for_good: bool) -> int:
-    """Count the sets within the first `size` literals of the clique, but for one; and drop them `for_good`."""
+    """Count the sets within the first `size` literals of the clique, but for one; drop them `for_good`."""
     count = 0
     for literal in sets.clique[:size]:
         for holder in line_of(sets.holders, literal):

@@ -56,7 +56,7 @@ class Presolver:
             if self.reformulates and not self.effort.is_out_of_time():
                 reduction = self._reformulated(reduction, is_dear and dear_rounds < _DEAR_ROUNDS)
             change = _size(before.model) - _size(reduction.model) + reduction.tightened - before.tightened
-            change += np.count_nonzero(reduction.model.lower == reduction.model.upper)
+            change += int(np.count_nonzero(reduction.model.lower == reduction.model.upper))
             change += 2 * (len(bounded.noise) - len(before.noise))
             has_stalled, dear_rounds = change <= _ENOUGH_CHANGE * _size(before.model), dear_rounds + is_dear
             if has_stalled and is_dear:

@@ -78,7 +78,7 @@ def _tighten_rows(
 
 @compiled_helper
 def _divide(rows: Sparse, row: int, sides: np.ndarray, noise: np.ndarray, integer: np.ndarray) -> None:
-    """Divide a row of integers and whole coefficients by their greatest common divisor, and round its sides."""
+    """Divide a row of integers and whole coefficients by their common divisor, and round its sides."""
     divisor = 0
     for entry in range(rows.start[row], rows.start[row + 1]):
         size = abs(rows.value[entry])

@@ -96,7 +96,7 @@ def with_substitutions(reduction: Reduction, cost: np.ndarray, activities: Activ
 
 @compiled
 def _choose(pivots: Pivots, activities: Activities, order: np.ndarray) -> int:
-    """Take the pivot of least fill in each row that is still to be had; return a bound on the entries after."""
+    """Take the pivot of least fill in each row that is still open; return a bound on the entries after."""
     by_row, by_column = activities.rows.by_row, activities.rows.by_column
     room = len(by_row.value)
     for row in order:

@@ -30,7 +30,9 @@ def test_it_agrees_with_highs_and_rarely_needs_it(kind, rounds):
         model, plain = random_lp(seed, kind)
         backend, expected = backend_of(model), scipy_optimum(plain)
         bound = backend.solve(model.lower, model.upper).bound
-        assert bound == pytest.approx({"infeasible": np.inf, "unbounded": -np.inf}.get(expected, expected), abs=1e-6)
+        assert bound == pytest.approx(
+            {"infeasible": np.inf, "unbounded": -np.inf}.get(expected, expected), abs=1e-6
+        )
         unaided.append(backend.doubts == 0 or expected == "unbounded")
     assert np.mean(unaided) >= 0.95
 
@@ -75,11 +77,16 @@ def test_corrupted_factors_are_caught():
     model = generators.auction_arbitrary(2, goods=25, bids=50)
     backend = backend_of(model)
     root = backend.solve(model.lower, model.upper)
-    parent, column = Parent(model.lower, model.upper, root.basis, root.bound), fractional(model.integer, root.x)[0]
+    parent, column = (
+        Parent(model.lower, model.upper, root.basis, root.bound),
+        fractional(model.integer, root.x)[0],
+    )
     bounds = child_bounds(parent, column, root.x[column], 1)
     backend.focus(parent)
     backend.simplex.factor.reciprocal[: len(model.row_lower)] *= 1.01
-    assert backend.solve(*bounds, parent).bound == pytest.approx(HighsBackend(backend.lp).solve(*bounds).bound)
+    assert backend.solve(*bounds, parent).bound == pytest.approx(
+        HighsBackend(backend.lp).solve(*bounds).bound
+    )
 
 
 def test_a_long_lp_looks_at_the_clock(monkeypatch):
@@ -107,7 +114,9 @@ def test_searches_find_the_optimum(tighten):
     for seed in range(50):
         model = random_milp(seed, 8, 3, 7, span=300 if seed % 5 == 0 else 3)
         result = solve(model, weights={"reliability": 1}, settings={"lp": "sparse", "tighten": tighten})
-        assert (result.status if result.objective is None else result.objective) == pytest.approx(scipy_optimum(model))
+        assert (result.status if result.objective is None else result.objective) == pytest.approx(
+            scipy_optimum(model)
+        )
 
 
 @pytest.mark.parametrize("cost", ["nodes", "work"])

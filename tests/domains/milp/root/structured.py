@@ -8,7 +8,7 @@ INF = np.inf
 
 
 def literals(seed, size=14):
-    """Small packing, covering and partitioning rows over binaries and their complements, with twin columns."""
+    """Small packing, covering and partitioning rows over binaries and their complements, with twins."""
     rng = np.random.default_rng(seed)
     hidden, rows, sides = rng.random(size) < 0.3, [], []
     for _ in range(rng.integers(size // 2, 3 * size)):
@@ -37,7 +37,10 @@ def definitions(seed, size=14):
     cost = rng.integers(-5, 9, size) * (rng.random(size) < 0.7) + 0.0
     if len(real := np.flatnonzero(~integer)) > 1:
         ratio = rng.choice([1, -1, 2])
-        matrix[:, real[1]], cost[real[1]] = ratio * matrix[:, real[0]], ratio * cost[real[0]] + rng.choice([0, 0, 1])
+        matrix[:, real[1]], cost[real[1]] = (
+            ratio * matrix[:, real[0]],
+            ratio * cost[real[0]] + rng.choice([0, 0, 1]),
+        )
     kind, level = rng.integers(3, size=len(matrix)), matrix @ x
     spare = rng.integers(0, 4, len(matrix)) * (kind != 2)
     return MILP(

@@ -129,7 +129,9 @@ def test_reformulating_keeps_the_optimum_and_drops_more(family, rounds):
         model = family(seed)
         result = solve(model, weights={"pseudocost": 1}, settings={"presolve": True, "reformulate": True})
         expected = scipy_optimum(model)
-        assert (result.objective if result.status == "optimal" else result.status) == pytest.approx(expected, abs=1e-5), seed
+        assert (result.objective if result.status == "optimal" else result.status) == pytest.approx(
+            expected, abs=1e-5
+        ), seed
         plain, more = presolved(model), presolved(model, reformulates=True)
         gained += bool(plain and more) and sum(more.model.matrix.shape) < sum(plain.model.matrix.shape)
     assert gained > 20 * rounds
@@ -137,19 +139,31 @@ def test_reformulating_keeps_the_optimum_and_drops_more(family, rounds):
 
 def test_the_edges_of_a_clique_become_one_row():
     edges = [np.isin(range(5), pair) for pair in itertools.combinations(range(5), 2)]
-    model = MILP([-5, -4, -3, -2, -1], [*edges, [9, 7, 4, 2, 1]], row_upper=[1] * 10 + [20], upper=1, integer=True)
+    model = MILP(
+        [-5, -4, -3, -2, -1], [*edges, [9, 7, 4, 2, 1]], row_upper=[1] * 10 + [20], upper=1, integer=True
+    )
     reduction, _ = with_merged_sets(Reduction.none(model))
     assert reduction.model.matrix.toarray().tolist() == [[9, 7, 4, 2, 1], [1, 1, 1, 1, 1]]
 
 
 def test_a_cover_that_holds_another_goes():
     model = MILP([1, 1, 1, 1], [[1, 1, 1, 0], [1, 1, 0, 0], [0, 1, 0, 1]], row_lower=1, upper=1, integer=True)
-    assert with_merged_sets(Reduction.none(model))[0].model.matrix.toarray().tolist() == [[1, 1, 0, 0], [0, 1, 0, 1]]
+    assert with_merged_sets(Reduction.none(model))[0].model.matrix.toarray().tolist() == [
+        [1, 1, 0, 0],
+        [0, 1, 0, 1],
+    ]
 
 
 def test_a_dearer_twin_is_fixed_and_parallel_columns_are_told_apart_again():
     rows = [[1, 1, 1, 0, 0], [2, 2, 5, 1, 2]]
-    model = MILP([3, 4, 9, 2, 4], rows, row_lower=[1, 6.5], row_upper=[1, 6.5], upper=[1, 1, 1, 3, 1], integer=[1, 1, 1, 0, 0])
+    model = MILP(
+        [3, 4, 9, 2, 4],
+        rows,
+        row_lower=[1, 6.5],
+        row_upper=[1, 6.5],
+        upper=[1, 1, 1, 3, 1],
+        integer=[1, 1, 1, 0, 0],
+    )
     assert not {1, 4} & set(presolved(model, reformulates=True).columns.tolist())
     result = solve(model)
     assert result.objective == pytest.approx(12)
@@ -158,6 +172,8 @@ def test_a_dearer_twin_is_fixed_and_parallel_columns_are_told_apart_again():
 
 def test_no_step_leaves_indices_for_scipy_to_sort_in_place():
     model = models.network(2, nodes=12, arcs=45)
-    searched = MILPDomain(model, presolve=True, reformulate=True, cuts="all")._root.maker.relaxation.model.matrix
+    searched = MILPDomain(
+        model, presolve=True, reformulate=True, cuts="all"
+    )._root.maker.relaxation.model.matrix
     rows = np.split(searched.indices, searched.indptr[1:-1])
     assert len(rows) > len(model.row_lower) and all(np.all(np.diff(row) > 0) for row in rows)

@@ -39,5 +39,5 @@ def counted_time(monkeypatch):
     for name in ("monotonic", "perf_counter", "process_time", "thread_time"):
         monkeypatch.setattr(time, name, CLOCK.read)
     monkeypatch.setattr(errands, "_solve", charged)
-    monkeypatch.setattr(compiled._Compiling, "seconds", 0.0)
+    monkeypatch.setattr(compiled._compiling, "spells", (0.0, None))
     return CLOCK
