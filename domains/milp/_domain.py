@@ -15,8 +15,10 @@ from domains.milp._model.feasibility import exact_sum
 from domains.milp._model.milp import MILP
 from domains.milp._node import probing
 from domains.milp._node.state import Incumbent, MILPState
-from domains.milp._root.preparation import Brief, Preparation, Root, prepare
+from domains.milp._root.brief import Brief
+from domains.milp._root.preparation import Preparation
 from domains.milp._root.revisions import has_new_trees
+from domains.milp._root.shared import Root, prepare
 from domains.milp._root.stages import Stages
 from domains.milp._rules.classic import ProbingRule, best_product
 from domains.milp._rules.library import read

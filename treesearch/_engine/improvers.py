@@ -67,12 +67,8 @@ class Schedule:
             self.due = math.nextafter(search.work * (1 + _PATIENCE), math.inf)
             return
         place = min(ready, key=lambda place: self._spent[place] / (self._rewards[place] + _PRIOR))
-        improver, before, gap, overdue = (
-            self._improvers[place],
-            search.best,
-            _gap(search),
-            search.work - self.due,
-        )
+        improver, overdue = self._improvers[place], search.work - self.due
+        before, gap = search.best, _gap(search)
         with search._crediting(improver.name or type(improver).__name__):
             work = improver.run(search, leaf)
         if not isinstance(work, numbers.Real) or not 0 < work < math.inf:
@@ -80,11 +76,8 @@ class Schedule:
         search.work, search.improvers_work = search.work + work, search.improvers_work + work
         self._spent[place] += work
         if search.best is not before:
-            reward = (
-                min(math.sqrt(max(1 - _gap(search) / gap, 0.0) / _FULL_REWARD), 1.0)
-                if 0 < gap < math.inf
-                else 1.0
-            )
+            closed = max(1 - _gap(search) / gap, 0.0) if 0 < gap < math.inf else 1.0
+            reward = min(math.sqrt(closed / _FULL_REWARD), 1.0)
             kept = _MEMORY**reward
             self._spent, self._rewards = ([kept * part for part in of] for of in (self._spent, self._rewards))
             self._rewards[place] += reward

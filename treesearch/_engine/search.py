@@ -15,21 +15,16 @@ import numpy as np
 
 from treesearch._base.deadline import TimeIsUp, limited_to, seconds_left
 from treesearch._engine.domain import Domain
-from treesearch._engine.history import History
 from treesearch._engine.improvers import Schedule
-from treesearch._engine.jumps import Jumps
 from treesearch._engine.node import Node, NodeMaker, Selection, reason_of
-from treesearch._engine.results import Result, Status, Stopped, TreeNode
+from treesearch._engine.results import Stopped
 from treesearch._engine.scoring import Choice, Scorer
-from treesearch._engine.tree_log import TreeLog
-from treesearch._engine.watch import Standing, Watch
+from treesearch._engine.tree import Tree
+from treesearch._engine.watch import Watch
 from treesearch._errors import InputError
 
-# A plunge goes on while its bound is within this share of the way from the best bound to the objective.
-_PLUNGE_SHARE = 0.25
 
-
-class Search:
+class Search(Tree):
     """A tree that grows one branching at a time, and can be suspended and forked between steps.
 
     `_grow` is the whole loop for one point of weights. Whoever chooses otherwise, as the learner does, takes
@@ -40,36 +35,16 @@ class Search:
     def __init__(
         self, domain: Domain[Any, Any], scorer: Scorer, selection: Selection, *, keep_tree: bool = False
     ) -> None:
+        super().__init__(selection, keep_tree or domain.needs_tree)
         self._scorer, self._selection = scorer, selection
         self._adopt(domain)
         self._histories = scorer.start()
-        self._newest_first = selection != "breadth-first"
-        self._plunges = selection == "plunge"
-        self._jumps = Jumps() if selection == "jumping" else None
-        self._log = TreeLog() if keep_tree or domain.needs_tree else None
         #: Whether nodes keep their scores and children for other searches.
         self._sharing = False
-        #: Open leaves as a heap of (priority, order among equals, id, node).
-        self._open: list[tuple[Any, int, int, Node]] = []
-        #: A branching that the node limit cut short: (parent's id, children, next child's place).
-        self._waiting: tuple[int | None, list[Node], int] | None = None
         self._selected = 0
-        self._best: Node | None = None
-        self._solved = False
-        self._found = 0
-        #: If someone is listening: the solutions that they have not seen yet.
-        self._unseen: list[Node] | None = None
-        #: The root while it is still being tightened; and what was proven before the last restart.
-        self._stage: Node | None = None
-        self._floor = -math.inf
         self._source = "tree"
-        self._history = History()
-        #: The nodes created so far, the root and fathomed ones included.
-        self.nodes = 0
-        #: The domain's count of effort so far, and the improvers' part of it.
-        self.work = self.improvers_work = 0.0
-        #: The value of the best solution so far, if the goal is to minimize or maximize.
-        self.objective: float | None = None
+        #: The improvers' part of the work so far.
+        self.improvers_work = 0.0
 
     def _adopt(self, domain: Domain[Any, Any]) -> None:
         """An improving search has the domain to itself, so that its hooks may keep notes."""
@@ -77,16 +52,6 @@ class Search:
         self._maker = NodeMaker(self._domain, self._selection)
         self._schedule = Schedule(self._domain.improvers()) if domain.improves else None
         self._stages: Iterator[Any] | None = None
-
-    @property
-    def best(self) -> Any:
-        """The state that holds the best solution so far, or None."""
-        return self._best and self._best.state
-
-    @property
-    def bound(self) -> float | None:
-        """A value that no solution can beat, if one is known."""
-        return self._standing().bound
 
     def offer(self, solution: Any) -> bool:
         """Take a solution from outside, in the form of `Result.solution`; True if it is the best yet."""
@@ -170,10 +135,8 @@ class Search:
 
     def _tighten_root(self) -> None:
         """Go on to the root's next stage, or else put the last one into the tree."""
-        stages, self._stages = (
-            self._stages or iter(self._domain.root_stages(self)),
-            None,
-        )  # Lost if time is up.
+        stages = self._stages or iter(self._domain.root_stages(self))
+        self._stages = None  # If time is up within them, they cannot go on.
         for stage in self._maker.make_all(itertools.islice(stages, 1), 0):
             self._stage, self._stages, self._floor = stage, stages, max(self._floor, stage.bound)
             self.work, stage.work = self.work + stage.work, 0.0
@@ -226,13 +189,12 @@ class Search:
         scores = node.scores
         if scores is None:
             scores = np.empty((len(scorer.rules), len(node.candidates)))
-            node.scoring_work = 0.0
+            work = 0.0
             if scorer.path_wise:
-                node.scoring_work = scorer.fill(
-                    scores, scorer.path_wise, node.state, node.candidates, histories
-                )
+                work = scorer.fill(scores, scorer.path_wise, node.state, node.candidates, histories)
                 if scorer.has_single_rules and not scorer.remembering:
-                    node.scoring_work += self._domain.scoring_work(node.state, scorer.rules, histories)
+                    work += self._domain.scoring_work(node.state, scorer.rules, histories)
+            node.scoring_work = work  # In one go, since a fork in another thread may read it.
             if self._sharing:
                 node.scores = scores
         self.work += node.scoring_work
@@ -288,131 +250,3 @@ class Search:
         twin._jumps, twin._history = copy.copy(self._jumps), copy.copy(self._history)
         twin._unseen = copy.copy(self._unseen)
         return twin
-
-    def open_states(self) -> list[Any]:
-        """Of the leaves that are still to be searched, in no order."""
-        return [leaf[3].state for leaf in self._open]
-
-    def open_leaves(self) -> Iterator[Node]:
-        return (leaf[3] for leaf in self._open)
-
-    def tree(self) -> tuple[TreeNode, ...]:
-        """Every node so far, in order of creation."""
-        if self._log is None:
-            raise InputError("the tree is recorded only with keep_tree=True, or for a domain with needs_tree")
-        log = self._log
-        if not self.nodes and self._stage is not None:
-            (log := TreeLog()).nodes.append((self._stage, None, 0))
-        return log.tree(self._domain, self._maker.sign)
-
-    def _add_nodes(self, parent: int | None, children: list[Node], first: int, limit: float) -> None:
-        """Add children to the tree, from place `first` on, stopping exactly at the node limit."""
-        self._waiting = None
-        # Among equal priorities, the latest branching goes first, and within it the first child.
-        latest = (first - self.nodes) << 32
-        plunging = self._plunges and self._child_to_plunge_to(children[first:])
-        for place in range(first, len(children)):
-            number = self.nodes
-            if number >= limit:
-                self._waiting = (parent, children, place)
-                return
-            child = children[place]
-            self.nodes = number + 1
-            self.work += child.work
-            if self._log is not None:
-                self._log.nodes.append((child, parent, place))
-            if child.value is not None:
-                self._note_solution(child, child.value, "root" if parent is None else "tree")
-            verdict = child.reason or self._domain.global_fathom(child.state, self)
-            if not verdict:
-                order = latest + place if self._newest_first else number
-                heappush(
-                    self._open, (-math.inf if child is plunging else child.priority, order, number, child)
-                )
-            elif self._log is not None:
-                self._log.reasons[number] = reason_of(verdict)
-        # A dead end: the next leaf is older than these children, so none of them is open.
-        if self._jumps is not None and self._open and self._open[0][2] < self.nodes - len(children):
-            self._jumps.note_dead_end(self._open, self.objective)
-
-    def _child_to_plunge_to(self, children: list[Node]) -> Node | None:
-        """The child to select next, ahead of leaves with better bounds."""
-        best = None
-        for child in children:
-            if child.reason is None and (best is None or child.bound < best.bound):
-                best = child
-        if best is None or self.objective is None or not self._open:
-            return best
-        lowest = self._open[0][0]
-        return (
-            best
-            if best.bound - lowest <= _PLUNGE_SHARE * (self._maker.sign * self.objective - lowest)
-            else None
-        )
-
-    def _note_solution(self, node: Node, value: float, source: str) -> None:
-        goal = self._domain.goal
-        if goal == "enumerate":
-            self._found += 1
-            self._best = self._best or node
-        elif self._solved or (self.objective is not None and value >= self._maker.sign * self.objective):
-            return
-        else:
-            self._best = node
-            self._solved = goal == "satisfy" or value == -math.inf
-            if goal != "satisfy":
-                self.objective = self._maker.sign * value
-            self._history.note_solution(self.objective, source, self.nodes, self.work)
-        if self._unseen is not None:
-            self._unseen.append(node)
-
-    def _open_bound(self) -> float:
-        """The best that an open leaf may still reach, signed so that less is better."""
-        # A leaf that is plunged to tops the heap, and the best bound is then right below it.
-        leaves = self._open[:3] if self._maker.by_bound else self._open
-        bounds = [leaf[3].bound for leaf in leaves]
-        if self._waiting is not None:
-            _, children, place = self._waiting
-            bounds += [child.bound for child in children[place:] if child.reason is None]
-            bounds += [child.value for child in children[place:] if child.value is not None]
-        if self._stage is not None or not self.nodes:
-            return self._floor
-        return max(min(bounds, default=math.inf), self._floor)
-
-    def _is_within(self, gap: float) -> bool:
-        if self.objective is None:
-            return False
-        return self._maker.sign * self.objective - self._open_bound() <= gap * abs(self.objective)
-
-    def _standing(self) -> Standing:
-        goal, sign, bound = self._domain.goal, self._maker.sign, None
-        if goal in ("minimize", "maximize"):
-            lowest = min(self._open_bound(), math.inf if self.objective is None else sign * self.objective)
-            bound = sign * lowest if math.isfinite(lowest) else None
-        found, incumbents = self._found if goal == "enumerate" else None, self._history.incumbents
-        return Standing(self.nodes, self.objective, bound, found, incumbents[-1] if incumbents else None)
-
-    def result(self, stopped: Stopped) -> Result:
-        goal, best = self._domain.goal, self._best
-        optimizing = goal in ("minimize", "maximize")
-        objective = self._maker.sign * best.value if optimizing and best and best.value is not None else None
-        status: Status = "limit"
-        if optimizing and self._solved:
-            status, objective, best = "unbounded", None, None
-        elif stopped == "finished":
-            status = "infeasible" if best is None else "optimal" if optimizing else "satisfiable"
-        bound = self._standing().bound if status == "limit" else objective
-        return Result(
-            status=status,
-            objective=None if objective is None else objective + 0.0,  # No negative zero.
-            bound=None if bound is None else bound + 0.0,
-            solution=None if best is None else self._domain.solution(best.state),
-            solutions=self._found if goal == "enumerate" else None,
-            nodes=max(self.nodes, self._stage is not None) + 0,
-            work=self.work,
-            seconds=self._history.seconds(),
-            incumbents=self._history.incumbents,
-            bounds=self._history.bounds_until(bound),
-            stopped=stopped,
-            tree=None if self._log is None else self.tree(),
-        )

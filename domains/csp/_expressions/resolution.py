@@ -28,10 +28,8 @@ def resolved(
         scope = tuple({numbers[term[1]]: None for term in terms if term[0] == "variable"})
     except KeyError as error:
         raise InputError(f"there is no variable {error.args[0]!r}") from None
-    ranges, contents = (
-        Ranges(domains),
-        _Contents(domains) if any(term[0] == "sum" for term in terms) else None,
-    )
+    ranges = Ranges(domains)
+    contents = _Contents(domains) if any(term[0] == "sum" for term in terms) else None
     for term in terms:
         name = term[0]
         if name in LEAVES:

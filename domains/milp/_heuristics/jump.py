@@ -162,10 +162,8 @@ def _gain(jumper: Jumper, column: int, move: float) -> float:
 @compiled_helper
 def _move(jumper: Jumper, column: int, value: float) -> None:
     source, move = jumper.rows.by_column, value - jumper.x[column]
-    jumper.x[column], jumper.free_from[column] = (
-        value,
-        jumper.counts.moves + jumper.tenure + _draw(jumper, 2 * jumper.tenure),
-    )
+    jumper.x[column] = value
+    jumper.free_from[column] = jumper.counts.moves + jumper.tenure + _draw(jumper, 2 * jumper.tenure)
     for entry in range(source.start[column], source.start[column + 1]):
         jumper.activity[source.at[entry]] += move * source.value[entry]
         _file(jumper, as_int(source.at[entry]))

@@ -33,14 +33,10 @@ class Dives(MILPImprover):
         x, parent = maker.lp_solution(leaf), maker.parent(leaf)
         fix_in_turn(context.propagator, context.integers, parent.lower, parent.upper)
         aims = [towards(np.ceil), self._by_locks, towards(np.rint), self._by_rows_covered]
-        aim = (
-            self._guided
-            if context.pool and self._count % 2
-            else aims[self._count // (1 + bool(context.pool)) % 4]
-        )
-        dive = Dive(
-            maker.backend, context.propagator, context.effort, aim, _BATCHES[self._count % len(_BATCHES)]
-        )
+        if context.pool:
+            aims = [aim for other in aims for aim in (other, self._guided)]
+        aim, batch = aims[self._count % len(aims)], _BATCHES[self._count % len(_BATCHES)]
+        dive = Dive(maker.backend, context.propagator, context.effort, aim, batch)
         self._count += 1
         context.offer(dive.run(parent, x, context.ceiling, self._budget))
 
@@ -69,14 +65,9 @@ class Dives(MILPImprover):
 
     def _by_rows_covered(self, columns: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The dear way, for the least cost for each row that the column stands in."""
-        cost, start = (
-            self._context.maker.objective.cost[columns],
-            self._context.propagator.rows.by_column.start,
-        )
+        cost = self._context.maker.objective.cost[columns]
+        start = self._context.propagator.rows.by_column.start
         targets = np.where(cost < 0, np.floor(values), np.ceil(values))
-        prices = (
-            np.abs(targets - values)
-            * (np.abs(cost) + 1e-3 * (np.abs(cost).max() or 1.0))
-            / (start[columns + 1] - start[columns] + 1.0)
-        )
+        sizes = np.abs(cost) + 1e-3 * (np.abs(cost).max() or 1.0)
+        prices = np.abs(targets - values) * sizes / (start[columns + 1] - start[columns] + 1.0)
         return targets, prices / prices.max()

@@ -12,7 +12,7 @@ from domains.milp._improvers.context import Context, MILPImprover
 from domains.milp._improvers.neighbourhoods import Fixing, Neighbourhood
 from domains.milp._model.milp import MILP, changed
 from domains.milp._node.state import MILPState
-from domains.milp._root.preparation import Brief
+from domains.milp._root.brief import Brief
 from domains.milp._root.presolve.reduction import Reduction
 from domains.milp._rules.catalog import DEFAULT_WEIGHTS
 from domains.milp._settings import FAST
@@ -50,10 +50,8 @@ def search_part(
     model, bounds, before = context.model, context.propagator.bounds, search.objective
     budget = scale * (_WORK + _WORK_PER_ENTRY * model.matrix.nnz + _SHARE * search.work)
     fix_in_turn(context.propagator, *fixing)
-    lower, upper = (
-        np.where(model.integer, bounds.lower, model.lower),
-        np.where(model.integer, bounds.upper, model.upper),
-    )
+    lower = np.where(model.integer, bounds.lower, model.lower)
+    upper = np.where(model.integer, bounds.upper, model.upper)
     part = Reduction.none(changed(model, lower=lower, upper=upper)).without(lower == upper, lower)
     context.charge(3)
     worst = np.inf if not model.maximize else -np.inf

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Generator, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +22,7 @@ from domains.milp._node.objective import Objective, infeasible_gain
 from domains.milp._node.relaxation import Relaxation
 from domains.milp._node.state import Incumbent, MILPState
 from domains.milp._root import head_start
+from domains.milp._root.brief import Brief
 from domains.milp._root.cliques.strengthening import strengthen
 from domains.milp._root.cuts.rounds import CutRounds
 from domains.milp._root.diving import dive
@@ -38,48 +37,12 @@ from domains.milp._root.root_lp import RootLP
 from domains.milp._root.steps import objective_step
 from domains.milp._root.wide_search import search_wide
 from domains.milp._settings import Settings
-from treesearch.plugins import TimeIsUp, seconds_left
 
 # The root starts again on a model that loses this share of its columns. Four tighter entries count as one.
 _WORTH_A_RESTART, _ENTRIES_PER_COLUMN = 0.15, 4
 # With `improve`, a root that has taken this much work leaves solutions to the improvers.
 _LONG_ROOT = 100_000.0
 _LARGE_ENTRIES = 20_000
-
-
-class Brief(NamedTuple):
-    """What a search is given beside its model and its settings."""
-
-    #: A checked solution.
-    start: np.ndarray | None = None
-    #: For a search that is part of another: the objective to beat, and the work that its root may take.
-    cutoff: float | None = None
-    work: float = math.inf
-
-
-class Root(NamedTuple):
-    state: MILPState
-    maker: StateMaker
-    #: Whether the time limit may have cut it short.
-    hurried: bool
-    process: int
-
-    def can_be_reused(self) -> bool:
-        """A forked process may have inherited a lock that another thread held."""
-        return not self.hurried and self.process == os.getpid()
-
-
-def prepare(model: MILP, settings: Settings, brief: Brief) -> Root:
-    preparation = Preparation(model, settings, brief)
-    try:
-        for _ in preparation.steps():
-            pass
-    except TimeIsUp:
-        if preparation.lp is None:
-            raise
-        preparation.effort.hurried = True
-    state, hurried = preparation.state(), preparation.effort.hurried or seconds_left() <= 0
-    return Root(state, state._maker, hurried, os.getpid())
 
 
 class Preparation:
@@ -176,9 +139,8 @@ class Preparation:
             return
         # Nothing changes until the LP is solved, since time may run out.
         is_wide = self._is_wide[np.searchsorted(reduction.columns, smaller.columns)]
-        self.lp = self._solved(
-            smaller.model, -smaller.model.objective if smaller.model.maximize else smaller.model.objective
-        )
+        model = smaller.model
+        self.lp = self._solved(model, -model.objective if model.maximize else model.objective)
         self._adopt(smaller, is_wide)
         if self._settings.improve and self.is_long:
             yield
@@ -210,15 +172,9 @@ class Preparation:
 
     def _approach(self, model: MILP) -> Generator[None, None, np.ndarray | None]:
         """While a large model has no solution, its first LP pauses for improvers. Return the last basis."""
-        is_large = (
-            first_solver(model, self._settings, True).name == "sparse" and model.matrix.nnz >= _LARGE_ENTRIES
-        )
-        if (
-            not self._settings.improve
-            or not is_large
-            or self.known is not None
-            or self._brief.start is not None
-        ):
+        is_sparse = first_solver(model, self._settings, True).name == "sparse"
+        needs_solution = self._settings.improve and self.known is None and self._brief.start is None
+        if not (needs_solution and is_sparse and model.matrix.nnz >= _LARGE_ENTRIES):
             return None
         slices = SparseBackend(scaled_lp(model, self._objective.cost)).approach(model.lower, model.upper)
         while True:

@@ -43,13 +43,10 @@ class Stages:
     def run(self, search: Any) -> Iterator[MILPState]:
         preparation, effort = self._preparation, self._preparation.effort
         self._take_solution(search)
-        steps = (
-            preparation.steps()
-            if self._root is None
-            else preparation.restart()
-            if self._presolve_at < math.inf
-            else ()
-        )
+        if self._root is None:
+            steps = preparation.steps()
+        else:  # A restart for the sake of cuts has them already.
+            steps = preparation.restart() if self._presolve_at < math.inf else iter(())
         shown = began = effort.work
         for _ in steps:
             is_wanted = preparation.is_long or preparation.lp is None

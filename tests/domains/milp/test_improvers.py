@@ -53,21 +53,18 @@ def test_optima_agree_with_highs(family, rounds, eager):
 @pytest.mark.parametrize("name", NAMES)
 def test_each_improver_finds_better_solutions_by_itself(name, eager, monkeypatch):
     def only(make_part):
-        return [
-            improver
-            for improver in new_improvers(make_part)
-            if improver.name in (name, "jump" if name == "crossover" else name)
-        ]
+        wanted = (name, "random") if name == "crossover" else (name,)  # It needs others' solutions.
+        return [improver for improver in new_improvers(make_part) if improver.name in wanted]
 
     monkeypatch.setattr(_domain, "new_improvers", only)
-    model = generators.set_cover(0, rows=150, columns=200)
+    model = generators.set_cover(0, rows=300, columns=300)
     search = TreeSearch(
         model,
         settings={"tighten": "none", "first_solution": False, "cuts": "none"},
         selection="breadth-first",
     )
     assert search.offer(dict.fromkeys(model.names, 1))
-    result = search.run(node_limit=15 if name != "crossover" else 100)
+    result = search.run(node_limit=31)
     assert name in {each.source for each in result.incumbents}
     assert_feasible(model, result)
 

@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from treesearch.plugins import Struct, compiled, specialized
+from treesearch.plugins import Counters, Struct, compiled, specialized
 
 
 class Inner(Struct):
@@ -54,3 +54,27 @@ def test_what_a_kernel_would_misread_is_refused():
         Inner(values=np.ones(4))
     with pytest.raises(AttributeError):
         made().row = 0
+
+
+class Tally(Counters):
+    calls: int
+    total: float
+
+
+class Account(Struct):
+    tally: Tally
+
+
+@compiled
+def pay(account, amount):
+    account.tally.calls += 1
+    account.tally.total += amount
+
+
+def test_kernels_and_python_change_the_same_counters():
+    account = Account(tally=Tally(total=0.5))
+    pay(account, 2.0)
+    account.tally.calls += 10
+    twin = pickle.loads(pickle.dumps(account))
+    pay(twin, 1.0)
+    assert (account.tally.values(), twin.tally.values()) == ((11, 2.5), (12, 3.5))

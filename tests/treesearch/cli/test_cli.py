@@ -81,6 +81,9 @@ def test_solve_counts_limits_and_draws(cli, tmp_path):
     assert cli("solve m.lp --engine scip --json")["objective"] == 25.5
     assert "25.5" in cli("solve m.lp --weights min-gain=2/3,max-gain=1/3 --lp highs --tree t.dot")
     assert (tmp_path / "t.dot").read_text().startswith("digraph")
+    result = cli("solve m.lp --plot progress.svg --json")
+    assert (result["gap"], result["incumbents"][-1]["objective"], result["bounds"][-1][1]) == (0, 25.5, 25.5)
+    assert "<svg" in (tmp_path / "progress.svg").read_text()
 
 
 def test_highs_behind_cvxpy_prints_nothing_into_the_json(tmp_path):

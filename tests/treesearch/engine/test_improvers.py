@@ -80,7 +80,7 @@ def test_a_bare_solve_improves_and_says_who_found_what():
     tour = ImprovedTour(1)
     result, plain = solve(tour), solve(tour, weights={"next": 1})
     assert result.objective == plain.objective == tour.optimum() and result.nodes < plain.nodes
-    assert [each.source for each in result.incumbents][:2] == ["tree", "reversal"]
+    assert (result.incumbents[0].source, result.incumbents[-1].source) == ("tree", "reversal")
     assert {each.source for each in plain.incumbents} == {"tree"}
     for before, after in itertools.pairwise(result.incumbents):
         assert (
@@ -91,12 +91,12 @@ def test_a_bare_solve_improves_and_says_who_found_what():
     assert result.bounds[-1][1] == result.objective and result.gap == 0
 
 
-def test_the_schedule_repeats_and_fades_once_nothing_is_found():
-    tour = ImprovedTour(2, size=9)
+def test_the_schedule_repeats_and_favours_what_finds_solutions():
+    tour = ImprovedTour(2, size=8)
     first, second = solve(tour), solve(tour)
     assert (first.nodes, first.work) == (second.nodes, second.work)
     idler, reversal = ImprovedTour.made[-1]
-    assert 0 < idler.runs < reversal.runs and first.work == first.nodes + 5 * (idler.runs + reversal.runs)
+    assert 0 < 5 * idler.runs < reversal.runs and first.work >= first.nodes + 5 * (idler.runs + reversal.runs)
     assert evaluate([tour], cost="work", jobs=1).mean_cost == first.work
 
 

@@ -62,10 +62,8 @@ def losses(comparison: Comparison) -> list[str]:
 def _outweighs_losses(seen: Comparison) -> bool:
     """A rare loss may next hit a larger instance, so it counts as on one of at least the median seconds."""
     names, lost = seen._measured, losses(seen)
-    usual, are_rare = (
-        statistics.median(seen.theirs[name] for name in names),
-        len(lost) <= _RARE_SHARE * len(names),
-    )
+    usual = statistics.median(seen.theirs[name] for name in names)
+    are_rare = len(lost) <= _RARE_SHARE * len(names)
     scales = {name: max(usual / seen.theirs[name], 1) for name in lost if are_rare}
     theirs, ours = ([side[name] * scales.get(name, 1) for name in names] for side in (seen.theirs, seen.ours))
     return ratio_of_totals(theirs, ours)[1][0] > 1

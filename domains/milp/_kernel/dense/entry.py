@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import cast
 
 import numpy as np
 
@@ -28,13 +27,11 @@ from domains.milp._kernel.program import (
     Answer,
     Program,
 )
-from domains.milp._kernel.vectors import add_multiple, as_int, copy
+from domains.milp._kernel.vectors import NO, add_multiple, as_int, copy
 from treesearch.plugins import compiled, compiled_helper
 
 # How far the proven bound may fall short of the objective, as a share of the objective's terms.
 _GAP_TOLERANCE = 1e-10
-# As a literal, it would have numba compile `run_pivots` twice.
-_FALSE = cast(bool, np.False_)
 
 
 @compiled
@@ -70,7 +67,7 @@ def solve_from_vertex(
     reached = _tighten(program, vertex, iterate, lower, upper)
     status = UNFINISHED
     if not (vertex.counts.sifted and _lifts_sifted_column(vertex, iterate)):
-        status = run_pivots(program, vertex, iterate, as_int(MAX_PIVOTS), cutoff - reached, _FALSE)
+        status = run_pivots(program, vertex, iterate, as_int(MAX_PIVOTS), cutoff - reached, NO)
     if status == INFEASIBLE and proves_infeasible(program, vertex, iterate, answer):
         return INFEASIBLE
     read_basis(vertex, iterate, answer)

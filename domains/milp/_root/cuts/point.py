@@ -117,11 +117,8 @@ def _find_switches(point: Point) -> None:
         first = as_int(matrix.row_start[row])
         for own in range(first, first + 2 if matrix.row_start[row + 1] == first + 2 else 0):
             other = 2 * first + 1 - own
-            column, partner, value = (
-                matrix.row_column[own],
-                as_int(matrix.row_column[other]),
-                matrix.row_value[own],
-            )
+            column, value = matrix.row_column[own], matrix.row_value[own]
+            partner = as_int(matrix.row_column[other])
             offset = (point.upper if value > 0 else point.lower)[point.columns + row] / value
             slope = -matrix.row_value[other] / value
             if not (

@@ -78,11 +78,8 @@ def without_parallel_columns(reduction: Reduction) -> Reduction:
         kept, entries(kept, np.ones(len(kept))) - entries(gone, ratio), np.zeros(len(kept))
     )
     reduction = reduction.defining(gone, entries(kept, 1 / ratio), -model.lower[kept] / ratio)
-    lower, upper, ends = (
-        model.lower.copy(),
-        model.upper.copy(),
-        ratio * np.array([model.lower[gone], model.upper[gone]]),
-    )
+    lower, upper = model.lower.copy(), model.upper.copy()
+    ends = ratio * np.array([lower[gone], upper[gone]])
     lower[kept], upper[kept] = lower[kept] + ends.min(axis=0), upper[kept] + ends.max(axis=0)
     merged = reduction.with_model(changed(model, lower=lower, upper=upper))
     return merged.without(np.isin(np.arange(len(lower)), gone), np.zeros(len(lower)))

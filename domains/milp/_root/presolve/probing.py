@@ -46,12 +46,8 @@ def probe(propagator: Propagator, effort: float) -> Findings | None:
 def _probe(
     propagator: Propagator, findings: Findings, order: np.ndarray, free: int, earned: int, most: int
 ) -> bool:
-    counts, lower, upper, hull = (
-        propagator.counts,
-        propagator.bounds.lower,
-        propagator.bounds.upper,
-        findings.hull,
-    )
+    counts, hull = propagator.counts, findings.hull
+    lower, upper = propagator.bounds.lower, propagator.bounds.upper
     budget, most, start = counts.steps + free, counts.steps + most, as_int(0)
     for column in order:
         low, high = lower[column], upper[column]
@@ -77,10 +73,8 @@ def _probe(
                     findings.leader[other], budget = column, budget + earned // 4
                     findings.values[other, 0], findings.values[other, 1] = hull[other, 0], lower[other]
                 findings.seen_under[other], findings.common[count] = -1, other
-                hull[other, 0], hull[other, 1] = (
-                    min(hull[other, 0], lower[other]),
-                    max(hull[other, 1], upper[other]),
-                )
+                hull[other, 0] = min(hull[other, 0], lower[other])
+                hull[other, 1] = max(hull[other, 1], upper[other])
                 count += 1
         undo(propagator, start)
         if not may_rise:

@@ -101,14 +101,8 @@ def _choose(pivots: Pivots, activities: Activities, order: np.ndarray) -> int:
     room = len(by_row.value)
     for row in order:
         start, end = by_row.start[row], by_row.start[row + 1]
-        length, largest, chosen, least, side, needs_no_bounds = (
-            as_int(end - start),
-            0.0,
-            -1,
-            math.inf,
-            0.0,
-            False,
-        )
+        length, largest = as_int(end - start), 0.0
+        chosen, least, side, needs_no_bounds = -1, math.inf, 0.0, False
         if pivots.is_reached[row] or length < 2:
             continue
         for entry in range(start, end):
@@ -201,11 +195,8 @@ def _multiply(
             j, start, stop, times = rows.at[entry], entry, entry + np.uint64(1), 1.0
             source = pivots.row[j]
             if source >= 0 and source != row:
-                start, stop, times = (
-                    rows.start[source],
-                    rows.start[source + 1],
-                    -rows.value[entry] / pivots.entry[j],
-                )
+                start, stop = rows.start[source], rows.start[source + 1]
+                times = -rows.value[entry] / pivots.entry[j]
                 moved = -times * pivots.side[j]
                 shift[row] += moved
                 noise[row] += abs(times) * pivots.noise[source] + 4 * ROUNDING * abs(moved) * (
@@ -216,10 +207,8 @@ def _multiply(
                 if pivots.row[k] < 0:
                     out.at[end] = k
                     end += np.uint64(gross[k] == 0.0)
-                    total[k], gross[k] = (
-                        total[k] + times * rows.value[part],
-                        gross[k] + abs(times * rows.value[part]),
-                    )
+                    total[k] += times * rows.value[part]
+                    gross[k] += abs(times * rows.value[part])
         stop, end = end, first
         for entry in range(first, stop):
             k = out.at[entry]

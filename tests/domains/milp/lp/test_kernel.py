@@ -13,7 +13,7 @@ from domains.milp._lp.dense_backend import DenseBackend
 from domains.milp._lp.highs_backend import HighsBackend
 from domains.milp._lp.interface import Parent
 from domains.milp._lp.scaling import scaled_lp
-from domains.milp._node.maker import StateMaker
+from domains.milp._node.kernel_makers import _KernelMaker
 from tests.support import assert_regions_repeat, random_milp, scipy_optimum
 from treesearch import landscape, solve
 
@@ -137,7 +137,7 @@ def test_probes_do_not_depend_on_their_order(backend, width):
 
 def test_a_corrupted_factorisation_is_caught_and_handed_to_highs(monkeypatch):
     model = generators.auction_arbitrary(2, goods=25, bids=50)
-    focus = StateMaker.focus
+    focus = _KernelMaker.focus
 
     def corrupting(maker, state):
         fresh, usable = state._record is not maker.backend.focused, focus(maker, state)
@@ -146,7 +146,7 @@ def test_a_corrupted_factorisation_is_caught_and_handed_to_highs(monkeypatch):
                 maker.backend._vertex.inverse[:] *= 1.01
         return usable
 
-    monkeypatch.setattr(StateMaker, "focus", corrupting)
+    monkeypatch.setattr(_KernelMaker, "focus", corrupting)
     domain = MILPDomain(model)
     assert solve(domain, weights={"most-fractional": 1}).objective == pytest.approx(scipy_optimum(model))
     assert domain._root.maker.relaxation.backend.doubts > 0

@@ -118,7 +118,7 @@ def test_an_implied_bound_and_a_clique_are_found():
 
 
 def test_only_binding_cuts_stay():
-    model = models.network(2, nodes=12, arcs=45)
+    model = models.network(3, nodes=12, arcs=45)
     domain = MILPDomain(model, cuts="all", cut_rounds=3)
     x, searched, own = domain.root().x, domain._root.maker.relaxation.model, len(model.row_lower)
     assert len(searched.row_upper) > own

@@ -1,0 +1,39 @@
+"""The root that searches share: prepared in one go, and kept by its domain."""
+
+from __future__ import annotations
+
+import os
+from typing import NamedTuple
+
+from domains.milp._model.milp import MILP
+from domains.milp._node.maker import StateMaker
+from domains.milp._node.state import MILPState
+from domains.milp._root.brief import Brief
+from domains.milp._root.preparation import Preparation
+from domains.milp._settings import Settings
+from treesearch.plugins import TimeIsUp, seconds_left
+
+
+class Root(NamedTuple):
+    state: MILPState
+    maker: StateMaker
+    #: Whether the time limit may have cut it short.
+    hurried: bool
+    process: int
+
+    def can_be_reused(self) -> bool:
+        """A forked process may have inherited a lock that another thread held."""
+        return not self.hurried and self.process == os.getpid()
+
+
+def prepare(model: MILP, settings: Settings, brief: Brief) -> Root:
+    preparation = Preparation(model, settings, brief)
+    try:
+        for _ in preparation.steps():
+            pass
+    except TimeIsUp:
+        if preparation.lp is None:
+            raise
+        preparation.effort.hurried = True
+    state, hurried = preparation.state(), preparation.effort.hurried or seconds_left() <= 0
+    return Root(state, state._maker, hurried, os.getpid())
