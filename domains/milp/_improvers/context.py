@@ -21,6 +21,8 @@ from treesearch.plugins import cached_attribute
 # A short search loses more to improvers than it gains. So they wait for this work, if there is no solution or
 # the gap is wide. Otherwise their share, with an attempt of this work, grows as a square to all at this work.
 _LEAST_WORK, _WIDE_GAP, _ATTEMPT_WORK, _FULL_WORK = (15_000.0, 100_000.0), 0.25, 25_000.0, 1_500_000.0
+# A long root leaves solutions to them. On the sparse kernel they then do not wait at all.
+_WIDE_GAP_AFTER_LONG_ROOT = 0.02
 _POOL_SIZE = 8
 # Of solving for the continuous columns of the user's model, beside one for each entry.
 _COMPLETION_WORK = 2000.0
@@ -126,11 +128,11 @@ class MILPImprover(Improver):
 def _is_long(search: Any, leaf: MILPState) -> bool:
     if search.objective is None:
         return search.work >= _LEAST_WORK[0]
-    if (
-        leaf._maker.is_root_long
-        or search.improvers_work + _ATTEMPT_WORK <= search.work * (search.work / _FULL_WORK) ** 2
-    ):
+    maker, value = leaf._maker, leaf.lp_value
+    if search.improvers_work + _ATTEMPT_WORK <= search.work * (search.work / _FULL_WORK) ** 2:
         return True
-    if search.work < _LEAST_WORK[1] or (value := leaf.lp_value) is None:
-        return False
-    return abs(search.objective - value) > _WIDE_GAP * max(abs(search.objective), abs(value))
+    if value is None or (maker.is_root_long and maker.is_large):
+        return maker.is_root_long
+    wide = _WIDE_GAP_AFTER_LONG_ROOT if maker.is_root_long else _WIDE_GAP
+    is_wide = abs(search.objective - value) > wide * max(abs(search.objective), abs(value))
+    return is_wide and search.work >= _LEAST_WORK[1]

@@ -13,7 +13,8 @@ from domains.milp._settings import Settings
 
 # The dense kernel is faster up to so many basic columns, and is tried first on so many rows or columns.
 _SMALL_BLOCK, _SMALL_SIDE = 400, 500
-# With up to so many basic columns, it stays while they have this many entries each in tight rows.
+# With up to so many basic columns, it stays if the LP has no more, or if they have this many entries
+# each in tight rows.
 _DENSE_BLOCK, _DENSE_ENTRIES = 600, 6.0
 _SMALL_SIZE = 5000
 
@@ -38,9 +39,8 @@ def on_best_kernel(lp: RootLP, settings: Settings, *, only_if_full: bool = False
     block = basic_columns(basis, width)
     is_dense = block <= MAX_BLOCK and lp.solver.name == "kernel"
     if settings.presolve and not (only_if_full and (lp.solver.name == "sparse" or block <= _SMALL_BLOCK)):
-        is_dense = block <= _SMALL_BLOCK or (
-            block <= _DENSE_BLOCK and _entries(lp, basis) >= _DENSE_ENTRIES * block
-        )
+        is_dense = block <= _SMALL_BLOCK or width <= _DENSE_BLOCK
+        is_dense = is_dense or (block <= _DENSE_BLOCK and _entries(lp, basis) >= _DENSE_ENTRIES * block)
         # The dense kernel's tolerances are too fine for large values, unless a frame has moved them.
         fits = sum(lp.model.matrix.shape) <= DENSE_SIZE_LIMIT / 2 and np.abs(x).max() <= LARGE
         is_dense &= lp.solver.name == "kernel" or bool(fits)

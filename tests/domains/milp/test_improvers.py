@@ -53,8 +53,13 @@ def test_optima_agree_with_highs(family, rounds, eager):
 @pytest.mark.parametrize("name", NAMES)
 def test_each_improver_finds_better_solutions_by_itself(name, eager, monkeypatch):
     def only(make_part):
-        wanted = (name, "random") if name == "crossover" else (name,)  # It needs others' solutions.
-        return [improver for improver in new_improvers(make_part) if improver.name in wanted]
+        (improver,) = (improver for improver in new_improvers(make_part) if improver.name == name)
+        if name == "crossover":  # It needs earlier solutions.
+            improver._context.pool = [MILPDomain(model).holding(cover(n))._found for n in (0, 1, 3)]
+        return [improver]
+
+    def cover(left_out):
+        return {column: int(place % 9 != left_out) for place, column in enumerate(model.names)}
 
     monkeypatch.setattr(_domain, "new_improvers", only)
     model = generators.set_cover(0, rows=300, columns=300)
@@ -63,7 +68,7 @@ def test_each_improver_finds_better_solutions_by_itself(name, eager, monkeypatch
         settings={"tighten": "none", "first_solution": False, "cuts": "none"},
         selection="breadth-first",
     )
-    assert search.offer(dict.fromkeys(model.names, 1))
+    assert search.offer(cover(2))
     result = search.run(node_limit=31)
     assert name in {each.source for each in result.incumbents}
     assert_feasible(model, result)
