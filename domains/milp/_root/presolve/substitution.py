@@ -21,6 +21,8 @@ _LEAST_PIVOT = 1e-3
 # A substitution may add so many entries, and none moves larger numbers into the sides.
 _MOST_FILL, _LARGEST_SIDE = 4, 1e7
 _CANCELLED = 1e-13
+# The error in an entry counts as noise for values up to this. Beyond, the row's tolerance must do.
+_LARGEST_VALUE = 1e3
 
 
 class Pivots(Struct):
@@ -29,6 +31,8 @@ class Pivots(Struct):
     integer: np.ndarray
     cost: np.ndarray
     noise: np.ndarray
+    #: How large each column's value can be.
+    size: np.ndarray
     #: By column: its row or -1; its entry there; that row's side; and whether it needs no bounds.
     row: np.ndarray
     entry: np.ndarray
@@ -47,6 +51,7 @@ def with_substitutions(reduction: Reduction, cost: np.ndarray, activities: Activ
         integer=model.integer,
         cost=cost,
         noise=reduction.noise,
+        size=np.clip(np.maximum(-model.lower, model.upper), 1.0, _LARGEST_VALUE),
         row=np.full(width, -1),
         entry=np.zeros(width),
         side=np.zeros(width),
@@ -190,13 +195,13 @@ def _multiply(
     """Write each row with the pivots' columns replaced, and what that adds to its activity and its noise."""
     end, total, gross = np.uint64(0), sums[0], sums[1]
     for row in range(len(shift)):
-        first = end
+        first, is_changed = end, False
         for entry in range(rows.start[row], rows.start[row + 1]):
             j, start, stop, times = rows.at[entry], entry, entry + np.uint64(1), 1.0
             source = pivots.row[j]
             if source >= 0 and source != row:
                 start, stop = rows.start[source], rows.start[source + 1]
-                times = -rows.value[entry] / pivots.entry[j]
+                times, is_changed = -rows.value[entry] / pivots.entry[j], True
                 moved = -times * pivots.side[j]
                 shift[row] += moved
                 noise[row] += abs(times) * pivots.noise[source] + 4 * ROUNDING * abs(moved) * (
@@ -213,6 +218,9 @@ def _multiply(
         for entry in range(first, stop):
             k = out.at[entry]
             out.at[end], out.value[end] = k, total[k]
-            end += np.uint64(abs(total[k]) > _CANCELLED * gross[k])
+            stays = abs(total[k]) > _CANCELLED * gross[k]
+            end += np.uint64(stays)
+            if is_changed and (gross[k] != np.floor(gross[k]) or total[k] != np.floor(total[k])):
+                noise[row] += (2 * ROUNDING if stays else 2 * _CANCELLED) * gross[k] * pivots.size[k]
             total[k] = gross[k] = 0.0
         out.start[row + 1] = end

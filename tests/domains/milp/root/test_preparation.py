@@ -135,3 +135,7 @@ def test_unit_commitment_example():
 
 def test_the_process_that_compiles_alongside_gets_as_far_as_branching():
     assert int(subprocess.run(head_start._command(), capture_output=True, check=True).stdout) > 1
+
+
+def test_a_row_that_a_substitution_cancels_still_holds():
+    assert solve(models.mixed(879)).objective == pytest.approx(4.684902746931462)
