@@ -24,6 +24,8 @@ from domains.milp._root.presolve.substitution import with_substitutions
 _ROUNDS, _DEAR_ROUNDS = 24, 3
 # Another round follows one that changed this share of the rows and columns.
 _ENOUGH_CHANGE = 0.02
+# A bound so many times beyond all bounds and sides of the model is not taken up.
+_RUNAWAY = 10.0
 # Of a pass over the model.
 _PASS_WORK, _WORK_PER_ENTRY = 250.0, 0.04
 
@@ -86,10 +88,15 @@ class Presolver:
         lower, upper = propagator.bounds.lower, propagator.bounds.upper
         lower = np.where((lower >= -LARGE) | (upper - lower <= LARGE), lower, model.lower)
         upper = np.where((upper <= LARGE) | (upper - lower <= LARGE), upper, model.upper)
+        # Rows that contradict each other can drive open bounds on without end.
+        if max(lower.max(initial=0.0), -upper.min(initial=0.0)) > LARGE:
+            farthest = max(LARGE, _RUNAWAY * _largest_limit(first))
+            lower = np.where(lower > farthest, model.lower, lower)
+            upper = np.where(upper < -farthest, model.upper, upper)
         reduction = reduction.with_model(changed(model, lower=lower, upper=upper))
-        return (
-            reduction if findings is None or not self.reformulates else _with_equations(reduction, findings)
-        )
+        if findings is None or not self.reformulates:
+            return reduction
+        return _with_equations(reduction, findings)
 
     def _reformulated(self, reduction: Reduction, is_dear: bool) -> Reduction:
         if is_dear:
@@ -128,6 +135,11 @@ def _with_equations(reduction: Reduction, findings: Findings) -> Reduction:
     )
     longer.model.row_lower[-len(side) :] = side
     return longer
+
+
+def _largest_limit(model: MILP) -> float:
+    limits = np.abs(np.concatenate([model.lower, model.upper, model.row_lower, model.row_upper]))
+    return float(limits[np.isfinite(limits)].max(initial=0.0))
 
 
 def _cost(model: MILP) -> np.ndarray:

@@ -139,3 +139,9 @@ def test_the_process_that_compiles_alongside_gets_as_far_as_branching():
 
 def test_a_row_that_a_substitution_cancels_still_holds():
     assert solve(models.mixed(879)).objective == pytest.approx(4.684902746931462)
+
+
+def test_bounds_that_run_away_are_not_taken_up():
+    sides = {"row_lower": [6, 1.5], "row_upper": [7, 1.5]}
+    model = MILP([3, -10, -6], [[-3, -12, 0], [3, 1, -3]], lower=[-np.inf, 0, 0], integer=[1, 1, 0], **sides)
+    assert solve(model).status == "infeasible"
