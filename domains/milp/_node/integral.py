@@ -30,7 +30,7 @@ def checked(relaxation: Relaxation, x: np.ndarray) -> Incumbent | None:
     if relaxation.settings.presolve and not relaxation.is_part and not original.integer.all():
         # Bounds that were rounded outwards have left their mark in the last digits.
         neat = np.clip(x.round(6), original.lower, original.upper)
-        neat = np.where(np.abs(neat - x) <= 1e-11 + 1e-12 * np.abs(x), neat, x)
+        neat = np.where(np.abs(neat - x) <= np.minimum(1e-11 + 1e-12 * np.abs(x), 1e-8), neat, x)
         if (found := valued(original, relaxation.objective, neat)) is not None:
             return found
     return valued(original, relaxation.objective, x)

@@ -181,6 +181,8 @@ def _is_sound(pivots: Pivots, activities: Activities, row: int, j: int, weight: 
             return False
     if not pivots.integer[j]:
         return True
+    if pivots.size[j] == _LARGEST_VALUE:  # Among wide integers, branching on it may be the only way to end.
+        return False
     for entry in range(by_row.start[row], by_row.start[row + 1]):
         times = by_row.value[entry] / weight
         if not pivots.integer[by_row.at[entry]] or times != np.floor(times):

@@ -145,3 +145,8 @@ def test_bounds_that_run_away_are_not_taken_up():
     sides = {"row_lower": [6, 1.5], "row_upper": [7, 1.5]}
     model = MILP([3, -10, -6], [[-3, -12, 0], [3, 1, -3]], lower=[-np.inf, 0, 0], integer=[1, 1, 0], **sides)
     assert solve(model).status == "infeasible"
+
+
+def test_a_large_value_keeps_its_decimals():
+    model = MILP([1, 1], [[11, 1]], row_lower=11e7 + 29, upper=[np.inf, 1], integer=[0, 1])
+    assert solve(model).solution["x0"] == pytest.approx(1e7 + 29 / 11, abs=2e-8, rel=0)
