@@ -99,8 +99,9 @@ def test_shifting_continuous_variables_does_not_change_the_optimum(rounds):
         shift = np.rint(size * rng.uniform(-1, 1, 7)) * ~model.integer
         expected = scipy_optimum(model)
         infeasible += expected == "infeasible"
+        # A solution may use the few last digits by which each row may be missed, and costs magnify them.
         assert outcome(shifted(model, shift, as_rows=seed % 3 == 0), seed) == pytest.approx(
-            expected, abs=1e-5 + 1e-13 * size
+            expected, abs=1e-5 + 3e-13 * size
         ), seed
     assert 0 < infeasible < 60 * rounds
 
