@@ -19,7 +19,7 @@ from domains.milp._lp.highs_backend import run_highs
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.feasibility import exact_sum, meets_rows
 from domains.milp._model.infeasibility import is_plainly_infeasible
-from domains.milp._model.milp import MILP, changed
+from domains.milp._model.milp import MILP, changed, minimized_cost
 from domains.milp._model.origin import implied_origin, moved
 from treesearch import Brancher, ExternalSearch, InputError, Result, TreeSearchError, TreeSearchWarning
 
@@ -122,7 +122,7 @@ class HighsSearch(MILPInstance, ExternalSearch):
     def _with_solution(self, result: Result, x: np.ndarray) -> Result:
         model = self.model
         rounded = np.clip(np.where(model.integer, np.rint(x), x), model.lower, model.upper) + 0.0
-        cost = -model.objective if model.maximize else model.objective
+        cost = minimized_cost(model)
         solution = rounded if meets_rows(model, rounded) else complete(model, cost, rounded)
         if solution is None:
             return result

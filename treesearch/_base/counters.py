@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from numba import types
 from numba.extending import (
-    NativeValue,
     infer_getattr,
     lower_getattr_generic,
     lower_setattr_generic,
@@ -17,7 +16,7 @@ from numba.extending import (
     unbox,
 )
 
-from treesearch._base.structs import AttributeTemplate, Struct, StructType, _Layout
+from treesearch._base.structs import Struct, StructType, _Fields, _Layout, _unbox
 
 _KINDS: dict[Any, type] = {"int": int, "float": float}
 
@@ -82,11 +81,8 @@ register_model(CountersType)(models.OpaqueModel)
 
 
 @infer_getattr
-class _Fields(AttributeTemplate):
-    key = CountersType
-
-    def generic_resolve(self, owner: CountersType, name: str) -> Any:
-        return dict(owner.members).get(name)
+class _CounterFields(_Fields):
+    key = CountersType  # type: ignore[assignment]
 
 
 def _pointer(context: Any, builder: Any, owner: CountersType, address: Any, name: str) -> Any:
@@ -107,9 +103,4 @@ def _write(context: Any, builder: Any, signature: Any, arguments: Any, name: str
     builder.store(value, _pointer(context, builder, owner, address, name))
 
 
-@unbox(CountersType)
-def _unbox(owner: CountersType, boxed: Any, unboxer: Any) -> Any:
-    number = unboxer.pyapi.object_getattr_string(boxed, "_address")
-    address = unboxer.pyapi.long_as_voidptr(number)
-    unboxer.pyapi.decref(number)
-    return NativeValue(address)
+unbox(CountersType)(_unbox)

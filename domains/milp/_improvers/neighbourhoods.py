@@ -28,10 +28,9 @@ class Fixing(NamedTuple):
 class Neighbourhood(NamedTuple):
     name: str
     choose: Callable[[Context, MILPState, float], Fixing]
-    #: The share to free at first, and the solutions and the LP that it needs.
+    #: The share to free at first, and how many solutions it needs.
     share: float
     solutions: int = 1
-    needs_lp: bool = False
 
 
 def _open_integers(context: Context) -> np.ndarray:
@@ -79,7 +78,7 @@ def _walk(
 
 
 def _rens(context: Context, leaf: MILPState, share: float) -> Fixing:
-    """Fix what the LP leaves whole, and round the rest either way."""
+    """Fix what the LP leaves whole."""
     x, columns = leaf._maker.lp_solution(leaf), _open_integers(context)
     distances = np.abs(x - np.rint(x))[columns]
     seeds = columns[distances > _CLOSE]
@@ -155,8 +154,8 @@ def _random(context: Context, leaf: MILPState, share: float) -> Fixing:
 
 
 NEIGHBOURHOODS = (
-    Neighbourhood("rins", _rins, 0.1, needs_lp=True),
-    Neighbourhood("rens", _rens, 0.1, solutions=0, needs_lp=True),
+    Neighbourhood("rins", _rins, 0.1),
+    Neighbourhood("rens", _rens, 0.1, solutions=0),
     Neighbourhood("connected", _connected, 0.2),
     Neighbourhood("connected choices", _connected_choices, 0.3),
     Neighbourhood("crossover", _crossover, 0.1, solutions=3),

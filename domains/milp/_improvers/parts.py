@@ -43,12 +43,10 @@ class Outcome(NamedTuple):
     used: float
 
 
-def search_part(
-    context: Context, make_part: PartMaker, search: Any, fixing: Fixing, scale: float = 1.0
-) -> Outcome:
-    """Search what the fixing leaves, with `scale` times the usual budget, and offer its best solution."""
+def search_part(context: Context, make_part: PartMaker, search: Any, fixing: Fixing) -> Outcome:
+    """Search what the fixing leaves, within a budget, and offer its best solution."""
     model, bounds, before = context.model, context.propagator.bounds, search.objective
-    budget = scale * (_WORK + _WORK_PER_ENTRY * model.matrix.nnz + _SHARE * search.work)
+    budget = _WORK + _WORK_PER_ENTRY * model.matrix.nnz + _SHARE * search.work
     fix_in_turn(context.propagator, *fixing)
     lower = np.where(model.integer, bounds.lower, model.lower)
     upper = np.where(model.integer, bounds.upper, model.upper)

@@ -135,3 +135,8 @@ def _names(names: Sequence[str] | None, columns: int) -> tuple[str, ...]:
     if len(set(texts)) != columns:
         raise InputError(f"the name '{Counter(texts).most_common(1)[0][0]}' is given twice")
     return texts
+
+
+def minimized_cost(model: MILP) -> np.ndarray:
+    """The objective, signed so that less is better."""
+    return -model.objective if model.maximize else model.objective

@@ -14,7 +14,7 @@ from domains.milp._lp.scaling import scaled_lp
 from domains.milp._lp.sparse_backend import SparseBackend
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.infeasibility import is_plainly_infeasible
-from domains.milp._model.milp import MILP, changed
+from domains.milp._model.milp import MILP, changed, minimized_cost
 from domains.milp._node.integral import solution
 from domains.milp._node.kernel_makers import maker_for
 from domains.milp._node.maker import StateMaker
@@ -140,7 +140,7 @@ class Preparation:
         # Nothing changes until the LP is solved, since time may run out.
         is_wide = self._is_wide[np.searchsorted(reduction.columns, smaller.columns)]
         model = smaller.model
-        self.lp = self._solved(model, -model.objective if model.maximize else model.objective)
+        self.lp = self._solved(model, minimized_cost(model))
         self._adopt(smaller, is_wide)
         if self._settings.improve and self.is_long:
             yield

@@ -9,7 +9,7 @@ from domains.milp._lp import DENSE_SIZE_LIMIT, basic_columns
 from domains.milp._lp.effort import Effort
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.infeasibility import is_plainly_infeasible
-from domains.milp._model.milp import MILP
+from domains.milp._model.milp import MILP, minimized_cost
 from domains.milp._root.equations import SMALL, Solutions
 from domains.milp._root.kernel_choice import first_solver
 from domains.milp._root.lattice import Lattice
@@ -27,7 +27,7 @@ def has_new_trees(model: MILP, settings: Settings) -> bool:
     is_wide = len(model.lower) <= SMALL and Lattice(model).wide.any()
     if not (is_wide or min(model.matrix.shape) > MAX_BLOCK) or is_plainly_infeasible(model):
         return False
-    cost = -model.objective if model.maximize else model.objective
+    cost = minimized_cost(model)
     solved = RootLP(model, cost, first_solver(model, settings, False), Effort()).solved
     if is_wide:
         return solved.bound == -math.inf or Solutions(model).are_none()

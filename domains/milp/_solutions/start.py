@@ -13,7 +13,7 @@ import numpy as np
 from domains.milp._lp.completion import complete
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.feasibility import broken_rows
-from domains.milp._model.milp import MILP
+from domains.milp._model.milp import MILP, minimized_cost
 from domains.milp._model.names import lp_names, mps_names
 from domains.milp._solutions.files import read_solution
 from treesearch import InputError, TreeSearchError, TreeSearchWarning
@@ -91,7 +91,7 @@ def _mended(model: MILP, given: np.ndarray) -> tuple[np.ndarray, str | None]:
     is_gross = misses > _SLACK * np.maximum(abs(model.matrix) @ np.abs(x), 1.0)
     if (is_missing & ~model.integer).any() or not is_gross.any():
         with contextlib.suppress(TreeSearchError):
-            cost = -model.objective if model.maximize else model.objective
+            cost = minimized_cost(model)
             if not model.integer.all() and (completed := complete(model, cost, x)) is not None:
                 return completed, None
     row, others = int(np.argmax(broken)), int(broken.sum()) - 1

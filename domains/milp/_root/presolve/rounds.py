@@ -9,7 +9,7 @@ import numpy as np
 
 from domains.milp._lp.effort import Effort
 from domains.milp._model.feasibility import ROW_TOLERANCE
-from domains.milp._model.milp import MILP, changed
+from domains.milp._model.milp import MILP, changed, minimized_cost
 from domains.milp._model.origin import LARGE
 from domains.milp._node.propagation import WORK_PER_STEP, propagator_of, rows_of, settle
 from domains.milp._root.presolve.activities import activities_of
@@ -53,7 +53,7 @@ class Presolver:
             is_dear = is_dear or reduction.model.matrix.nnz < _PASS_WORK / _WORK_PER_ENTRY
             if (bounded := self._bounded(reduction, first, is_dear and dear_rounds < _DEAR_ROUNDS)) is None:
                 return None
-            reduction = without_settled_columns(bounded, _cost(bounded.model))
+            reduction = without_settled_columns(bounded, minimized_cost(bounded.model))
             reduction = without_parallel_rows(with_tight_rows(reduction))
             if self.reformulates and not self.effort.is_out_of_time():
                 reduction = self._reformulated(reduction, is_dear and dear_rounds < _DEAR_ROUNDS)
@@ -73,7 +73,7 @@ class Presolver:
         forgiven = ROW_TOLERANCE * min(np.abs(first.objective).max(initial=0.0), 1.0)
         noise = 1e-14 * (abs(model.constant) + abs(first.constant)) * (model.constant != first.constant)
         cutoff = self.cutoff - sign * (model.constant - first.constant)
-        cost = _cost(model) * (cutoff < math.inf)
+        cost = minimized_cost(model) * (cutoff < math.inf)
         if np.any(model.lower > model.upper) or (not cost.any() and cutoff < -forgiven - noise):
             return None
         propagator = propagator_of(model, cost, cutoff, np.append(reduction.noise, noise))
@@ -102,7 +102,7 @@ class Presolver:
         if is_dear:
             reduction, steps = with_merged_sets(without_parallel_columns(reduction))
             self._charge(reduction.model, 1, steps)
-        model, cost = reduction.model, _cost(reduction.model)
+        model, cost = reduction.model, minimized_cost(reduction.model)
         if np.any(model.lower > model.upper):
             return reduction
         activities = activities_of(rows_of(model, 0 * cost), model.lower, model.upper)
@@ -140,10 +140,6 @@ def _with_equations(reduction: Reduction, findings: Findings) -> Reduction:
 def _largest_limit(model: MILP) -> float:
     limits = np.abs(np.concatenate([model.lower, model.upper, model.row_lower, model.row_upper]))
     return float(limits[np.isfinite(limits)].max(initial=0.0))
-
-
-def _cost(model: MILP) -> np.ndarray:
-    return -model.objective if model.maximize else model.objective
 
 
 def _size(model: MILP) -> int:
