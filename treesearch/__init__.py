@@ -29,6 +29,7 @@ __all__ = [
     "evaluate",
     "landscape",
     "learn",
+    "remember",
     "solve",
     "tune",
 ]
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from treesearch._input.policy import Policy
     from treesearch._solving.checking import check_domain
     from treesearch._solving.external import Brancher, ExternalSearch
+    from treesearch._solving.remember import remember
     from treesearch._solving.solve import solve
     from treesearch._solving.tree_search import TreeSearch
     from treesearch.learning._api import evaluate, landscape, learn
@@ -59,6 +61,7 @@ else:
             "_input.policy": ["Policy"],
             "_solving.checking": ["check_domain"],
             "_solving.external": ["Brancher", "ExternalSearch"],
+            "_solving.remember": ["remember"],
             "_solving.solve": ["solve"],
             "_solving.tree_search": ["TreeSearch"],
             "learning._api": ["evaluate", "landscape", "learn"],

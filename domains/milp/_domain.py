@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from domains.milp._experience.bases import RootBasis
 from domains.milp._improvers import new_improvers
 from domains.milp._instance import MILPInstance
 from domains.milp._model.feasibility import exact_sum
@@ -58,7 +59,7 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
 
     @cached_attribute
     def _root(self) -> Root:
-        return prepare(self.model, self._settings, self._brief or Brief(self._start))
+        return prepare(self.model, self._settings, self._brief or Brief(self._start, advice=self._advice))
 
     def settings(self) -> Mapping[str, Any]:
         return {"engine": "native"} | self._settings.as_json()
@@ -106,14 +107,24 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         if type(self).root is not MILPDomain.root:
             return iter([self.root()])
         if self._stages is None or not search.nodes:
-            self._stages = Stages(Preparation(self.model, self._settings, Brief(self._start)))
+            self._stages = Stages(Preparation(self.model, self._settings, Brief(self._start, advice=self._advice)))
         return self._stages.run(search)
 
     def wants_restart(self, search: Any) -> bool:
         return self._stages is not None and self._stages.wants_restart(search)
 
     def improvers(self) -> Sequence[Improver]:
-        return new_improvers(_part)
+        return new_improvers(_part, self._advice, self._settings.improve)
+
+    def recalling(self, experience: Sequence[Mapping[str, Any]]) -> MILPInstance | None:
+        twin = super().recalling(experience)
+        if type(twin) is MILPDomain:  # A subclass may have conditions that the improvers do not know.
+            twin.improves = True
+        return twin
+
+    def _notes(self) -> RootBasis | None:
+        root = self._stages or vars(self).get("_root")
+        return None if root is None else root.first_basis
 
     def holding(self, solution: Any) -> MILPState | None:
         if not isinstance(solution, Incumbent):

@@ -6,7 +6,7 @@ import copy
 import os
 import pkgutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from domains.milp._rules.catalog import BASELINES, DEFAULT_RULES, DEFAULT_WEIGHT
 from domains.milp._rules.classic import teacher
 from domains.milp._rules.descriptions import DESCRIPTIONS
 from treesearch import InputError, Instance, Result, Tuning
+
+if TYPE_CHECKING:
+    from domains.milp._experience.advice import Advice
 
 # Checkpoints are keyed by a revision, from this one on.
 _FIRST_REVISION = 2
@@ -35,6 +38,8 @@ class MILPInstance(Instance):
     _draw: tuple[Mapping[int, bytes], bytes] | None = None
     #: A solution that the user brought, checked.
     _start: np.ndarray | None = None
+    #: What earlier instances suggest.
+    _advice: Advice | None = None
 
     def rules(self) -> Mapping[str, Any]:
         return RULES
@@ -68,6 +73,18 @@ class MILPInstance(Instance):
         twin = copy.copy(self)
         twin._start, twin._write_back = checked_start(self.model, start), self._write_back
         return twin
+
+    def memento(self, result: Result) -> Mapping[str, Any] | None:
+        from domains.milp._experience.mementos import memento_of
+
+        return memento_of(self.model, result)
+
+    def recalling(self, experience: Sequence[Mapping[str, Any]]) -> MILPInstance | None:
+        from domains.milp._experience.advice import Advice
+
+        twin = copy.copy(self)
+        twin._advice, twin._write_back = Advice(self.model, experience), self._write_back
+        return twin if twin._advice.fits else None
 
     def _detached(self) -> MILPInstance:
         """A twin that later changes to the model's arrays do not reach."""

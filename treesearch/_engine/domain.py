@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 State = TypeVar("State")
 Candidate = TypeVar("Candidate")
 Goal = Literal["minimize", "maximize", "satisfy", "enumerate"]
+#: What is remembered of one solved instance: arrays of numbers and JSON values, by name.
+Memento = Mapping[str, Any]
 
 
 @attrs.frozen(kw_only=True)
@@ -124,6 +126,20 @@ class Instance:
     def starting_from(self, start: Mapping[Any, Any] | str | os.PathLike[str]) -> Instance:
         """The same problem, with the solution that `solve` was given as `start` known from the outset."""
         raise InputError(f"this kind of instance takes no start ({type(self).__name__})")
+
+    def memento(self, result: Result) -> Memento | None:
+        """What is worth remembering of this instance and its `result`; None if nothing is.
+
+        It maps names to numpy arrays of numbers or to JSON values. Override it together with `recalling`.
+        """
+        return None
+
+    def recalling(self, experience: Sequence[Memento]) -> Instance | None:
+        """The same problem, with other instances' mementos at hand, oldest first; None if none of them fits.
+
+        They may be stale or wrong, so they must only ever change how soon the answer comes.
+        """
+        return None
 
     def publish(self, result: Result) -> None:
         """Called once by `solve` with its result, say to fill in a modelling library's variables."""

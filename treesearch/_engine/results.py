@@ -67,6 +67,8 @@ class Result:
     bounds: tuple[tuple[float, float], ...] = attrs.field(default=(), repr=False, eq=False)
     #: Every node, if `keep_tree` was set.
     tree: tuple[TreeNode, ...] | None = attrs.field(default=None, repr=False)
+    #: What else the domain's `memento` needs of the search.
+    _notes: Any = attrs.field(default=None, repr=False, eq=False)
 
     @property
     def gap(self) -> float | None:

@@ -45,6 +45,8 @@ class Search(Tree):
         self._source = "tree"
         #: The improvers' part of the work so far.
         self.improvers_work = 0.0
+        #: The gap at which the present run will stop.
+        self.wanted_gap = 0.0
 
     def _adopt(self, domain: Domain[Any, Any]) -> None:
         """An improving search has the domain to itself, so that its hooks may keep notes."""
@@ -76,7 +78,7 @@ class Search(Tree):
     ) -> Stopped:
         """Select, score, branch and fathom, until no leaf is left or a limit is met."""
         choose: Any = self._scorer.choose
-        history, selected = self._history, None
+        history, selected, self.wanted_gap = self._history, None, gap or 0.0
         with limited_to(seconds), history.running():
             try:
                 self.add_waiting_nodes(node_limit)

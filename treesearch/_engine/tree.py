@@ -185,4 +185,5 @@ class Tree:
             bounds=self._history.bounds_until(bound),
             stopped=stopped,
             tree=None if self._log is None else self.tree(),
+            notes=self._domain._notes() if hasattr(self._domain, "_notes") else None,
         )

@@ -21,6 +21,7 @@ from treesearch._input.registry import installed_plugins, refusal
 
 #: Keeps the names of test instances apart from equal ones in the training set.
 TEST_MARK = " (test)"
+_MISFIT = "the policy's experience does not fit this instance, so only its weights and settings are used"
 
 
 def load(source: Any, settings: Mapping[str, Any] | None = None, policy: Policy | None = None) -> Instance:
@@ -56,6 +57,8 @@ def prepare(
         raise InputError("give a policy or weights, not both")
     instance = load(source, settings, policy)
     own = name_rules(rules)
+    if policy is not None and policy.experience:
+        instance = _recalling(instance, policy)
     if policy is None:
         if weights is None and not own:
             instance, selection = with_defaults(instance, settings), selection or instance.default_selection()
@@ -71,8 +74,16 @@ def prepare(
         policy.selection if isinstance(instance, Domain) else None
     )  # Other solvers select for themselves.
     return instance, attrs.evolve(
-        policy, rules=policy.rules | own, selection=selection or recorded, settings={}
+        policy, rules=policy.rules | own, selection=selection or recorded, settings={}, experience=()
     )
+
+
+def _recalling(instance: Instance, policy: Policy) -> Instance:
+    recalling = instance.recalling(policy.experience)
+    if recalling is None and _MISFIT not in policy._told:
+        policy._told.add(_MISFIT)
+        warnings.warn(_MISFIT, TreeSearchWarning, stacklevel=4)
+    return instance if recalling is None else recalling
 
 
 def with_defaults(instance: Instance, chosen: Mapping[str, Any] | None) -> Instance:

@@ -14,13 +14,15 @@ import numpy as np
 
 from treesearch._base.files import read_text, write_text
 from treesearch._base.table import Table
-from treesearch._engine.domain import Domain, Instance
+from treesearch._engine.domain import Domain, Instance, Memento
 from treesearch._engine.node import SELECTIONS, Selection
 from treesearch._engine.rules import Rule, RuleLike, Rules, name_rules, resolve_rules
 from treesearch._errors import InputError
+from treesearch._input import experience as mementos
 
 _FORMAT = "treesearch-policy"
-_VERSION = 1
+# The second version adds experience. Without any the first is written, which every release reads.
+_VERSIONS = (1, 2)
 # A function cannot be stored, so the file only records that one was used.
 _OWN_SELECTION = "custom"
 
@@ -56,6 +58,16 @@ class Policy:
     rules: dict[str, RuleLike] = attrs.field(
         default=(), converter=name_rules, kw_only=True, eq=False, repr=False
     )
+    #: Mementos of solved instances, oldest first. They hold the user's data.
+    experience: tuple[Memento, ...] = attrs.field(
+        default=(), converter=tuple, kw_only=True, eq=False, repr=False
+    )
+    #: The warnings about it that were given already.
+    _told: set[str] = attrs.field(factory=set, init=False, eq=False, repr=False)
+
+    def without_experience(self) -> Policy:
+        """The same weights and settings, with nothing of the instances that it was made from."""
+        return attrs.evolve(self, experience=())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON. An existing file is replaced whole or not at all."""
@@ -82,14 +94,15 @@ class Policy:
             raise InputError(str(error), path) from None
 
     def _as_json(self) -> dict[str, Any]:
-        return {
+        content = {
             "format": _FORMAT,
-            "version": _VERSION,
+            "version": _VERSIONS[bool(self.experience)],
             "kind": self.kind,
             "weights": self.weights,
             "selection": _OWN_SELECTION if callable(self.selection) else self.selection,
             "settings": dict(self.settings),
         } | ({"guess": True} if self.guess else {})
+        return content | ({"experience": mementos.as_json(self.experience)} if self.experience else {})
 
     @classmethod
     def _from_json(cls, content: Any, rules: Rules) -> Policy:
@@ -97,10 +110,10 @@ class Policy:
             raise InputError(f'not a policy: it lacks "format": "{_FORMAT}"')
         if not isinstance(content.get("version"), int | float):
             raise InputError('"version" must be a number')
-        if content["version"] != _VERSION:
+        if content["version"] not in _VERSIONS:
             raise InputError(
                 f"its format version is {content.get('version')!r}, "
-                f"and this treesearch reads version {_VERSION}; upgrade treesearch"
+                f"and this treesearch reads up to version {_VERSIONS[-1]}; upgrade treesearch"
             )
         kind, selection, settings = content.get("kind"), content.get("selection"), content.get("settings", {})
         if selection not in (None, _OWN_SELECTION, *SELECTIONS):
@@ -108,7 +121,8 @@ class Policy:
         if not isinstance(settings, dict) or not isinstance(kind, str | None):
             raise InputError('"settings" must be an object, and "kind" a string or null')
         weights, guess = content.get("weights"), content.get("guess") is True
-        return cls(weights, kind=kind, selection=selection, settings=settings, rules=rules, guess=guess)  # type: ignore[arg-type]
+        policy = cls(weights, kind=kind, selection=selection, settings=settings, rules=rules, guess=guess)  # type: ignore[arg-type]
+        return attrs.evolve(policy, experience=mementos.from_json(content.get("experience", [])))
 
     def _mixture(self, instance: Instance) -> tuple[list[str], list[Rule], np.ndarray]:
         """The names, rules and weights (as one row) that count. A rule of weight zero is never run."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from domains.milp._experience.advice import Advice
 from domains.milp._lp.effort import Effort
 from domains.milp._lp.interface import Parent
 from domains.milp._node.integral import checked, completed
@@ -24,6 +25,8 @@ _LEAST_WORK, _WIDE_GAP, _ATTEMPT_WORK, _FULL_WORK = (15_000.0, 100_000.0), 0.25,
 # A long root leaves solutions to them. On the sparse kernel they then do not wait at all.
 _WIDE_GAP_AFTER_LONG_ROOT = 0.02
 _POOL_SIZE = 8
+# Within this share of the wanted gap, a solution is as good as earlier instances had it.
+_NEAR_USUAL = 0.5
 # Of solving for the continuous columns of the user's model, beside one for each entry.
 _COMPLETION_WORK = 2000.0
 # Of a pass over the model in Python.
@@ -31,12 +34,15 @@ _PASS_WORK, _WORK_PER_ENTRY = 150.0, 0.02
 
 
 class Context:
-    def __init__(self) -> None:
+    def __init__(self, advice: Advice | None) -> None:
+        self._advice, self._first_value = advice, math.nan
         self.maker: StateMaker = None  # type: ignore[assignment]
         #: Solutions of the user's model, the best last.
         self.pool: list[Incumbent] = []
         self.effort = Effort()
         self.ceiling = math.inf
+        #: Set once experience has little more to give, so that the wanted gap is for the cuts to close.
+        self.waits_for_root = False
         self._search: Any = None
 
     @cached_attribute
@@ -45,7 +51,7 @@ class Context:
 
     def begin(self, search: Any, leaf: MILPState) -> bool:
         """Catch up with the search; False if propagation shows that nothing better is left."""
-        self._search, self.effort, maker = search, Effort(), leaf._maker
+        self._search, self._leaf, self.effort, maker = search, leaf, Effort(), leaf._maker
         if search.best is not None and not (self.pool and self.pool[-1] is search.best._found):
             self.pool = [*self.pool[1 - _POOL_SIZE :], search.best._found]
         ceiling = math.inf if search.objective is None else maker.objective.ceiling_for(search.objective)
@@ -63,6 +69,27 @@ class Context:
             self.ceiling = ceiling
             self._has_hope = settle(self.propagator, ceiling) and bool(np.all(bounds.lower <= bounds.upper))
         return self._has_hope
+
+    def begin_again(self) -> bool:
+        """Like `begin`, within one attempt: its work so far stays counted."""
+        work = self.end() - _PASS_WORK
+        has_hope = self.begin(self._search, self._leaf)
+        self.effort.work += work
+        return has_hope
+
+    def is_good_enough(self, search: Any, objective: float | None) -> bool:
+        """For the gap that is wanted: by the bound, or by where experience expects the root to take that."""
+        if objective is None or not search.wanted_gap or (bound := search.bound) is None:
+            return False
+        if abs(objective - bound) <= search.wanted_gap * abs(objective):
+            return True
+        if self._advice is None or search.nodes:
+            return False
+        if self.waits_for_root:
+            return True
+        self._first_value = bound if math.isnan(self._first_value) else self._first_value
+        share = self._advice.excess + _NEAR_USUAL * search.wanted_gap
+        return abs(objective - self._first_value) <= share * abs(objective)
 
     def end(self) -> float:
         """The work since `begin`."""
@@ -108,7 +135,12 @@ class MILPImprover(Improver):
         self._context = context
 
     def is_ready(self, search: Any, leaf: MILPState) -> bool:
-        return self._suits(search, leaf) and not leaf._maker.objective.is_dropped and _is_long(search, leaf)
+        if not self._suits(search, leaf) or leaf._maker.objective.is_dropped or not self._is_due(search, leaf):
+            return False
+        return not self._context.is_good_enough(search, search.objective)
+
+    def _is_due(self, search: Any, leaf: MILPState) -> bool:
+        return _is_long(search, leaf)
 
     def run(self, search: Any, leaf: MILPState) -> float:
         if self._context.begin(search, leaf):

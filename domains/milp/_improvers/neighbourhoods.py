@@ -33,7 +33,7 @@ class Neighbourhood(NamedTuple):
     solutions: int = 1
 
 
-def _open_integers(context: Context) -> np.ndarray:
+def open_integers(context: Context) -> np.ndarray:
     bounds = context.propagator.bounds
     return context.integers[(bounds.lower < bounds.upper)[context.integers]]
 
@@ -79,7 +79,7 @@ def _walk(
 
 def _rens(context: Context, leaf: MILPState, share: float) -> Fixing:
     """Fix what the LP leaves whole."""
-    x, columns = leaf._maker.lp_solution(leaf), _open_integers(context)
+    x, columns = leaf._maker.lp_solution(leaf), open_integers(context)
     distances = np.abs(x - np.rint(x))[columns]
     seeds = columns[distances > _CLOSE]
     urges = np.where(
@@ -93,8 +93,8 @@ def _times_share(differing: int, share: float) -> float:
     return max(differing, 5) * share / 0.1
 
 
-def _where_they_differ(context: Context, differences: np.ndarray, share: float) -> Fixing:
-    columns = _open_integers(context)
+def where_they_differ(context: Context, differences: np.ndarray, share: float) -> Fixing:
+    columns = open_integers(context)
     seeds = columns[differences[columns] > _CLOSE]
     free = _times_share(len(seeds), share)
     # If they are too many, those near one of them are kept free. If too few, their neighbours join them.
@@ -107,25 +107,25 @@ def _where_they_differ(context: Context, differences: np.ndarray, share: float) 
 
 def _rins(context: Context, leaf: MILPState, share: float) -> Fixing:
     """Fix where the LP and the best solution agree."""
-    return _where_they_differ(context, np.abs(leaf._maker.lp_solution(leaf) - context.solution()), share)
+    return where_they_differ(context, np.abs(leaf._maker.lp_solution(leaf) - context.solution()), share)
 
 
 def _crossover(context: Context, leaf: MILPState, share: float) -> Fixing:
     """Fix where the best solution agrees with two others."""
     others = context.chance.permutation(len(context.pool) - 1)[:2]
     distance = np.sum([np.abs(context.solution(at) - context.solution()) for at in others], axis=0)
-    return _where_they_differ(context, distance, share)
+    return where_they_differ(context, distance, share)
 
 
 def _chosen(context: Context, values: np.ndarray) -> np.ndarray:
     """The open integers that a solution does not leave at zero; or all, if there are none."""
-    columns = _open_integers(context)
+    columns = open_integers(context)
     return columns[values[columns] != 0] if values[columns].any() else columns
 
 
 def _connected(context: Context, leaf: MILPState, share: float) -> Fixing:
     """Free the integers near a few, in the graph of rows."""
-    values, columns = context.solution(), _open_integers(context)
+    values, columns = context.solution(), open_integers(context)
     seeds = context.chance.permutation(_chosen(context, values))[: context.chance.integers(1, 4)]
     return _keeping(columns, _nearness(context, seeds)[columns], share * len(columns), values)
 
@@ -149,7 +149,7 @@ def _random_choices(context: Context, leaf: MILPState, share: float) -> Fixing:
 
 
 def _random(context: Context, leaf: MILPState, share: float) -> Fixing:
-    columns = _open_integers(context)
+    columns = open_integers(context)
     return _keeping(columns, context.chance.random(len(columns)), share * len(columns), context.solution())
 
 

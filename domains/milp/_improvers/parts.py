@@ -34,6 +34,8 @@ _TOO_EASY = 0.5
 # However long its root takes, a part may take so many times that.
 _ROOT_TIMES, _FIRST_NODES = 3.0, 3
 _SETUP_WORK = 3000.0
+# Where a gap is wanted, a part is searched to this share of it.
+_GAP_SHARE = 0.2
 
 
 class Outcome(NamedTuple):
@@ -59,14 +61,15 @@ def search_part(context: Context, make_part: PartMaker, search: Any, fixing: Fix
     inner, best = TreeSearch(domain, weights=DEFAULT_WEIGHTS, selection="plunge"), None
     is_complete = is_out_of_time = False
     while inner.work < budget and not (is_complete or is_out_of_time):
-        stopped = inner.run(
-            node_limit=inner.nodes + _FIRST_NODES + inner.nodes // 4, time_limit=max(seconds_left(), 0.0)
-        ).stopped
-        is_complete, is_out_of_time = stopped == "finished", stopped == "time-limit"
+        nodes, gap = inner.nodes + _FIRST_NODES + inner.nodes // 4, _GAP_SHARE * search.wanted_gap
+        stopped = inner.run(node_limit=nodes, time_limit=max(seconds_left(), 0.0), gap=gap or None).stopped
+        is_complete, is_out_of_time = stopped in ("finished", "gap-limit"), stopped == "time-limit"
         if inner.nodes <= _FIRST_NODES:
             budget = max(budget, _ROOT_TIMES * inner.work)
         if inner.best is not best:
             best, budget = inner.best, max(budget, 1.5 * inner.work)
+            if context.is_good_enough(search, inner.objective):
+                break
     context.offer(best and part.restore(best._found.x))
     context.effort.work += inner.work + _SETUP_WORK
     return Outcome(search.objective != before, is_complete, inner.work / budget)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from domains.milp._experience.advice import Advice
+
 
 class Brief(NamedTuple):
     #: A checked solution.
@@ -14,3 +16,4 @@ class Brief(NamedTuple):
     #: For a search that is part of another: the objective to beat, and the work that its root may take.
     cutoff: float | None = None
     work: float = math.inf
+    advice: Advice | None = None

@@ -7,6 +7,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from domains.milp._experience.bases import RootBasis
 from domains.milp._lp.effort import Effort
 from domains.milp._lp.interface import Solved
 from domains.milp._lp.kernel_backend import check_time
@@ -42,7 +43,9 @@ from domains.milp._settings import Settings
 _WORTH_A_RESTART, _ENTRIES_PER_COLUMN = 0.15, 4
 # With `improve`, a root that has taken this much work leaves solutions to the improvers.
 _LONG_ROOT = 100_000.0
-_LARGE_ENTRIES = 20_000
+_LARGE_ENTRIES, _LARGE_ENTRIES_WHEN_WARM = 20_000, 200_000
+# From a remembered basis, a root takes about this share of the work.
+_WARM_SHARE = 0.25
 
 
 class Preparation:
@@ -57,7 +60,7 @@ class Preparation:
         self._maker: tuple[RootLP | None, StateMaker] | None = None
         #: Set once nothing is left to search: the least that any solution costs.
         self._final_bound: float | None = None
-        self._reported_work = 0.0
+        self._reported_work, self._is_warm = 0.0, False
         self.effort = Effort(limit=brief.work)
         self.lp: RootLP | None = None
         #: What the tree is expected to take, once something is known of that.
@@ -65,6 +68,8 @@ class Preparation:
         #: By how many levels of the tree the last cuts raised the bound.
         self.levels_cut = 0.0
         self.known: Incumbent | None = None
+        #: That of the first LP, if the sparse kernel could start from it on another instance.
+        self.first_basis: RootBasis | None = None
 
     def steps(self) -> Iterator[None]:
         """Prepare the root. At each pause, `state` is a root that could be searched, if it has an LP."""
@@ -80,8 +85,11 @@ class Preparation:
         if is_plainly_infeasible(model) or (lattice.wide.any() and Solutions(model).are_none()):
             self._final_bound = math.inf
             return
-        yield
-        self._solve_first_lp(model, (yield from self._approach(model)))
+        basis = self._remembered_basis(model)
+        if basis is None or model.matrix.nnz >= _LARGE_ENTRIES_WHEN_WARM:
+            yield
+            basis = yield from self._approach(model, basis)
+        self._solve_first_lp(model, basis)
         self.offer(self._brief.start)
         if self._is_wide.any() and (settings.presolve or self._objective.is_dropped) and self._settle_wide():
             return
@@ -148,7 +156,11 @@ class Preparation:
 
     @property
     def is_long(self) -> bool:
-        return self.effort.work >= _LONG_ROOT
+        return self.effort.work >= _LONG_ROOT * (_WARM_SHARE if self._is_warm else 1)
+
+    @property
+    def is_advised(self) -> bool:
+        return self._brief.advice is not None
 
     @property
     def _lp(self) -> RootLP:
@@ -170,13 +182,21 @@ class Preparation:
     def _ceiling(self) -> float:
         return self._objective.ceiling(self._to_beat())
 
-    def _approach(self, model: MILP) -> Generator[None, None, np.ndarray | None]:
+    def _remembered_basis(self, model: MILP) -> np.ndarray | None:
+        if self._brief.advice is None or first_solver(model, self._settings, True).name != "sparse":
+            return None
+        basis = self._brief.advice.basis(model, self._reduction.columns)
+        self._is_warm = basis is not None
+        return basis
+
+    def _approach(self, model: MILP, basis: np.ndarray | None) -> Generator[None, None, np.ndarray | None]:
         """While a large model has no solution, its first LP pauses for improvers. Return the last basis."""
         is_sparse = first_solver(model, self._settings, True).name == "sparse"
         needs_solution = self._settings.improve and self.known is None and self._brief.start is None
         if not (needs_solution and is_sparse and model.matrix.nnz >= _LARGE_ENTRIES):
-            return None
-        slices = SparseBackend(scaled_lp(model, self._objective.cost)).approach(model.lower, model.upper)
+            return basis
+        backend = SparseBackend(scaled_lp(model, self._objective.cost))
+        slices = backend.approach(model.lower, model.upper, basis)
         while True:
             try:
                 self.effort.work += next(slices)
@@ -192,6 +212,9 @@ class Preparation:
             self.known = self.known and solution(self._original, self._objective, self.known.x)
             lp = self._solved(model, self._objective.cost)
         x, self.lp = lp.solved.x, lp
+        if lp.solved.basis is not None and first_solver(model, self._settings, True).name == "sparse":
+            value = self._objective.sign * lp.solved.bound + self._objective.constant
+            self.first_basis = RootBasis(model.matrix, self._reduction.columns, lp.solved.basis, value)
         if x is not None and self._is_wide.any() and (distance := Lattice(model).reach()) < math.inf:
             self._reach = x - distance, x + distance
 

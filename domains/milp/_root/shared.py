@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from typing import NamedTuple
 
+from domains.milp._experience.bases import RootBasis
 from domains.milp._model.milp import MILP
 from domains.milp._node.maker import StateMaker
 from domains.milp._node.state import MILPState
@@ -20,6 +21,7 @@ class Root(NamedTuple):
     #: Whether the time limit may have cut it short.
     hurried: bool
     process: int
+    first_basis: RootBasis | None
 
     def can_be_reused(self) -> bool:
         """A forked process may have inherited a lock that another thread held."""
@@ -36,4 +38,4 @@ def prepare(model: MILP, settings: Settings, brief: Brief) -> Root:
             raise
         preparation.effort.hurried = True
     state, hurried = preparation.state(), preparation.effort.hurried or seconds_left() <= 0
-    return Root(state, state._maker, hurried, os.getpid())
+    return Root(state, state._maker, hurried, os.getpid(), preparation.first_basis)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from domains.milp._experience.bases import RootBasis
 from domains.milp._node.maker import StateMaker
 from domains.milp._node.state import MILPState
 from domains.milp._root.preparation import Preparation
@@ -40,6 +41,10 @@ class Stages:
         assert self._root is not None
         return self._root._maker
 
+    @property
+    def first_basis(self) -> RootBasis | None:
+        return self._preparation.first_basis
+
     def run(self, search: Any) -> Iterator[MILPState]:
         preparation, effort = self._preparation, self._preparation.effort
         self._take_solution(search)
@@ -49,7 +54,7 @@ class Stages:
             steps = preparation.restart() if self._presolve_at < math.inf else iter(())
         shown = began = effort.work
         for _ in steps:
-            is_wanted = preparation.is_long or preparation.lp is None
+            is_wanted = preparation.is_long or preparation.lp is None or preparation.is_advised
             if is_wanted and effort.work - shown >= max(_STAGE_WORK, _STAGE_SHARE * shown):
                 shown = effort.work
                 yield preparation.state()

@@ -1,0 +1,1 @@
+"""What is remembered of solved MILPs, and what it suggests for the next one."""

@@ -1,0 +1,71 @@
+"""What the mementos of other instances suggest for one model. Nothing is worked out before it is needed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from domains.milp._experience.keys import column_keys, places_of
+from domains.milp._experience.mementos import basis_in, is_sound
+from domains.milp._experience.sketches import distances, sketch_of
+from domains.milp._model.milp import MILP
+from treesearch.plugins import cached_attribute
+
+# A memento fits if it knows this share of the model's columns, and the model has as much of its own.
+_LEAST_SHARED = 0.3
+
+
+class Advice:
+    def __init__(self, model: MILP, experience: Sequence[Mapping[str, Any]]) -> None:
+        self._model, self._experience, self._keys = model, experience, column_keys(model.names)
+        self._places: dict[int, np.ndarray] = {}
+        #: Whether any memento is of a model with these variables.
+        self.fits = any(map(self._is_fitting, reversed(experience)))
+
+    @cached_attribute
+    def solutions(self) -> np.ndarray:
+        """A row for each earlier solution, the nearest first: its integers by column, and otherwise NaN."""
+        rows = [
+            np.append(memento["values"], np.nan)[self._places_among(memento["integers"])]
+            for memento in self._nearest
+            if "values" in memento
+        ]
+        values = np.rint(np.array(rows, float).reshape(len(rows), len(self._keys)))
+        values[~(np.isfinite(values) & self._model.integer)] = np.nan
+        return values[~np.isnan(values).all(axis=1)]
+
+    @cached_attribute
+    def excess(self) -> float:
+        """By what share the nearest solutions lay beyond their first LPs; 0 if that is not known."""
+        known = [memento["excess"] for memento in self._nearest if "excess" in memento]
+        return float(np.median(known[:3])) if known else 0.0
+
+    def basis(self, presolved: MILP, columns: np.ndarray) -> np.ndarray | None:
+        """A guess at the optimal basis of a model that has these of the user's columns."""
+        for memento in self._nearest:
+            if (stored := basis_in(memento)) is not None:
+                places = self._places_among(memento["columns"])[columns]
+                return stored.guess(presolved, self._keys[columns], places)
+        return None
+
+    @cached_attribute
+    def _nearest(self) -> list[Mapping[str, Any]]:
+        """Among equals, the latest comes first."""
+        fitting = list(filter(self._is_fitting, reversed(self._experience)))
+        others = np.array([memento["sketch"] for memento in fitting])
+        order = np.argsort(distances(sketch_of(self._model, self._keys), others), kind="stable")
+        return [fitting[place] for place in order]
+
+    def _is_fitting(self, memento: Mapping[str, Any]) -> bool:
+        if not is_sound(memento):
+            return False
+        shared = np.count_nonzero(self._places_among(memento["columns"]) >= 0)
+        return shared >= _LEAST_SHARED * max(len(self._keys), len(memento["columns"]), 1)
+
+    def _places_among(self, keys: np.ndarray) -> np.ndarray:
+        """Mementos of one model share their arrays of keys."""
+        if id(keys) not in self._places:
+            self._places[id(keys)] = places_of(self._keys, keys)
+        return self._places[id(keys)]

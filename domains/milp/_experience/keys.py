@@ -1,0 +1,47 @@
+"""Keys that tell the same columns and rows in two models, wherever they stand. A clash only spoils a hint."""
+
+from __future__ import annotations
+
+import re
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+# cvxpy numbers its unnamed variables anew in each problem that is built.
+_NUMBERED = re.compile(r"^var\d+(?=\[|$)")
+
+
+def column_keys(names: Sequence[str]) -> np.ndarray:
+    if any(name.startswith("var") and "[" in name for name in names):
+        order: dict[str, str] = {}
+        names = [_NUMBERED.sub(lambda at: order.setdefault(at[0], f"var {len(order)}"), n) for n in names]
+    return mixed(np.array([zlib.crc32(name.encode(errors="replace")) for name in names], np.uint32))
+
+
+def row_keys(matrix: Any, columns: np.ndarray) -> np.ndarray:
+    """Rows have no names, so one is known by its columns and their signs. Twins are told apart by order."""
+    terms = np.where(matrix.data > 0, columns[matrix.indices], mixed(columns)[matrix.indices])
+    keys = np.diff(np.append(np.uint32(0), np.cumsum(terms, dtype=np.uint32))[matrix.indptr])
+    order = np.argsort(keys, kind="stable")
+    keys[order] += (np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])).astype(np.uint32)
+    return mixed(keys)
+
+
+def mixed(keys: np.ndarray) -> np.ndarray:
+    """Other keys, with nothing of the pattern that these may have."""
+    for factor in (0x9E3779B1, 0x85EBCA77):
+        keys = (keys ^ (keys >> np.uint32(15))) * np.uint32(factor)
+    return keys ^ (keys >> np.uint32(16))
+
+
+def places_of(keys: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Where each key stands among the others, or -1."""
+    if np.array_equal(keys, among):
+        return np.arange(len(keys))
+    if not len(among):
+        return np.full(len(keys), -1)
+    order = np.argsort(among)
+    places = order[np.minimum(np.searchsorted(among[order], keys), len(among) - 1)]
+    return np.where(among[places] == keys, places, -1)

@@ -1,0 +1,69 @@
+"""What a policy keeps of one solved MILP."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from domains.milp._experience.bases import RootBasis, StoredBasis
+from domains.milp._experience.keys import column_keys
+from domains.milp._experience.sketches import BUCKETS, sketch_of
+from domains.milp._kernel.program import AT_LOWER, AT_UPPER, BASIC
+from domains.milp._model.milp import MILP
+from treesearch import InputError, Result
+
+_TYPES = {
+    "columns": np.uint32,
+    "sketch": np.float64,
+    # The keys of the integers, and their values in the solution.
+    "integers": np.uint32,
+    "values": np.float32,
+    "column_status": np.int8,
+    "tight_rows": np.uint32,
+    "row_status": np.int8,
+}
+
+
+def memento_of(model: MILP, result: Result) -> dict[str, Any] | None:
+    keys, basis = column_keys(model.names), result._notes
+    memento = {"columns": keys, "sketch": sketch_of(model, keys)}
+    if (solution := result.solution) is not None:
+        if not isinstance(solution, Mapping) or any(name not in solution for name in model.names):
+            raise InputError("this result is not of this instance: its solution has other variables")
+        values = np.array([solution[name] for name in model.names], np.float32)
+        memento |= {"integers": keys[model.integer], "values": values[model.integer]}
+    if isinstance(basis, RootBasis) and basis.columns.max(initial=0) < len(keys):
+        memento |= basis.stored(keys)._asdict()
+        if result.objective and math.isfinite(excess := abs(1 - basis.value / result.objective)):
+            memento["excess"] = excess
+    return memento if len(memento) > 2 else None
+
+
+def is_sound(memento: Mapping[str, Any]) -> bool:
+    """Whether it has the form of ours. A file may hold anything."""
+    for key, value in memento.items():
+        if key in _TYPES and not (isinstance(value, np.ndarray) and (value.ndim, value.dtype) == (1, _TYPES[key])):
+            return False
+    size = {key: len(memento[key]) if key in memento else None for key in _TYPES}
+    return (
+        size["columns"] is not None
+        and size["sketch"] == BUCKETS
+        and bool(np.all(np.abs(memento["sketch"]) < 1e100))
+        and isinstance(memento.get("excess", 0), int | float)
+        and size["integers"] == size["values"]
+        and size["tight_rows"] == size["row_status"]
+        and size["column_status"] == (None if size["tight_rows"] is None else size["columns"])
+    )
+
+
+def basis_in(memento: Mapping[str, Any]) -> StoredBasis | None:
+    if "tight_rows" not in memento:
+        return None
+    of_columns, of_rows = (
+        np.where((status == BASIC) | (status == AT_UPPER), status, AT_LOWER)
+        for status in (memento["column_status"], memento["row_status"])
+    )
+    return StoredBasis(of_columns, memento["tight_rows"], of_rows)

@@ -1,0 +1,36 @@
+"""Adding a solved instance to a policy."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import attrs
+
+from treesearch._engine.domain import Instance
+from treesearch._engine.results import Result
+from treesearch._errors import InputError
+from treesearch._input.experience import extended
+from treesearch._input.instances import as_policy, load, prepare
+from treesearch._input.policy import Policy
+
+
+def remember(policy: Policy | str | os.PathLike[str] | None, instance: Any, result: Result) -> Policy:
+    """A policy like the given one, whose experience also holds `instance` and its `result`.
+
+    Without a policy, the new one searches as a bare `solve` does. The oldest experience makes way for the
+    new. No file is changed until you `save` the policy.
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"remember takes the Result of a solve, not a {type(result).__name__}")
+    known = as_policy(policy)
+    if known is None:
+        instance, known = prepare(instance, None, None, (), None, None)
+        settings = {name: v for name, v in instance.settings().items() if name not in instance.question}
+        known = attrs.evolve(known, kind=instance.kind, settings=settings, rules=())
+    else:
+        instance = load(instance, None, known)
+    if type(instance).memento is Instance.memento:
+        raise InputError(f"this kind of instance keeps no experience ({type(instance).__name__})")
+    memento = instance.memento(result)
+    return known if memento is None else attrs.evolve(known, experience=extended(known.experience, [memento]))
