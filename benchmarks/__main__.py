@@ -13,6 +13,7 @@ SECTIONS = (
     "wide",
     "series",
     "energy",
+    "experience",
     "scoreboard",
     "tuning",
     "nodes",
@@ -35,7 +36,9 @@ def main() -> None:
     parser.add_argument(
         "--only", metavar="A,B,...", help="the only families or files, in the sections that have them"
     )
-    parser.add_argument("--jobs", type=int, default=1, help="files at once in wide, series and energy")
+    parser.add_argument(
+        "--jobs", type=int, default=1, help="files at once in wide, series, energy and experience"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {min(unknown)}")

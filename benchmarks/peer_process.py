@@ -81,12 +81,12 @@ def cplex(path: str, limit: float, gap: float) -> Report:
     }
 
 
-def ours(path: str, limit: float, gap: float, policy: str | None = None) -> Report:
+def ours(path: str, limit: float, gap: float, policy_file: str | None = None) -> Report:
     from domains.milp import read
-    from treesearch import solve
+    from treesearch import Policy, solve
     from treesearch._base.deadline import clock
 
-    model = read(path)
+    model, policy = read(path), Policy.load(policy_file) if policy_file else None
     solve(model, policy, time_limit=0.05)  # Imports what a solve needs.
     started = clock()
     result = solve(model, policy, time_limit=limit, gap=gap or None)

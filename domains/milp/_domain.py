@@ -107,7 +107,9 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         if type(self).root is not MILPDomain.root:
             return iter([self.root()])
         if self._stages is None or not search.nodes:
-            self._stages = Stages(Preparation(self.model, self._settings, Brief(self._start, advice=self._advice)))
+            self._stages = Stages(
+                Preparation(self.model, self._settings, Brief(self._start, advice=self._advice))
+            )
         return self._stages.run(search)
 
     def wants_restart(self, search: Any) -> bool:

@@ -30,10 +30,13 @@ _NODE_WORK = 20
 # HiGHS's tolerances are absolute. It overlooks costs near the first, and drops entries below the second.
 _SMALL_COST, _SMALLEST_ENTRY = 1e-4, 1e-9
 _WIDEST_COSTS = 1e12
+# Our check of a solution moves its objective by up to about this share.
+_GAP_NOISE = 1e-7
 
 
 class HighsSearch(MILPInstance, ExternalSearch):
     column_count = 0
+    takes_gap = True
 
     def __init__(self, model: MILP, **settings: Any) -> None:
         if others := set(settings) - {"engine"}:
@@ -56,10 +59,15 @@ class HighsSearch(MILPInstance, ExternalSearch):
             )
         origin, factor = implied_origin(model), _cost_factor(model)
         near = moved(model, origin) if origin.any() else model
+        known, time_limit = self._head_start(brancher, time_limit)
         highs = _loaded(changed(near, objective=near.objective * factor), node_limit, time_limit)
-        if self._start is not None:
+        if brancher.gap:  # A relative gap depends on the constant.
+            highs.setOptionValue("mip_rel_gap", float(brancher.gap))
+            highs.changeObjectiveOffset(near.constant * factor)
+            near = changed(near, constant=0.0)
+        if known is not None:
             start = highspy.HighsSolution()
-            start.col_value = (self._start - origin).tolist()
+            start.col_value = (known - origin).tolist()
             highs.setSolution(start)
 
         def report(event: Any) -> None:
@@ -68,12 +76,16 @@ class HighsSearch(MILPInstance, ExternalSearch):
             brancher.report(event.data_out.mip_node_count, objective, bound)
 
         highs.cbMipInterrupt += report
+        highs.cbMipImprovingSolution += report
         try:
             _run(highs)
         except KeyboardInterrupt as interrupt:
-            vars(interrupt)["result"] = self._result(highs, near, origin, factor, (1, 0.0))
+            vars(interrupt)["result"] = self._result(highs, near, origin, factor, (1, 0.0), None)
             raise
-        return self._result(highs, near, origin, factor, (node_limit, time_limit))
+        result = self._result(highs, near, origin, factor, (node_limit, time_limit), brancher.gap)
+        if known is not None and result.status == "limit" and result.solution is None:
+            return self._with_solution(result, known)  # Time was up before HiGHS looked at it.
+        return result
 
     def _result(
         self,
@@ -82,6 +94,7 @@ class HighsSearch(MILPInstance, ExternalSearch):
         origin: np.ndarray,
         factor: float,
         limits: tuple[int | None, float | None],
+        gap: float | None,
     ) -> Result:
         """`highs` has solved `near`, the model moved to `origin`, with its costs times `factor`."""
         model = self.model
@@ -115,6 +128,8 @@ class HighsSearch(MILPInstance, ExternalSearch):
             result.objective, result.bound or 0, rel_tol=1e-12, abs_tol=slack
         ):
             return attrs.evolve(result, status="optimal", bound=result.objective, stopped="finished")
+        if gap and result.gap is not None and result.gap <= gap + _GAP_NOISE:
+            return attrs.evolve(result, stopped="gap-limit")
         message = "HiGHS's optimum holds only within its tolerances; try the native engine"
         warnings.warn(message, TreeSearchWarning, stacklevel=2)
         return result

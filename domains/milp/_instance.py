@@ -14,7 +14,7 @@ from domains.milp._model.milp import MILP
 from domains.milp._rules.catalog import BASELINES, DEFAULT_RULES, DEFAULT_WEIGHTS, LIBRARY, RULES, STARTS
 from domains.milp._rules.classic import teacher
 from domains.milp._rules.descriptions import DESCRIPTIONS
-from treesearch import InputError, Instance, Result, Tuning
+from treesearch import Brancher, InputError, Instance, Result, Tuning
 
 if TYPE_CHECKING:
     from domains.milp._experience.advice import Advice
@@ -85,6 +85,19 @@ class MILPInstance(Instance):
         twin = copy.copy(self)
         twin._advice, twin._write_back = Advice(self.model, experience), self._write_back
         return twin if twin._advice.fits else None
+
+    def _head_start(
+        self, brancher: Brancher, seconds: float | None
+    ) -> tuple[np.ndarray | None, float | None]:
+        """For another solver: the start to give it, and what finding that has left of the `seconds`."""
+        if self._advice is None:
+            return self._start, seconds
+        from domains.milp._experience.head_start import head_start
+
+        def engine(model: MILP) -> MILPInstance:
+            return instance_for(model, {}, self.settings())
+
+        return head_start(self.model, self._advice, self._start, engine, brancher, seconds)
 
     def _detached(self) -> MILPInstance:
         """A twin that later changes to the model's arrays do not reach."""

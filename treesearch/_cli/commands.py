@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import logging
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -48,10 +49,10 @@ def solve(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw solutions and bound over time: .png, .svg or .pdf.")
     ] = None,
-    progress: Annotated[
-        bool | None,
-        Option("--progress/--no-progress", help="Show or log the progress; by default, in a terminal."),
-    ] = None,
+    remember: Annotated[
+        bool, Option("--remember", help="Add this instance and its solution to the policy, or to a new one.")
+    ] = False,
+    progress: flag.Progress = None,
     json: flag.Json = False,
     settings: Mapping[str, Any],
 ) -> None:
@@ -64,9 +65,14 @@ def solve(
         raise InputError(f"a picture's name must end in one of {', '.join(PICTURE_SUFFIXES)}", plot)
     if out is not None and (write_solution := plugin_for(file).write_solution) is None:
         raise InputError("there is no solution format for this kind of instance; use --json", file)
+    if remember:
+        if policy is None or weights is not None:
+            raise InputError("--remember needs --policy, which may name a new file, and takes no --weights")
+        check_outputs(policy, inputs=[file])
+    known = policy if not remember or os.path.exists(policy or "") else None
     result, interrupted = even_if_interrupted(
         lambda: treesearch.solve(
-            file, policy, weights=None if weights is None else flag.parse_weights(weights),
+            file, known, weights=None if weights is None else flag.parse_weights(weights),
             selection=selection, settings=settings, node_limit=node_limit, time_limit=time_limit,
             gap=None if gap is None else flag.parse_gap(gap), keep_tree=tree is not None, start=start,
             progress=progress,
@@ -80,6 +86,8 @@ def solve(
         _log.warning("Did not write %s, since there is no solution.", out)
     elif out is not None and write_solution is not None:
         write_solution(result, out, file)
+    if remember and policy is not None:
+        treesearch.remember(known, file, result).save(policy)
     if tree is not None:
         from treesearch._reports.trees import write_tree
 
@@ -139,6 +147,7 @@ def learn(
     scheduler: flag.Scheduler = None,
     checkpoint: flag.Checkpoint = None,
     cache_mb: flag.CacheMB = 512,
+    progress: flag.Progress = None,
     json: flag.Json = False,
     settings: Mapping[str, Any],
 ) -> None:
@@ -147,7 +156,7 @@ def learn(
     learned = treesearch.learn(
         paths, rules=rules, test=test or None, cap=cap, cost=cost, time_limit=time_limit,
         selection=selection, settings=settings, epsilon=epsilon, delta=delta, max_regions=max_regions,
-        jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, cache_mb=cache_mb,
+        jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, cache_mb=cache_mb, progress=progress,
     )  # fmt: skip
     deliver(
         context,
@@ -165,6 +174,16 @@ def tune(
     *,
     test: flag.Test = None,
     time_limit: Annotated[float, Option(metavar="SECONDS", help="For everything, the judging too.")] = 120,
+    gap: Annotated[
+        str | None, Option(metavar="SHARE", help="Aim at the least time to this gap, as in 0.01 or 1%.")
+    ] = None,
+    deadline: Annotated[
+        float | None, Option(metavar="SECONDS", help="Aim at the best solution within this time an instance.")
+    ] = None,
+    experience: Annotated[
+        bool, Option("--experience/--no-experience", help="Let the policy carry solutions of the samples.")
+    ] = True,
+    progress: flag.Progress = None,
     out: flag.Out = None,
     report: flag.Report = None,
     rules: flag.Rules = None,
@@ -178,7 +197,8 @@ def tune(
     check_outputs(out, report, inputs=[*paths, *(test or ())])
     tuned = treesearch.tune(
         paths, test=test or None, time_limit=time_limit, rules=rules, settings=settings,
-        jobs=jobs, scheduler=scheduler, checkpoint=checkpoint,
+        gap=None if gap is None else flag.parse_gap(gap), deadline=deadline, experience=experience,
+        jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, progress=progress,
     )  # fmt: skip
     has_result = not tuned.interrupted or tuned.verdict == "use"
     deliver(context, tuned, output.tuned_json(tuned) if json else None, has_result, out, report)

@@ -38,6 +38,10 @@ CacheMB = Annotated[float, Option(metavar="MB", help="Each worker's budget for e
 MaxRegions = Annotated[int, Option(metavar="N", help="Stop past this many regions.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")]
 Out = Annotated[Path | None, Option(metavar="POLICY", help="Write the policy here.")]
+Progress = Annotated[
+    bool | None,
+    Option("--progress/--no-progress", help="Show or log the progress; by default, in a terminal."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 

@@ -99,8 +99,9 @@ def learned_json(learned: Learned, tested: bool) -> dict[str, Any]:
 
 def tuned_json(tuned: Tuned) -> dict[str, Any]:
     keys = ["verdict", "conclusive", "speedup", "interval", "weights", "settings"]
-    keys += ["seconds", "interrupted", "notes"]
+    keys += ["seconds", "interrupted", "notes", "gap", "deadline"]
     return {key: getattr(tuned, key) for key in keys} | {
+        "experience": len(tuned.policy.experience),
         "selection": tuned.policy.selection,
         "against_default": _comparison_json(tuned.against_default),
         "against_rivals": {label: _comparison_json(c) for label, c in tuned.against_rivals.items()},
@@ -117,4 +118,4 @@ def tuned_briefly(tuned: Tuned) -> str:
 
 
 def _comparison_json(comparison: Any) -> dict[str, Any] | None:
-    return comparison and attrs.asdict(comparison)
+    return comparison and attrs.asdict(comparison, filter=lambda field, _: not field.name.startswith("_"))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import glob
 import logging
 import os
 from pathlib import Path
@@ -13,6 +14,7 @@ from treesearch._input.registry import installed_plugins, refusal
 from treesearch.plugins import Plugin
 
 _NOTES = ("readme", "license", "licence", "copying", "notes", "changelog")
+_SOLUTION = ".sol"
 
 
 def _reader(path: Path) -> Plugin | None:
@@ -48,6 +50,8 @@ def files_in(path: Path) -> list[Path]:
     files = []
     for entry in entries:
         is_note = entry.name.startswith(".") or entry.name.lower().split(".")[0] in _NOTES
+        if format_suffix(entry) == _SOLUTION:
+            continue
         if is_note or entry.is_dir() or _reader(entry) is None:
             logging.getLogger("treesearch").warning("Passing over %s: not an instance file.", entry)
         else:
@@ -55,3 +59,13 @@ def files_in(path: Path) -> list[Path]:
     if not files:
         raise refusal(f"this folder has no instance files ({_known_suffixes()})", path)
     return files
+
+
+def solution_beside(path: Path) -> Path | None:
+    """`NAME.sol` for `NAME.mps`. Either may be compressed."""
+    if not os.path.isfile(path):
+        return None
+    stem = path.name[: path.name.lower().rfind(format_suffix(path))]
+    found = path.parent.glob(f"{glob.escape(stem)}{_SOLUTION}*")
+    named = (file for file in found if file.name == stem + _SOLUTION or file.stem == stem + _SOLUTION)
+    return min((file for file in named if format_suffix(file) == _SOLUTION), default=None)

@@ -59,9 +59,7 @@ class Policy:
         default=(), converter=name_rules, kw_only=True, eq=False, repr=False
     )
     #: Mementos of solved instances, oldest first. They hold the user's data.
-    experience: tuple[Memento, ...] = attrs.field(
-        default=(), converter=tuple, kw_only=True, eq=False, repr=False
-    )
+    experience: tuple[Memento, ...] = attrs.field(default=(), kw_only=True, eq=False, repr=False)
     #: The warnings about it that were given already.
     _told: set[str] = attrs.field(factory=set, init=False, eq=False, repr=False)
 

@@ -51,7 +51,13 @@ def policy_file(policy: Policy) -> str:
         policy.rules
     )
     usage = paragraphs([f"Save the text below as policy.json, and solve with it.{needs}"])
-    return usage + code(call) + code(json.dumps(policy._as_json(), indent=2, default=str))
+    if policy.experience:
+        usage += paragraphs(
+            ["The experience is left out here, as it holds your data. The saved policy has it."]
+        )
+    return (
+        usage + code(call) + code(json.dumps(policy.without_experience()._as_json(), indent=2, default=str))
+    )
 
 
 def call_text(function: str, arguments: list[str], options: Mapping[str, object]) -> str:

@@ -6,7 +6,15 @@ import math
 from typing import TYPE_CHECKING
 
 from treesearch._base.table import Table, setting_text
-from treesearch._reports.wording import counted, evidence, faster_than, pace_table, paces, rule_table
+from treesearch._reports.wording import (
+    counted,
+    evidence,
+    faster_than,
+    pace_table,
+    paces,
+    rule_table,
+    sooner_than,
+)
 
 if TYPE_CHECKING:
     from treesearch.learning._results import Comparison, Tuned
@@ -14,16 +22,44 @@ if TYPE_CHECKING:
 
 def verdict(tuned: Tuned) -> list[str]:
     sentences = _use(tuned) if tuned.verdict == "use" else _keep(tuned)
+    sentences += _on_the_way(tuned)
+    if count := len(tuned.policy.experience):
+        sentences.append(
+            f"The policy remembers {counted(count, 'instance')}, and so holds some of your data."
+        )
     # The headline has the doubt already.
     return [*sentences, *(note for note in tuned.notes if not (tuned._doubt and tuned._doubt in note))]
 
 
+def goal(tuned: Tuned) -> str:
+    """To follow a headline; empty for a proof."""
+    if tuned.gap is not None:
+        return f" for a gap of {100 * tuned.gap:g}%"
+    return "" if tuned.deadline is None else f" for a deadline of {tuned.deadline:g} s"
+
+
+def _pace(tuned: Tuned, comparison: Comparison, other: str) -> str:
+    return faster_than(comparison, other) if tuned.deadline is None else sooner_than(comparison, other)
+
+
+def _joined(tuned: Tuned, clauses: list[str]) -> str:
+    return (", " if tuned.deadline is None else "; ").join(clauses)
+
+
+def _on_the_way(tuned: Tuned) -> list[str]:
+    if tuned.against_default is None or not (count := len(tuned.against_default._cut_short)):
+        return []
+    if tuned.gap is None:
+        return [f"On {counted(count, 'instance')} time did not suffice to run until the deadline."]
+    return [f"On {counted(count, 'instance')} neither got there, so the gap that both reached counts."]
+
+
 def _use(tuned: Tuned) -> list[str]:
     judged = tuned.against_default
-    what = "this policy" + (f", which hands the work to {tuned._rival}" if tuned._rival else "")
+    what = f"this policy{goal(tuned)}" + (f", which hands the work to {tuned._rival}" if tuned._rival else "")
     if judged is None:
         return [f"Use {what}, with care: it led on the training instances, but was not judged on others."]
-    ratios = ", ".join([faster_than(judged, "the default"), *_against_rivals(tuned)])
+    ratios = _joined(tuned, [_pace(tuned, judged, "the default"), *_against_rivals(tuned)])
     basis = f"In CPU seconds, on {evidence(judged, '' if tuned._judged_on_all else 'unseen')}."
     if tuned._doubt:
         return [f"Use {what}, with care: {tuned._doubt}.", f"So far it was {ratios}. {basis}"]
@@ -31,10 +67,10 @@ def _use(tuned: Tuned) -> list[str]:
 
 
 def _keep(tuned: Tuned) -> list[str]:
-    judged, rivals = tuned.against_default, ", ".join(_against_rivals(tuned))
+    judged, rivals = tuned.against_default, _joined(tuned, _against_rivals(tuned))
     why = "Nothing that was tried beat it on the training instances."
     if judged is not None:
-        pace = f"{faster_than(judged, 'the default')} ({evidence(judged)})"
+        pace = f"{_pace(tuned, judged, 'the default')} ({evidence(judged)})"
         why = f"The best challenger has no proven gain: it was {pace}."
         if tuned._objection:
             why = f"The best challenger was {pace}, but {tuned._objection}."
@@ -45,8 +81,9 @@ def _keep(tuned: Tuned) -> list[str]:
     why += " The policy is the default."
     is_behind = any(comparison.speedup < 1 for comparison in tuned.against_rivals.values())
     if not (tuned._doubt or is_behind):
-        return ["Keep the default" + (f": it is {rivals}." if rivals else "."), why]
-    lead = f"Keep the default for now: {tuned._doubt}." if tuned._doubt else "Keep the default."
+        return [f"Keep the default{goal(tuned)}" + (f": it is {rivals}." if rivals else "."), why]
+    lead = f"Keep the default{goal(tuned)}"
+    lead += f"{',' * bool(goal(tuned))} for now: {tuned._doubt}." if tuned._doubt else "."
     unproven = ", which is no proof that another solver is faster" * is_behind
     return [lead, *[f"In the runs made it was {rivals}{unproven}."] * bool(rivals), why]
 
@@ -55,7 +92,7 @@ def _against_rivals(tuned: Tuned) -> list[str]:
     """A ratio from so few runs says so, even in the headline."""
     few = {1: " on one instance", 2: " on two instances"}
     return [
-        faster_than(comparison, label) + few.get(len(comparison._measured), "")
+        _pace(tuned, comparison, label) + few.get(len(comparison._measured), "") * (tuned.deadline is None)
         for label, comparison in tuned.against_rivals.items()
     ]
 
@@ -73,9 +110,10 @@ def timings(tuned: Tuned) -> Table:
         ours, theirs = paces(comparison, winner, label)
         if ways and ours not in ways:
             where = f", on {counted(len(comparison._measured), 'instance')}"
+            where = where if tuned.deadline is None else f", to the last of {label}"
             ours, theirs = ours._replace(label=winner + where), theirs._replace(label=label + where)
         ways += [way for way in (ours, theirs) if way not in ways]
-    return pace_table(ways)
+    return pace_table(ways, "seconds each" if tuned.deadline is None else "seconds to that objective")
 
 
 def contributions(tuned: Tuned) -> Table:

@@ -69,9 +69,9 @@ def paces(comparison: Comparison, ours: str, theirs: str) -> list[Pace]:
     ]
 
 
-def pace_table(ways: Sequence[Pace]) -> Table:
+def pace_table(ways: Sequence[Pace], heading: str = "seconds each") -> Table:
     rows = [(way.label, f"{'> ' * way.stopped}{way.seconds:.3g}") for way in ways]
-    return Table(("solving with", "seconds each"), rows, bars=[way.seconds for way in ways])
+    return Table(("solving with", heading), rows, bars=[way.seconds for way in ways])
 
 
 def rule_table(weights: Mapping[str, float], descriptions: Mapping[str, str]) -> Table:
@@ -82,3 +82,21 @@ def rule_table(weights: Mapping[str, float], descriptions: Mapping[str, str]) ->
         if any(remarks)
         else Table(("rule", "weight"), rows)
     )
+
+
+def sooner_than(comparison: Comparison, other: str) -> str:
+    """At a deadline: how our solutions compare with theirs, and how soon we had one like their last."""
+    count, better, worse = len(comparison.ours), len(comparison.better), len(comparison.worse)
+    ending = f"as good as {other} on all {count}" if count > 1 else f"as good as {other} on one instance"
+    if better or worse:
+        ending = f"better than {other} on {better} of {count} and worse on {worse or 'none'}"
+        if comparison.margin:
+            way = "better" if comparison.margin > 0 else "worse"
+            ending += f" ({100 * abs(comparison.margin):.2g}% {way} on average)"
+    if not set(comparison.ours) - set(comparison.ours_stopped):
+        return ending
+    ratio, way = (
+        (comparison.speedup, "sooner") if comparison.speedup >= 1 else (1 / comparison.speedup, "later")
+    )
+    missed = ", counting a miss with its whole time" * bool(comparison._only_ours_stopped)
+    return f"{ending}, and reached its last objective {times(ratio)} times {way}{missed}"

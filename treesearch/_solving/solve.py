@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import time
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +18,7 @@ from treesearch._engine.watch import Watch
 from treesearch._errors import InputError, TreeSearchWarning, check_limits
 from treesearch._input.instances import prepare
 from treesearch._input.policy import Policy
-from treesearch._solving.external import Brancher, ExternalSearch
+from treesearch._solving.external import ExternalSearch, run_external
 from treesearch._solving.ticker import ticking
 from treesearch._solving.tree_search import TreeSearch
 
@@ -47,9 +46,7 @@ def solve(
     notebooks. Ctrl-C is raised as ever, with the best found so far as the exception's `result`.
     """
     check_limits(node_limit=node_limit, time_limit=time_limit, gap=gap)
-    if gap is not None and 1 <= gap < math.inf:
-        message = f"a gap of {gap:g} is {100 * gap:g}%. For {gap:g}%, write {gap / 100:g}"
-        warnings.warn(message, TreeSearchWarning, stacklevel=2)
+    warn_of_percent(gap)
     watch = Watch()
     try:
         instance, policy = prepare(instance, policy, weights, rules, selection, settings)
@@ -61,10 +58,12 @@ def solve(
             if not isinstance(instance, ExternalSearch):
                 search = TreeSearch(instance, policy, keep_tree=keep_tree)
                 result = search._run_watched(watch, node_limit, time_limit, gap)
-            elif gap is not None or keep_tree or policy.selection is not None:
-                raise InputError("a gap, a node selection and keep_tree need the native engine")
+            elif keep_tree or policy.selection is not None:
+                raise InputError("a node selection and keep_tree need the native engine")
             else:
-                result = _run_theirs(instance, policy, watch, node_limit, time_limit)
+                result = run_external(
+                    instance, policy, node_limit=node_limit, time_limit=time_limit, gap=gap, watch=watch
+                )
     except KeyboardInterrupt as interrupt:
         if (found := getattr(interrupt, "result", None)) is not None:
             found = found if found.status != "limit" else attrs.evolve(found, stopped="interrupted")
@@ -75,15 +74,7 @@ def solve(
     return result
 
 
-def _run_theirs(
-    instance: ExternalSearch, policy: Policy, watch: Watch, node_limit: int | None, time_limit: float | None
-) -> Result:
-    started, brancher = time.perf_counter(), Brancher.following(policy, instance)
-    brancher._watch = watch
-    try:
-        result = instance.run(brancher, node_limit=node_limit, time_limit=time_limit)
-    except KeyboardInterrupt as interrupt:
-        if (found := getattr(interrupt, "result", None)) is not None:
-            carrying(interrupt, attrs.evolve(found, seconds=time.perf_counter() - started))
-        raise
-    return attrs.evolve(result, seconds=time.perf_counter() - started)
+def warn_of_percent(gap: float | None) -> None:
+    if gap is not None and 1 <= gap < math.inf:
+        message = f"a gap of {gap:g} is {100 * gap:g}%. For {gap:g}%, write {gap / 100:g}"
+        warnings.warn(message, TreeSearchWarning, stacklevel=3)

@@ -202,6 +202,14 @@ class Comparison:
     #: The instances on which a run was stopped. It counts with the seconds that it got.
     ours_stopped: tuple[str, ...] = attrs.field(repr=False)
     theirs_stopped: tuple[str, ...] = attrs.field(repr=False)
+    #: At a deadline: the instances on which our solution is better or worse, and by what share on average.
+    better: tuple[str, ...] = attrs.field(default=(), repr=False)
+    worse: tuple[str, ...] = attrs.field(default=(), repr=False)
+    margin: float | None = attrs.field(default=None, repr=False)
+    #: At a deadline: the mean ratio of the seconds that rank two runs, and the lower end of its interval.
+    _lead: tuple[float, float] | None = attrs.field(default=None, repr=False)
+    #: The instances whose runs were stopped before the gap or the deadline, and so compared on the way.
+    _cut_short: tuple[str, ...] = attrs.field(default=(), repr=False)
 
     @property
     def _measured(self) -> list[str]:
@@ -304,6 +312,11 @@ class Tuned:
     interrupted: bool
     notes: tuple[str, ...]
     seconds: float
+    #: What it was tuned for, if not for a proof.
+    gap: float | None = None
+    deadline: float | None = None
+    #: For the report: by unseen instance and by label, the runs.
+    _runs: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict, eq=False, repr=False)
     #: The other solver that the policy hands the work to, if it does.
     _rival: str | None = attrs.field(repr=False)
     #: Whether anything beat the default on the training instances.

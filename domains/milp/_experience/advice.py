@@ -61,7 +61,7 @@ class Advice:
     def _is_fitting(self, memento: Mapping[str, Any]) -> bool:
         if not is_sound(memento):
             return False
-        shared = np.count_nonzero(self._places_among(memento["columns"]) >= 0)
+        shared = int(np.count_nonzero(self._places_among(memento["columns"]) >= 0))
         return shared >= _LEAST_SHARED * max(len(self._keys), len(memento["columns"]), 1)
 
     def _places_among(self, keys: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ _TYPES = {
 
 def memento_of(model: MILP, result: Result) -> dict[str, Any] | None:
     keys, basis = column_keys(model.names), result._notes
-    memento = {"columns": keys, "sketch": sketch_of(model, keys)}
+    memento: dict[str, Any] = {"columns": keys, "sketch": sketch_of(model, keys)}
     if (solution := result.solution) is not None:
         if not isinstance(solution, Mapping) or any(name not in solution for name in model.names):
             raise InputError("this result is not of this instance: its solution has other variables")
@@ -45,7 +45,9 @@ def memento_of(model: MILP, result: Result) -> dict[str, Any] | None:
 def is_sound(memento: Mapping[str, Any]) -> bool:
     """Whether it has the form of ours. A file may hold anything."""
     for key, value in memento.items():
-        if key in _TYPES and not (isinstance(value, np.ndarray) and (value.ndim, value.dtype) == (1, _TYPES[key])):
+        if key in _TYPES and not (
+            isinstance(value, np.ndarray) and (value.ndim, value.dtype) == (1, _TYPES[key])
+        ):
             return False
     size = {key: len(memento[key]) if key in memento else None for key in _TYPES}
     return (

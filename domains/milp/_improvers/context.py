@@ -135,7 +135,11 @@ class MILPImprover(Improver):
         self._context = context
 
     def is_ready(self, search: Any, leaf: MILPState) -> bool:
-        if not self._suits(search, leaf) or leaf._maker.objective.is_dropped or not self._is_due(search, leaf):
+        if (
+            not self._suits(search, leaf)
+            or leaf._maker.objective.is_dropped
+            or not self._is_due(search, leaf)
+        ):
             return False
         return not self._context.is_good_enough(search, search.objective)
 

@@ -78,7 +78,7 @@ class Repairs(MILPImprover):
 
 
 class Agreement(MILPImprover):
-    """Sub-MIPs in which all is fixed that the nearest solutions and the LP agree on, with ever more voters."""
+    """Sub-MIPs with all fixed that the nearest solutions and the LP agree on; ever more of them vote."""
 
     name = "agreed experience"
 

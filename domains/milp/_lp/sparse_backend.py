@@ -96,7 +96,9 @@ class SparseBackend(KernelBackend):
         )
         return Solved(solved.bound, x, basis, reduced, solved.work + self.factor_work * (not is_paid_for))
 
-    def approach(self, lower: np.ndarray, upper: np.ndarray, basis: np.ndarray | None = None) -> Generator[float, None, np.ndarray]:
+    def approach(
+        self, lower: np.ndarray, upper: np.ndarray, basis: np.ndarray | None = None
+    ) -> Generator[float, None, np.ndarray]:
         """Pivot from any guess, and yield the work of each slice; return the basis that it ends on."""
         start = self._slack_start(lower, upper) if basis is None else Parent(lower, upper, basis, -math.inf)
         self._is_at_checkpoint = not self.focus(start)

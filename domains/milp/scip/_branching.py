@@ -16,6 +16,8 @@ from treesearch import Brancher, InputError, Policy, TreeSearchWarning
 _ABOVE_SCIPS_OWN = 10**7
 _LEAVE_IT_TO_SCIP = {"result": SCIP_RESULT.DIDNOTRUN}
 
+_WATCHED = SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.BESTSOLFOUND
+
 
 class PolicyRule(pyscipopt.Branchrule):
     def __init__(self, prober: SCIPProber, brancher: Brancher, unit: float = 1.0) -> None:
@@ -58,9 +60,7 @@ class PolicyRule(pyscipopt.Branchrule):
         if not self._measured:
             self._prober._measure(self.model)
             self._measured = True
-        bounds = self.model.getPrimalbound(), self.model.getDualbound()
-        objective, bound = (None if self.model.isInfinity(abs(b)) else b * self._unit for b in bounds)
-        self._brancher.report(self.model.getNTotalNodes(), objective, bound)
+        self.report()
         state = SCIPState(self.model, self._prober.column_count, self._prober._measures.unit)
         place = self._brancher.choose(state, state.columns)  # type: ignore[arg-type]
         self.probes += int(np.sum(~np.isnan(state.raw_gains)))
@@ -69,6 +69,15 @@ class PolicyRule(pyscipopt.Branchrule):
         for child in (down, up):
             if child is not None:
                 self._unsolved[child.getNumber()] = state, state.columns[place], child is up
+
+    def report(self) -> None:
+        model = self.model
+        # While a new solution is announced, the primal bound is still the old one.
+        best = model.getSolObjVal(model.getBestSol()) if model.getNSols() else model.infinity()
+        objective, bound = (
+            None if model.isInfinity(abs(b)) else b * self._unit for b in (best, model.getDualbound())
+        )
+        self._brancher.report(model.getNTotalNodes(), objective, bound)
 
     def note_first_lp(self) -> None:
         origin = self._unsolved.pop(self.model.getCurrentNode().getNumber(), None)
@@ -87,14 +96,17 @@ class _ChildWatcher(pyscipopt.Eventhdlr):
         self._rule = rule
 
     def eventinitsol(self) -> None:
-        self.model.catchEvent(SCIP_EVENTTYPE.LPEVENT, self)
+        self.model.catchEvent(_WATCHED, self)
 
     def eventexitsol(self) -> None:
-        self.model.dropEvent(SCIP_EVENTTYPE.LPEVENT, self)
+        self.model.dropEvent(_WATCHED, self)
 
     def eventexec(self, event: Any) -> None:
         try:
-            self._rule.note_first_lp()
+            if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
+                self._rule.report()
+            else:
+                self._rule.note_first_lp()
         except BaseException as error:
             self._rule.fail(error)
 

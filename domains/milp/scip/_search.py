@@ -40,6 +40,7 @@ class _MeasuresOfThread(Measures, threading.local):
 
 class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
     _measures_type = _MeasuresOfThread
+    takes_gap = True
 
     def __init__(
         self,
@@ -91,16 +92,19 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
     def run(self, brancher: Brancher, *, node_limit: int | None, time_limit: float | None) -> Result:
         from domains.milp.scip._branching import PolicyRule
 
+        known, time_limit = self._head_start(brancher, time_limit)
         scip, variables = build(self._scaled.model, self._parameters)
+        if brancher.gap is not None:  # SCIP divides by the smaller of the two, so its gap is never narrower.
+            scip.setParam("limits/gap", max(brancher.gap, scip.getParam("limits/gap")))
         for name in _IN_OBJECTIVE_UNITS:
             if name in self._parameters and abs(value := scip.getParam(name)) < 1e20:
                 scip.setParam(name, value / self._scaled.unit)
         for name, limit in (("limits/totalnodes", node_limit), ("limits/time", time_limit)):
             if limit is not None and not 0 <= scip.getParam(name) < limit:
                 scip.setParam(name, limit)
-        if self._start is not None:
+        if known is not None:
             start = scip.createSol()
-            for variable, value in zip(variables, (self._start - self._scaled.origin).tolist(), strict=True):
+            for variable, value in zip(variables, (known - self._scaled.origin).tolist(), strict=True):
                 scip.setSolVal(start, variable, value)
             scip.addSol(start)
         rule = PolicyRule(self, brancher, self._scaled.unit)

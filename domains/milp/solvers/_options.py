@@ -7,7 +7,7 @@ from typing import Any
 
 from treesearch import InputError
 
-OUR_OPTIONS = ("policy", "time_limit", "node_limit", "gap", "settings", "progress")
+OUR_OPTIONS = ("policy", "time_limit", "node_limit", "gap", "settings", "progress", "remember")
 
 
 def solve_arguments(options: Mapping[str, Any], synonyms: Mapping[str, str]) -> dict[str, Any]:

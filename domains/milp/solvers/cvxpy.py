@@ -12,13 +12,14 @@ from cvxpy.reductions.solvers.conic_solvers.scipy_conif import SCIPY
 from domains.milp._frontends.cvxpy_form import linear_form, refuse_unsupported
 from domains.milp._frontends.cvxpy_model import model_of
 from domains.milp.solvers._options import solve_arguments
-from treesearch import Result, solve
+from domains.milp.solvers._recorder import Recorder
+from treesearch import Result
 
 __all__ = ["TreeSearchSolver"]
 _KEYS = cvxpy.settings
 
 
-class TreeSearchSolver(SCIPY):
+class TreeSearchSolver(SCIPY, Recorder):
     """Takes the limits of `solve`, here or in `problem.solve`. cvxpy hands it what it would hand SciPy."""
 
     def __init__(self, policy: Any = None, **options: Any) -> None:
@@ -47,8 +48,8 @@ class TreeSearchSolver(SCIPY):
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> Result:
         model = model_of(data, float(data[_KEYS.OFFSET]), data[_KEYS.PARAM_PROB].variables, maximize=False)
-        result = solve(
-            model, **self._arguments | solve_arguments({"progress": verbose or None, **solver_opts}, {})
+        result = self._solve(
+            model, self._arguments | solve_arguments({"progress": verbose or None, **solver_opts}, {})
         )
         if result.status == "limit" and result.solution is None:  # cvxpy has no status for that.
             raise cvxpy.SolverError(

@@ -11,7 +11,8 @@ import pulp
 
 from domains.milp._frontends.pulp_model import IS_PULP_4, from_pulp
 from domains.milp.solvers._options import OUR_OPTIONS, solve_arguments
-from treesearch import Result, TreeSearchWarning, solve
+from domains.milp.solvers._recorder import Recorder
+from treesearch import Result, TreeSearchWarning
 
 __all__ = ["TreeSearchSolver"]
 _SYNONYMS = {"timeLimit": "time_limit", "maxNodes": "node_limit", "gapRel": "gap", "msg": "progress"}
@@ -26,7 +27,7 @@ _STATUSES = {
 }
 
 
-class TreeSearchSolver(pulp.LpSolver):
+class TreeSearchSolver(pulp.LpSolver, Recorder):
     """Takes the limits of `solve`, also as `timeLimit`, `maxNodes` and `gapRel`; `msg` is `progress`.
 
     With `warmStart`, the variables' present values are the start. With `mip=False`, integers are relaxed.
@@ -59,7 +60,9 @@ class TreeSearchSolver(pulp.LpSolver):
         is_relaxed, is_warm = not options.pop("mip"), options.pop("warmStart", False)
         arguments |= solve_arguments(options, _SYNONYMS)
         start = _present_values(lp) if is_warm else None
-        self.result = result = solve(from_pulp(lp, relaxed=is_relaxed), start=start or None, **arguments)
+        self.result = result = self._solve(
+            from_pulp(lp, relaxed=is_relaxed), arguments | {"start": start or None}
+        )
         if not IS_PULP_4:
             return int(lp.status)
         ending = result.stopped if result.status == "limit" else result.status

@@ -11,7 +11,8 @@ from pyomo.opt import SolverFactory
 
 from domains.milp._frontends.pyomo_model import with_reporter
 from domains.milp.solvers._options import solve_arguments
-from treesearch import Result, solve
+from domains.milp.solvers._recorder import Recorder
+from treesearch import Result
 
 __all__ = ["TreeSearchSolver"]
 _SYNONYMS = {"timelimit": "time_limit", "mipgap": "gap", "tee": "progress"}
@@ -20,7 +21,7 @@ _WITHOUT_EFFECT = ("keepfiles", "symbolic_solver_labels", "solver_io")
 
 
 @SolverFactory.register("treesearch", doc="Branch and bound with a learned policy")
-class TreeSearchSolver:
+class TreeSearchSolver(Recorder):
     """Takes `policy` and the limits of `solve`: here, in `options`, or in the call of `solve`."""
 
     name = "treesearch"
@@ -50,7 +51,7 @@ class TreeSearchSolver:
         if not load_solutions:
             domain._write_back = None
         start = (warmstart and reporter.present_values()) or None
-        self.result = result = solve(domain, start=start, **arguments)
+        self.result = result = self._solve(domain, arguments | {"start": start})
         return reporter.results(result)  # By now, another thread may have replaced `self.result`.
 
     def set_options(self, options: Mapping[str, Any]) -> None:

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import attrs
@@ -15,13 +16,16 @@ import attrs
 from treesearch._base.compiled import compile_seconds
 from treesearch._base.deadline import clock
 from treesearch._base.muting import without_warnings
-from treesearch._engine.domain import Instance
+from treesearch._engine.domain import Domain, Instance, Memento
 from treesearch._engine.results import Result
 from treesearch._errors import InputError
+from treesearch._input import experience as mementos
+from treesearch._input.instances import prepare
 from treesearch._input.policy import Policy
-from treesearch._solving.external import Brancher, ExternalSearch
+from treesearch._solving.external import ExternalSearch, run_external
 from treesearch._solving.tree_search import TreeSearch
 from treesearch.learning._regions.study import Study
+from treesearch.learning._running.target import Run, Target
 
 # A search under a cap on work is looked at each time it has grown by this factor and these nodes.
 _CHECK_GROWTH, _CHECK_NODES = 1.25, 16
@@ -38,49 +42,61 @@ class Contestant:
     weights: Mapping[str, float]
     settings: Mapping[str, Any] = attrs.field(factory=dict)
     selection: str | None = None
+    #: Whether it is given the experience of other instances.
+    recalls: bool = False
 
     def plain(self) -> list[Any]:
-        return [list(self.weights.items()), sorted(self.settings.items()), self.selection]
+        parts = [list(self.weights.items()), sorted(self.settings.items()), self.selection]
+        return parts + ["experience"] * self.recalls
 
 
-class Run(NamedTuple):
-    #: CPU seconds, without compiling or loading.
-    seconds: float
-    work: float
-    nodes: int
-    status: str
-    objective: float | None
-    bound: float | None
-    solutions: int | None
+class Briefing(NamedTuple):
+    """What all runs of one errand are given."""
 
-    @property
-    def finished(self) -> bool:
-        return self.status != "limit"
+    target: Target = Target()
+    #: For the contestants that recall.
+    experience: tuple[Memento, ...] = ()
+    wants_memento: bool = False
+    #: In place of the instance: the same with a solution to start from. Only its root is searched.
+    started: Instance | None = None
+
+
+class Briefed(NamedTuple):
+    errand: Timing | Match | Counting
+    briefing: Briefing
+
+    def run(self, holding: Holding, seconds: float) -> Sequence[Run | None]:
+        holding = copy.copy(holding)  # Another thread may be running an errand on it.
+        holding.briefing = self.briefing
+        return self.errand.run(holding, seconds)
 
 
 class Holding:
     """An instance on a worker. Its latest variant is kept, and with it whatever its root has cost."""
 
     def __init__(self, instance: Instance, study: Study) -> None:
-        self._instance, self.study = instance, study
-        self._variant: tuple[Mapping[str, Any], Instance] | None = None
+        self.instance, self.study, self.briefing = instance, study, Briefing()
+        self._variant: dict[str, Instance] = {}
 
     def fresh(self, settings: Mapping[str, Any]) -> Instance:
-        instance = copy.copy(self._instance)
+        instance = copy.copy(self.briefing.started or self.instance)
         return instance.configure(**settings) if settings else instance
 
     def kept(self, settings: Mapping[str, Any]) -> Instance:
         """Its tree is studied, which improvers would only blur."""
-        if self._variant is None or self._variant[0] != settings:
+        key = repr(sorted(settings.items()))
+        if (instance := self._variant.get(key)) is None:
             instance = self.fresh(settings)
-            self._variant = (
-                settings,
-                instance.configure(improve=False) if getattr(instance, "improves", False) else instance,
-            )
-        return self._variant[1]
+            instance = instance.configure(improve=False) if getattr(instance, "improves", False) else instance
+            self._variant.clear()
+            self._variant[key] = instance
+        return instance
 
     def policy(self, contestant: Contestant) -> Policy:
-        return Policy(contestant.weights, rules=self.study.rules, selection=contestant.selection)
+        experience = self.briefing.experience if contestant.recalls else ()
+        return Policy(
+            contestant.weights, rules=self.study.rules, selection=contestant.selection, experience=experience
+        )
 
 
 class Timing(NamedTuple):
@@ -143,11 +159,15 @@ class Match(NamedTuple):
 
 def _undisturbed(holding: Holding, contestant: Contestant, limit: float, deadline: float) -> Run:
     """A run that had to load something is made again, if there is time."""
+
+    def solve() -> Result:
+        return _solve(holding.fresh(contestant.settings), holding.policy(contestant), limit, holding.briefing)
+
     modules, loading = len(sys.modules), compile_seconds()
-    run = _timed(lambda: _solve(holding.fresh(contestant.settings), holding.policy(contestant), limit))
+    run = _timed(holding, solve, limit)
     was_loading = len(sys.modules) != modules or compile_seconds() - loading > run.seconds / 20
     if was_loading and run.finished and clock() + run.seconds < deadline:
-        return _timed(lambda: _solve(holding.fresh(contestant.settings), holding.policy(contestant), limit))
+        return _timed(holding, solve, limit)
     return run
 
 
@@ -161,31 +181,61 @@ class Counting(NamedTuple):
         runs, deadline = [], clock() + seconds
         for contestant in self.contestants:
             instance, policy = holding.kept(contestant.settings), holding.policy(contestant)
-            run = _timed(lambda: _solve(instance, policy, max(deadline - clock(), 0.0), self.cap_work))  # noqa: B023
+            left = max(deadline - clock(), 0.0)
+            solve = partial(
+                _solve, instance, policy.without_experience(), left, holding.briefing, self.cap_work
+            )
+            run = _timed(holding, solve, left)
             if clock() >= deadline:
                 break
             runs.append(run)
         return runs
 
 
-def _timed(solve: Callable[[], Result]) -> Run:
+def _timed(holding: Holding, solve: Callable[[], Result], limit: float) -> Run:
     # Among a Dask worker's threads, the process's time would include the others'.
     cpu = time.process_time if threading.current_thread() is threading.main_thread() else time.thread_time
     started, loading = cpu(), compile_seconds()
     with without_warnings():
         result = solve()
     seconds = max(cpu() - started - (compile_seconds() - loading), 1e-6)
-    return Run(
+    run = Run(
         seconds, result.work, result.nodes, result.status, result.objective, result.bound, result.solutions
     )
+    briefing, instance = holding.briefing, holding.instance
+    if briefing.wants_memento and (memento := instance.memento(result)) is not None:
+        run = run._replace(memento=mementos.as_json([mementos.checked(memento)]))
+    if briefing.target.is_proof:
+        return run._replace(sign=_sign(instance, result))
+    is_at_deadline = result.stopped == "time-limit" and limit >= (briefing.target.deadline or math.inf)
+    # The history is by the wall clock, and begins once the search is set up.
+    pace, setup = min(seconds / (result.seconds or seconds), 1.0), max(seconds - result.seconds, 0.0)
+    found = [(each.seconds, each.objective) for each in result.incumbents if each.objective is not None]
+    found, bounds = ([(min(setup + pace * t, seconds), v) for t, v in of] for of in (found, result.bounds))
+    has_arrived = is_at_deadline or result.stopped == "gap-limit"
+    return run._replace(has_arrived=has_arrived, found=found, bounds=bounds, sign=_sign(instance, result))
 
 
-def _solve(instance: Instance, policy: Policy, seconds: float, work: float = math.inf) -> Result:
+def _sign(instance: Instance, result: Result) -> int:
+    """Another solver shows its direction only by where its bound or its first solution lies."""
+    if isinstance(instance, Domain):
+        return -1 if instance.goal == "maximize" else 1
+    worst = result.incumbents[0].objective if result.incumbents else None
+    best = result.bounds[0][1] if result.bounds else result.objective
+    return -1 if worst is not None and best is not None and best > worst else 1
+
+
+def _solve(
+    instance: Instance, policy: Policy, seconds: float, briefing: Briefing, work: float = math.inf
+) -> Result:
+    seconds, gap = min(seconds, briefing.target.deadline or math.inf), briefing.target.gap
+    nodes = None if briefing.started is None else 1
     if isinstance(instance, ExternalSearch):
-        return instance.run(Brancher.following(policy, instance), node_limit=None, time_limit=seconds)
+        instance, policy = prepare(instance, policy, None, (), None, None)  # type: ignore[assignment]
+        return run_external(instance, policy, node_limit=nodes, time_limit=seconds, gap=gap)  # type: ignore[arg-type]
     search, deadline = TreeSearch(instance, policy), clock() + seconds
     while True:
-        nodes = None if work == math.inf else int(_CHECK_GROWTH * search.nodes) + _CHECK_NODES
-        result = search.run(node_limit=nodes, time_limit=max(deadline - clock(), 0.0))
-        if result.stopped != "node-limit" or result.work >= work:
+        nodes = nodes if work == math.inf else int(_CHECK_GROWTH * search.nodes) + _CHECK_NODES
+        result = search.run(node_limit=nodes, time_limit=max(deadline - clock(), 0.0), gap=gap)
+        if result.stopped != "node-limit" or not result.work < work < math.inf:
             return result

@@ -1,12 +1,16 @@
-"""The progress bar, on standard error."""
+"""The progress bar, or else a log, on standard error."""
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Collection
 from typing import Any
 
 from treesearch._base.table import duration, is_interactive
+
+# Within a stage, the log gets a line this often.
+_LOG_SECONDS = 15.0
 
 
 class _Countdown:
@@ -18,11 +22,14 @@ class _Countdown:
 
 
 class Progress:
-    """`shown=None` shows it only in a terminal or a notebook."""
+    """`shown=None` shows it only in a terminal or a notebook. Elsewhere, `shown=True` writes a log."""
 
     def __init__(self, shown: bool | None) -> None:
         self._bar: Any = None
-        if is_interactive() if shown is None else shown:
+        self._logs, self._stage = bool(shown) and not is_interactive(), ""
+        self._left: _Countdown | str = ""
+        self._started = self._logged = time.monotonic() if self._logs else 0.0
+        if is_interactive() and shown is not False:
             from rich import progress
             from rich.console import Console
 
@@ -42,15 +49,26 @@ class Progress:
     def describe(self, stage: str) -> None:
         if self._bar is not None:
             self._bar.update(self._task, description=stage)
+        if self._logs and stage != self._stage:
+            self._stage = stage
+            self._log("")
 
     def count_down(self, ends: float | None, hedge: str = "") -> None:
         """Show the time left until `ends` on the monotonic clock, after a word on how sure that is."""
+        self._left = "" if ends is None else _Countdown(ends, hedge)
         if self._bar is not None:
-            self._bar.update(self._task, left="" if ends is None else _Countdown(ends, hedge))
+            self._bar.update(self._task, left=self._left)
 
     def count(self, instances: int, unfinished: Collection[object]) -> None:
         if self._bar is not None:
             self._bar.update(self._task, total=instances, completed=instances - len(unfinished))
+        if self._logs and time.monotonic() >= self._logged + _LOG_SECONDS:
+            self._log(f": {instances - len(unfinished)} of {instances}")
+
+    def _log(self, detail: str) -> None:
+        self._logged = time.monotonic()
+        line = f"{self._logged - self._started:4.0f} s  {self._stage}{detail}  {self._left}"
+        print(line.rstrip(), file=sys.stderr, flush=True)
 
     def close(self) -> None:
         if self._bar is not None:

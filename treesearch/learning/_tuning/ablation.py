@@ -9,7 +9,8 @@ import attrs
 from treesearch._base.table import setting_text
 from treesearch._engine.domain import Instance
 from treesearch.learning._results import Comparison
-from treesearch.learning._running.errands import Contestant, Run, Timing
+from treesearch.learning._running.errands import Contestant, Timing
+from treesearch.learning._running.target import Run
 from treesearch.learning._tuning.field import Field
 from treesearch.learning._tuning.judging import comparison_of
 
@@ -20,7 +21,7 @@ _INSTANCES_AT_MOST = 40
 
 def lesser_forms(winner: Contestant, default: Contestant, instance: Instance) -> dict[str, Contestant]:
     """By the part that each lacks. Those that likely matter most come first, as time may run out."""
-    forms = {}
+    forms = {"experience": attrs.evolve(winner, recalls=False)} if winner.recalls else {}
     for name, value in winner.settings.items():
         if value != (before := default.settings.get(name, instance.settings().get(name))):
             others = {key: kept for key, kept in winner.settings.items() if key != name}
@@ -33,7 +34,8 @@ def lesser_forms(winner: Contestant, default: Contestant, instance: Instance) ->
     used = sorted(
         (rule for rule, weight in winner.weights.items() if weight), key=lambda r: -winner.weights[r]
     )
-    for rule in used if len(used) > 1 else ():
+    is_all_experience = winner.recalls and winner.weights == default.weights
+    for rule in used if len(used) > 1 and not is_all_experience else ():
         forms[f"rule {rule}"] = attrs.evolve(
             winner, weights={r: winner.weights[r] for r in used if r != rule}
         )
@@ -49,11 +51,13 @@ def _difference(value: object, before: object) -> str:
 def contributions(
     field: Field, names: Sequence[str], winner: Contestant, forms: Mapping[str, Contestant], until: float
 ) -> dict[str, Comparison]:
+    if not forms:
+        return {}
     timing = Timing([winner, *forms.values()], max(until - field.spent, 0.0) / 2, _PATIENCE)
     names = names[:_INSTANCES_AT_MOST]
     pairs: dict[str, dict[str, tuple[list[Run], list[Run]]]] = {label: {} for label in forms}
     for name, runs in zip(names, field.run([(name, timing) for name in names], until), strict=True):
         for label, run in zip(forms, runs[1:], strict=False):
-            if runs[0] is not None and runs[0].finished and run is not None:
+            if runs[0] is not None and (runs[0].finished or not field.target.is_proof) and run is not None:
                 pairs[label][name] = [runs[0]], [run]
-    return {label: found for label in forms if (found := comparison_of(pairs[label]))}
+    return {label: found for label in forms if (found := comparison_of(pairs[label], field.target))}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import numbers
 import os
 import random
 import time
@@ -19,14 +20,18 @@ from treesearch._engine.rules import Rules
 from treesearch._errors import InputError, TreeSearchWarning, check_limits
 from treesearch._input.instances import TEST_MARK, check_alike, load_all
 from treesearch._input.overlap import check_unseen
+from treesearch._solving.solve import warn_of_percent
 from treesearch.learning._regions.study import Study
 from treesearch.learning._results import Comparison, Tuned
 from treesearch.learning._running.dispatcher import Dispatcher
 from treesearch.learning._running.errands import Contestant, Holding, Timing
 from treesearch.learning._running.lessons import Lesson
 from treesearch.learning._running.session import make_study, open_session
+from treesearch.learning._running.target import Target
+from treesearch.learning._tuning.aimed import AimedTuner
 from treesearch.learning._tuning.field import Field, NotStored
 from treesearch.learning._tuning.jury import Jury
+from treesearch.learning._tuning.memory import Memory, starts_of
 from treesearch.learning._tuning.outcome import disagreements, tuned_result
 from treesearch.learning._tuning.scoreboard import Scoreboard
 from treesearch.learning._tuning.tuner import Tuner
@@ -47,6 +52,9 @@ def tune(
     *,
     test: Any = None,
     time_limit: float = 120,
+    gap: float | None = None,
+    deadline: float | None = None,
+    experience: bool = True,
     rules: Rules | None = None,
     settings: Mapping[str, Any] | None = None,
     jobs: int | None = None,
@@ -60,6 +68,9 @@ def tune(
         instances: Domains, models, files or folders; in an iterable, or in a mapping by name.
         test: Unseen instances to judge on; by default, a third of `instances` is held back.
         time_limit: Seconds for everything, the judging too, but for compiling.
+        gap: Aim at the least time to prove this gap, such as 0.01, in place of the optimum.
+        deadline: Aim at the best solution within these seconds an instance.
+        experience: Whether the policy may carry solutions and numbers of the training instances.
         rules: The rules to mix, in place of those that the domain suggests.
         settings: The domain's options that are to stay as given. The policy records them.
 
@@ -72,6 +83,9 @@ def tune(
     train, unseen = _split(load_all(instances, settings), None if test is None else load_all(test, settings))
     everything = train | unseen
     first, fixed = check_alike(everything), dict(settings or {})
+    target = _target(gap, deadline, first)
+    remembers = experience and type(first).memento is not Instance.memento
+    remembered = (list(train), starts_of(train, instances)) if remembers else ([], {})
     tuning, overlap = first.tuning(), check_unseen(train, unseen)
     study = make_study(everything, tuning.rules if rules is None else rules, None, "work", None)
     tuning = attrs.evolve(tuning, rules=tuple(study.rules), starts=tuning.starts if rules is None else ())
@@ -91,9 +105,17 @@ def tune(
 
         def tuner_on(field: Field) -> Tuner:
             jury = Jury(field, default, list(train), list(unseen)[:_JUDGED_AT_MOST], held_back=test is None)
-            return Tuner(field, first, tuning, default, fixed, jury)
+            return (Tuner if target.is_proof else AimedTuner)(field, first, tuning, default, fixed, jury)
 
-        field = Field(dispatcher, time_limit, started + compile_seconds() - loading, dispatcher.checkpoint)
+        started_at = started + compile_seconds() - loading
+        field = Field(
+            dispatcher,
+            time_limit,
+            started_at,
+            dispatcher.checkpoint,
+            target=target,
+            memory=Memory(*remembered),
+        )
         tuner, interrupted = tuner_on(field), False
         try:
             with plain_interrupts():
@@ -105,8 +127,24 @@ def tune(
     tuned = tuned_result(
         tuner, field, train, study.rules, interrupted=interrupted, seconds=time.monotonic() - started
     )
-    options = {"time_limit": time_limit, "rules": rules and list(study.rules), "settings": fixed or None}
+    options = {"time_limit": time_limit, **target._asdict(), "experience": None if experience else False}
+    options |= {"rules": rules and list(study.rules), "settings": fixed or None}
     return attrs.evolve(tuned, notes=(*tuned.notes, *overlap), options=options, has_test=test is not None)
+
+
+def _target(gap: float | None, deadline: float | None, instance: Instance) -> Target:
+    check_limits(gap=gap)
+    warn_of_percent(gap)
+    if deadline is not None and (
+        isinstance(deadline, bool) or not isinstance(deadline, numbers.Real) or not 0 < deadline < 1e9
+    ):
+        raise InputError(f"a deadline is a number of seconds above 0, not {deadline!r}")
+    target = Target(float(gap) if gap else None, None if deadline is None else float(deadline))
+    if gap is not None and deadline is not None:
+        raise InputError("tune for a gap or for a deadline, not both")
+    if not target.is_proof and getattr(instance, "goal", None) in ("satisfy", "enumerate"):
+        raise InputError("a gap or a deadline needs instances with an objective")
+    return target
 
 
 def against_default(
@@ -149,7 +187,18 @@ def _former_leader(field: Field, tuner_on: Callable[[Field], Tuner]) -> list[Con
     is_outdated = False
     for former in reversed(dispatcher.checkpoint.formers):  # Each version's run began with the one before.
         try:
-            tuner = tuner_on(Field(dispatcher, field.seconds, time.monotonic(), former, replay_only=True))
+            memory = field.memory.blank()
+            tuner = tuner_on(
+                Field(
+                    dispatcher,
+                    field.seconds,
+                    time.monotonic(),
+                    former,
+                    replay_only=True,
+                    target=field.target,
+                    memory=memory,
+                )
+            )
         except NotStored:
             continue
         with contextlib.suppress(NotStored):

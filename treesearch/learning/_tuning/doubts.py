@@ -7,7 +7,7 @@ import statistics
 
 from treesearch.learning._results import Comparison
 from treesearch.learning._tuning.field import Field
-from treesearch.learning._tuning.judging import typical_run
+from treesearch.learning._tuning.judging import lead_of, typical_run
 from treesearch.learning._tuning.tuner import Tuner
 
 _FEWEST_INSTANCES = 3
@@ -51,16 +51,21 @@ def doubt(tuner: Tuner, field: Field) -> str | None:
 def _is_thin(comparison: Comparison | None) -> bool:
     if comparison is None:
         return True
-    return len(comparison._measured) < max(_FEWEST_INSTANCES, (1 - _UNFINISHED_SHARE) * len(comparison.ours))
+    measured = set(comparison._measured if comparison._lead is None else comparison.ours)
+    return len(measured - set(comparison._cut_short)) < max(
+        _FEWEST_INSTANCES, (1 - _UNFINISHED_SHARE) * len(comparison.ours)
+    )
 
 
 def _promises(comparison: Comparison | None) -> bool:
-    return comparison is not None and comparison.speedup >= _LARGE_GAIN
+    return comparison is not None and lead_of(comparison) >= _LARGE_GAIN
 
 
 def _wants_time(comparison: Comparison | None, instances: int) -> bool:
     if comparison is None or len(comparison.ours) < instances:
         return True
+    if comparison._cut_short or comparison._lead is not None:
+        return bool(comparison._cut_short)
     return bool(comparison.ours_stopped or comparison.theirs_stopped)
 
 

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from treesearch.learning._running.errands import Contestant, Counting, Run
+from treesearch.learning._running.errands import Contestant, Counting
+from treesearch.learning._running.target import Run
 from treesearch.learning._tuning.field import Field
 from treesearch.learning._tuning.mixtures import as_vector, as_weights
 from treesearch.learning._tuning.racing import Course
@@ -42,6 +43,8 @@ def evolve(
     affordable = (until - field.spent) * field.slots / (_POPULATION * course.usual_seconds)
     mean = as_vector(start.weights, rules) * spreads
     if len(rules) < 2 or affordable < _FEWEST_GENERATIONS or not mean.any():
+        return []
+    if field.target.deadline is not None and not course.is_proved:  # Every search then takes the same work.
         return []
 
     def contestant(point: np.ndarray) -> Contestant:

@@ -9,13 +9,15 @@ from typing import Any
 
 from treesearch.learning._running.checkpoint import Checkpoint
 from treesearch.learning._running.dispatcher import Dispatcher
-from treesearch.learning._running.errands import Contestant, Counting, Match, Run, Timing
+from treesearch.learning._running.errands import Briefed, Briefing, Contestant, Counting, Match, Timing
+from treesearch.learning._running.target import Run, Target
+from treesearch.learning._tuning.memory import Memory
 
 # Objectives agree as far as solvers' usual tolerances go.
 _AGREEMENT = 1e-6
 # Stored steps are found only by the plan that made them, so the first step names it. Raise this with any
 # change to what the stages ask for before the final, and let the tuner follow the earlier plans too.
-_PLAN = 2
+_PLAN = 3
 
 
 class NotStored(Exception):
@@ -33,7 +35,11 @@ class Field:
         checkpoint: Checkpoint | None,
         *,
         replay_only: bool = False,
+        target: Target = Target(),  # noqa: B008
+        memory: Memory | None = None,
     ) -> None:
+        """Without a `memory`, nothing is remembered."""
+        self.target, self.memory = target, memory or Memory((), {})
         self._checkpoint, self._replay_only = checkpoint, replay_only
         self.dispatcher, self.seconds = dispatcher, seconds
         self.spent, self.slots = 0.0, 1
@@ -44,11 +50,11 @@ class Field:
         self.disputes: list[tuple[str, tuple[Run, Contestant], tuple[Run, Contestant]]] = []
         self._timed: dict[tuple[str, str], list[Run]] = {}
         self._refusers: list[Contestant] = []
-        self.plan: int = self.step([], lambda: _PLAN) or 1
+        self.plan: int = self.step([] if target.is_proof else list(target), lambda: _PLAN) or 1
 
     def announce(self, stage: str) -> None:
-        self.dispatcher.progress.describe(stage)
         self.dispatcher.progress.count_down(time.monotonic() + self.seconds - self.spent)
+        self.dispatcher.progress.describe(stage)
 
     def step(self, request: Any, compute: Callable[[], Any]) -> Any:
         """What `compute` gives, as JSON values: from the checkpoint if the same was asked at this step."""
@@ -72,14 +78,15 @@ class Field:
         return self._counted_until + spent - self.spent
 
     def run(
-        self, errands: Sequence[tuple[str, Timing | Match | Counting]], until: float
+        self, errands: Sequence[tuple[str, Timing | Match | Counting]], until: float, *, keeps: bool = False
     ) -> list[list[Run | None]]:
-        """Each errand's runs, as far as they got before `until` seconds were spent."""
+        """Each errand's runs, as far as they got before `until` seconds were spent.
+
+        With `keeps`, the memory gets what they find.
+        """
         if not errands or until <= self.spent:
             return [[] for _ in errands]
-        request = [[name, [c.plain() for c in errand.contestants], errand[1:]] for name, errand in errands]
-        answers = self.step(request, lambda: self.dispatcher.run_errands(errands, self.moment(until)))
-        runs = [[run and Run(*run) for run in answer or ()] for answer in answers]
+        runs = self._run(errands, [self._briefing(*errand, keeps=keeps) for errand in errands], until)
         for (name, errand), of_errand in zip(errands, runs, strict=True):
             for contestant, run in zip(errand.contestants, of_errand, strict=False):
                 if run is None:
@@ -89,6 +96,43 @@ class Field:
                 if not isinstance(errand, Counting):
                     self._timed.setdefault((repr(contestant.plain()), name), []).append(run)
         return runs
+
+    def gather(self, errands: Sequence[tuple[str, Timing]], until: float, gap: float | None) -> None:
+        """Runs for the memory alone: to another gap or none, and from the user's solution if there is one."""
+        briefings = [
+            self._briefing(name, errand, keeps=True)._replace(
+                target=Target(gap),
+                started=self.memory.starts[name].instance if name in self.memory.starts else None,
+            )
+            for name, errand in errands
+        ]
+        if errands and until > self.spent:
+            self._run(errands, briefings, until)
+
+    def _briefing(self, name: str, errand: Timing | Match | Counting, *, keeps: bool) -> Briefing:
+        recalls = any(contestant.recalls for contestant in errand.contestants)
+        experience = self.memory.experience_for(name) if recalls else ()
+        return Briefing(self.target, experience, keeps and self.plan > 2 and name in self.memory.names)
+
+    def _run(
+        self,
+        errands: Sequence[tuple[str, Timing | Match | Counting]],
+        briefings: Sequence[Briefing],
+        until: float,
+    ) -> list[list[Run | None]]:
+        request, briefed = [], []
+        for (name, errand), briefing in zip(errands, briefings, strict=True):
+            start = [self.memory.starts[name].text] if briefing.started else []
+            more = ["memento", briefing.target.gap, *start] * briefing.wants_memento
+            request.append([name, [c.plain() for c in errand.contestants], errand[1:], *more])
+            briefed.append((name, Briefed(errand, briefing)))
+        answers = self.step(request, lambda: self.dispatcher.run_errands(briefed, self.moment(until)))
+        runs = [[run and Run(*run) for run in answer or ()] for answer in answers]
+        for (name, errand), of_errand in zip(errands, runs, strict=True):
+            for contestant, run in zip(errand.contestants, of_errand, strict=False):
+                if run is not None and run.memento is not None:
+                    self.memory.keep(name, run, has_recalled=contestant.recalls)
+        return [[run and run._replace(memento=None) for run in of_errand] for of_errand in runs]
 
     def runs(self, contestant: Contestant, name: str) -> list[Run]:
         """Its timings on an instance so far, from every stage."""
@@ -104,13 +148,13 @@ class Field:
         answers = self._answers.setdefault(name, [])
         if answers and _contradicts(run, answers[0][0]):
             self.disputes.append((name, answers[0], (run, contestant)))
-        elif run.finished and not answers:
+        elif run.is_proved and not answers:
             answers.append((run, contestant))
 
 
 def _contradicts(run: Run, finished: Run) -> bool:
     best = finished.objective
-    if run.finished and (run.status, run.solutions) != (finished.status, finished.solutions):
+    if run.is_proved and (run.status, run.solutions) != (finished.status, finished.solutions):
         return True
     if best is None or run.objective is None:
         return finished.status == "infeasible" and run.objective is not None

@@ -6,19 +6,79 @@ import math
 import statistics
 from collections.abc import Mapping, Sequence
 
+import attrs
 import numpy as np
 
 from treesearch.learning._results import Comparison
-from treesearch.learning._running.errands import Run
+from treesearch.learning._running.target import Run, Target, is_tie
+from treesearch.learning._tuning.racing import charges
 
 CONFIDENCE = 0.95
 # A loss is a run that takes this many times the other side's. Up to this share of instances, losses are rare.
 LOSS, _RARE_SHARE = 2.0, 0.25
+# At a deadline, ratios are of seconds plus this share of a run, so that a first moment does not decide.
+_SHIFT_SHARE = 0.1
 
 
-def comparison_of(timings: Mapping[str, tuple[Sequence[Run], Sequence[Run]]]) -> Comparison | None:
-    """From our runs and theirs, by instance. None unless both ran on one that either finished."""
+def comparison_of(
+    timings: Mapping[str, tuple[Sequence[Run], Sequence[Run]]], target: Target | None = None
+) -> Comparison | None:
+    """From our runs and theirs, by instance. None unless both ran on one on which either got anywhere."""
     pairs = {name: (typical_run(a), typical_run(b)) for name, (a, b) in timings.items() if a and b}
+    if target is None or target.is_proof:
+        return _in_seconds(pairs)
+    comparison = _in_seconds({name: _to_one_level(target, *pair) for name, pair in pairs.items()})
+    if comparison is None:
+        return None
+    is_whole = all if target.deadline is not None else any
+    cut_short = tuple(name for name, pair in pairs.items() if not is_whole(run.finished for run in pair))
+    comparison = attrs.evolve(comparison, cut_short=cut_short)
+    return comparison if target.deadline is None else _with_objectives(comparison, target, pairs)
+
+
+def _to_one_level(target: Target, ours: Run, theirs: Run) -> tuple[Run, Run]:
+    """As if both had been stopped at the objective that theirs ends with, or at the gap that both reach."""
+    if not target.needs_histories(ours, theirs):
+        return ours, theirs
+    levels = target.levels(ours, theirs)
+    level = max(levels) if target.deadline is None else levels[1]
+
+    def stopped(run: Run) -> Run:
+        seconds = target.seconds_to(run, level)
+        return run._replace(seconds=seconds or run.seconds, status="limit", has_arrived=seconds is not None)
+
+    return stopped(ours), stopped(theirs)
+
+
+def _with_objectives(
+    comparison: Comparison, target: Target, pairs: Mapping[str, tuple[Run, Run]]
+) -> Comparison:
+    levels = {name: target.levels(*pair) for name, pair in pairs.items()}
+    unequal = {name: pair for name, pair in levels.items() if not is_tie(*pair)}
+    gains = [(b - a) / (max(abs(a), abs(b)) or 1) for a, b in levels.values() if math.isfinite(a + b)]
+    shift = _SHIFT_SHARE * statistics.fmean(run.seconds for pair in pairs.values() for run in pair)
+    charged = np.array([charges(target, *pair) for pair in pairs.values()]) + shift
+    return attrs.evolve(
+        comparison,
+        better=tuple(name for name, (ours, theirs) in unequal.items() if ours < theirs),
+        worse=tuple(name for name, (ours, theirs) in unequal.items() if ours > theirs),
+        margin=statistics.fmean(gains) if gains else None,
+        lead=_geometric_mean(charged[:, 1] / charged[:, 0]),
+    )
+
+
+def _geometric_mean(ratios: np.ndarray) -> tuple[float, float]:
+    """With the lower end of its interval."""
+    from scipy.special import stdtrit
+
+    logarithms, count = np.log(ratios), len(ratios)
+    if count < 2:
+        return float(ratios[0]), 0.0
+    width = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2)) * logarithms.std(ddof=1) / math.sqrt(count)
+    return math.exp(logarithms.mean()), math.exp(logarithms.mean() - width)
+
+
+def _in_seconds(pairs: Mapping[str, tuple[Run, Run]]) -> Comparison | None:
     measured = [
         (ours.seconds, theirs.seconds) for ours, theirs in pairs.values() if ours.finished or theirs.finished
     ]
@@ -44,11 +104,26 @@ def typical_run(runs: Sequence[Run]) -> Run:
 
 def is_faster(comparison: Comparison | None) -> bool:
     """Beyond noise. A run that was stopped where the other side finished might have taken any time."""
+    if comparison is not None and comparison._lead is not None:
+        return comparison._lead[1] > 1 and len(comparison.better) >= len(comparison.worse)
     return comparison is not None and comparison.interval[0] > 1 and not comparison._only_ours_stopped
+
+
+def lead_of(comparison: Comparison) -> float:
+    """Above 1, we seem the better side."""
+    return comparison.speedup if comparison._lead is None else comparison._lead[0]
+
+
+def leads(comparison: Comparison | None) -> bool:
+    if comparison is None:
+        return False
+    return lead_of(comparison) > 1 and (comparison._lead is not None or not comparison._only_ours_stopped)
 
 
 def is_borne_out(unseen: Comparison | None, seen: Comparison | None) -> bool:
     """Only unseen instances can show a gain. They are too few to show rare losses, so all `seen` may veto."""
+    if seen is not None and seen._lead is not None:
+        return is_faster(unseen) and leads(seen)
     return is_faster(unseen) and seen is not None and not seen._only_ours_stopped and _outweighs_losses(seen)
 
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 
+import attrs
+
 from treesearch.learning._results import Comparison
 from treesearch.learning._running.errands import Contestant
 from treesearch.learning._tuning.field import Field
-from treesearch.learning._tuning.judging import is_borne_out, is_faster
+from treesearch.learning._tuning.judging import is_borne_out, is_faster, leads
 from treesearch.learning._tuning.racing import Course
 from treesearch.learning._tuning.scoreboard import Scoreboard
 
@@ -19,6 +21,8 @@ _RIVALS_SHARE, _FINAL_SHARE, _JUDGING_SHARE = 0.3, 0.3, 0.75
 _HARD_SHARE, _UNSEEN_SHARE = 0.3, 0.55
 # Of the time limit: the most for seeing how far behind another solver is.
 _CURIOSITY_SHARE = 0.05
+# Of the finalists' time: kept for experience alone, should they fail.
+_UNTUNED_SHARE = 0.25
 
 
 class Jury:
@@ -44,7 +48,13 @@ class Jury:
         field = self._field
         self.board = Scoreboard(field, self._default, course.mean_seconds)
         if finalists:
-            self._judge_finalists(finalists, self._after(1 - _RIVALS_SHARE * bool(rivals), until))
+            end, untuned = (
+                self._after(1 - _RIVALS_SHARE * bool(rivals), until),
+                self._untuned(finalists, rivals),
+            )
+            self._judge_finalists(finalists, self._after(1 - _UNTUNED_SHARE * bool(untuned), end))
+            if untuned and self.winner == self._default:
+                self._judge_untuned(untuned, end)
         elif course.is_hard and not rivals:  # To tell how much time would do.
             self.board.time(self.test, [], until)
         self.has_judged = True
@@ -76,7 +86,7 @@ class Jury:
             board.time(self.train, finalists, self._after(_FINAL_SHARE, until))
         best = finalists[0]
         for other in finalists[1:]:
-            if self.is_barred(best) or _leads(board.compare(self.train, other, best)):
+            if self.is_barred(best) or leads(board.compare(self.train, other, best)):
                 best = other
         self.challenger = best
         field.announce("Judging on unseen instances")
@@ -86,12 +96,30 @@ class Jury:
         if not self.is_barred(best) and is_borne_out(self.unseen(best, default), self.seen(best, default)):
             self.winner = best
 
+    def _untuned(
+        self, finalists: Sequence[Contestant], rivals: Mapping[str, Contestant]
+    ) -> Contestant | None:
+        """The first finalist with experience, without all that was fitted to the training instances."""
+        for finalist in finalists:
+            if finalist.recalls:
+                is_rival = attrs.evolve(finalist, recalls=False) in rivals.values()
+                return finalist if is_rival else attrs.evolve(self._default, recalls=True)
+        return None
+
+    def _judge_untuned(self, untuned: Contestant, until: float) -> None:
+        """No instance sees its own solution, so to mere experience the training instances are unseen too."""
+        self.board.time([*self.test, *self.train], [untuned], until)
+        sample = self.fair_sample(untuned)
+        comparison = self.board.compare(sample, untuned, self._default)
+        if not self.is_barred(untuned) and is_borne_out(comparison, comparison):
+            self.winner, self.judged_on = untuned, sample
+
     def _judge_rival(self, rival: Contestant, hard: Sequence[str], until: float) -> None:
         field, board, default = self._field, self.board, self._default
         if self.held_back:
             board.time(hard, [rival], self._after(_HARD_SHARE, until))
         board.time(self.test, [rival], self._after(_UNSEEN_SHARE, until))
-        contends = any(_leads(board.compare(names, rival, self.winner)) for names in (hard, self.test))
+        contends = any(leads(board.compare(names, rival, self.winner)) for names in (hard, self.test))
         if not contends:
             board.time(self.test, [rival], min(until, field.spent + _CURIOSITY_SHARE * field.seconds))
             return
@@ -103,11 +131,7 @@ class Jury:
             if (
                 not self.is_barred(rival)
                 and is_borne_out(board.compare(names, rival, default), board.compare(sample, rival, default))
-                and _leads(board.compare(names if self.held_back else self.test, rival, self.winner))
+                and leads(board.compare(names if self.held_back else self.test, rival, self.winner))
             ):
                 self.winner, self.judged_on = rival, names
                 return
-
-
-def _leads(comparison: Comparison | None) -> bool:
-    return comparison is not None and comparison.speedup > 1 and not comparison._only_ours_stopped

@@ -11,10 +11,11 @@ from treesearch._input.descriptions import describe_rules
 from treesearch._input.instances import shared_settings
 from treesearch._input.policy import Policy
 from treesearch.learning._results import Tuned
-from treesearch.learning._running.errands import Contestant, Run
+from treesearch.learning._running.errands import Contestant
+from treesearch.learning._running.target import Run
 from treesearch.learning._tuning.doubts import doubt
 from treesearch.learning._tuning.field import Field
-from treesearch.learning._tuning.judging import is_faster, losses
+from treesearch.learning._tuning.judging import is_faster, losses, typical_run
 from treesearch.learning._tuning.tuner import Tuner
 
 
@@ -50,6 +51,7 @@ def tuned_result(
         settings=shared_settings(instances),
         rules={name: rule for name, rule in rules.items() if rule != name},
         guess=speedup is None,
+        experience=field.memory.experience_for() if winner.recalls else (),
     )
     return Tuned(
         policy=policy,
@@ -59,7 +61,7 @@ def tuned_result(
         interval=interval,
         against_default=judged,
         against_rivals=against_rivals,
-        rival=next((label for label, rival in tuner.rivals.items() if rival == winner), None),
+        rival=tuner.rival_behind(winner),
         contributions=tuner.contributions if winner != tuner.default else {},
         had_challenger=challenger != default,
         doubt=unsure,
@@ -69,7 +71,24 @@ def tuned_result(
         interrupted=interrupted,
         notes=tuple(_notes(tuner, field, interrupted, unsure)),
         seconds=seconds,
+        gap=field.target.gap,
+        deadline=field.target.deadline,
+        runs=_unseen_runs(tuner, field, challenger),
     )
+
+
+def _unseen_runs(tuner: Tuner, field: Field, challenger: Contestant) -> dict[str, dict[str, Run]]:
+    label = "this policy" if challenger == tuner.winner else "the best challenger"
+    ways = {label: challenger} if challenger != tuner.default else {}
+    ways |= {"the default": tuner.default} | {name: c for name, c in tuner.rivals.items() if c != challenger}
+    return {
+        name: {
+            way: typical_run(runs)
+            for way, contestant in ways.items()
+            if (runs := field.runs(contestant, name))
+        }
+        for name in tuner.jury.test
+    }
 
 
 def disagreements(tuner: Tuner, field: Field) -> list[str]:
@@ -91,8 +110,10 @@ def _notes(tuner: Tuner, field: Field, interrupted: bool, unsure: str | None) ->
         notes.append("Interrupted: this is the best found so far. With a checkpoint, the same call resumes.")
     if interrupted and not jury.has_judged:
         notes.append("The test instances were skipped, as the run was stopped first.")
-    elif tuner.course is not None and tuner.course.is_hard:
-        notes.append("Most instances take too long for this time limit. Raise it, or tune on smaller ones.")
+    elif tuner.course is not None and tuner.course.is_hard and field.target.is_proof:
+        notes.append(
+            "Most instances take too long for this time limit. Raise it, or tune for a gap or a deadline."
+        )
     for label, rival in tuner.rivals.items() if not interrupted else ():
         if field.has_refused(rival):
             notes.append(f"{label} refused an instance, and so could not win.")
@@ -108,6 +129,8 @@ def _objection(tuner: Tuner, challenger: Contestant) -> str:
     seen = tuner.jury.seen(challenger, tuner.default)
     if seen is None or tuner.jury.is_barred(challenger):
         return "it refused an instance, or gave another answer"
+    if seen._lead is not None:
+        return f"it ended worse on {len(seen.worse)} of all {len(seen.ours)} instances seen"
     if stopped := seen._only_ours_stopped:
         return f"it was stopped on {stopped[0]}, which the default finished"
     if lost := losses(seen):
@@ -120,9 +143,9 @@ def _objection(tuner: Tuner, challenger: Contestant) -> str:
 
 
 def _change(tuner: Tuner, before: Contestant, after: Contestant) -> str:
-    if label := next((label for label, rival in tuner.rivals.items() if rival == after), None):
+    if label := tuner.rival_behind(after):
         return label
-    parts = ["other weights"] * (after.weights != before.weights)
+    parts = ["other weights"] * (after.weights != before.weights) + ["experience"] * after.recalls
     for name, value in after.settings.items():
         if before.settings.get(name) != value:
             parts.append(f"{name} {setting_text(value)}")

@@ -9,7 +9,8 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from treesearch.learning._running.errands import Contestant, Run, Timing
+from treesearch.learning._running.errands import Contestant, Match, Timing
+from treesearch.learning._running.target import Run, Target
 from treesearch.learning._tuning.field import Field
 
 # A run is stopped at this many times the leader's seconds on the instance, and then counts this much more.
@@ -20,25 +21,40 @@ _TOO_HARD = 5
 _STOPPED_FACTOR = 3
 # A survey starts at least this many instances on each worker.
 _SURVEYED_EACH = 3
+# Towards a gap, a run may take so many times its even share among at most so many instances.
+_EVEN_TIMES, _SURVEYED_ALL = 2, 16
 # A race needs no more timings of a contestant than this.
 _ENOUGH_TIMINGS = 48
 # Ratios are of seconds plus this share of the usual seconds, so that trivial instances do not decide.
 _SHIFT_SHARE = 0.25
 # Before any timing, a contestant's log ratio is expected to vary about this much from instance to instance.
 _USUAL_SPREAD = 0.25
+_LONG_SECONDS = 0.5
+# If the gap is out of reach, the time limit is to hold about so many runs.
+_RUNS_WHEN_HARD = 80
 
 
 class Course:
     """The training instances to run on, and how long they take."""
 
     def __init__(self, field: Field, names: Sequence[str], default: Contestant, until: float) -> None:
-        self.cap_seconds = max(until - field.spent, 0.0) / _SURVEYED_EACH
-        runs = field.run([(name, Timing([default], self.cap_seconds)) for name in names], until)
+        seconds, target = max(until - field.spent, 0.0), field.target
+        self.cap_seconds = seconds / _SURVEYED_EACH
+        if target.deadline is not None:
+            self.cap_seconds = min(target.deadline, 2 * self.cap_seconds)
+        elif target.gap is not None:  # Runs that are stopped tell something too, so more instances get one.
+            self.cap_seconds = min(
+                self.cap_seconds, _EVEN_TIMES * seconds * field.slots / min(len(names), _SURVEYED_ALL)
+            )
+        runs = field.run([(name, Timing([default], self.cap_seconds)) for name in names], until, keeps=True)
         seen = {
             name: run for name, (run, *_) in ((n, r) for n, r in zip(names, runs, strict=True) if r) if run
         }
         usual = statistics.median([run.seconds for run in seen.values()] or [self.cap_seconds])
         hard = {name for name, run in seen.items() if not run.finished or run.seconds > _TOO_HARD * usual}
+        hard = hard if target.is_proof else set()
+        #: Whether the default proved most of what it was run on.
+        self.is_proved = 2 * sum(run.is_proved for run in seen.values()) > len(seen)
         #: Whether the default solves too few instances in time for the tuner to tell much.
         self.is_hard = 2 * sum(run.finished for run in seen.values()) <= len(seen)
         self.names = [name for name in names if name not in hard and (name in seen or not self.is_hard)]
@@ -47,6 +63,11 @@ class Course:
         self.usual_seconds = statistics.fmean(
             [seen[name].seconds for name in self.names if name in seen] or [usual]
         )
+        if (
+            target.gap is not None and self.is_hard
+        ):  # Runs are compared on their way, so shorter ones will do.
+            self.cap_seconds = min(self.cap_seconds, field.seconds * field.slots / _RUNS_WHEN_HARD)
+            self.usual_seconds = min(self.usual_seconds, self.cap_seconds)
         self._turns = itertools.cycle(self.names)
         self._surveyed = {name: run.seconds for name, run in seen.items()}
         self.hard_names = [name for name in names if name in hard]
@@ -107,10 +128,15 @@ def race(
         if not alive or field.spent >= until:
             break
         seconds = (until - field.spent) / rungs_left * field.slots
+        is_rerun = _reusable(field, leader, course.names[0]) is None
         cost = course.usual_seconds * (
-            1 + sum(math.exp(s.score if s.ratios else _USUAL_SPREAD) for s in alive)
+            is_rerun + sum(math.exp(s.score if s.ratios else _USUAL_SPREAD) for s in alive)
         )
         most = min(2 * len(course.names), _ENOUGH_TIMINGS) // rungs_left
+        if not is_rerun:  # Nor would a second run of the others tell anything new.
+            most = min(most, len(course.names))
+        if field.target.deadline is not None and not course.is_proved:
+            cost = course.usual_seconds * (is_rerun + len(alive))
         count = max(min(int(seconds / cost), most), 1)
         _run_rung(field, course, leader, alive, count, until)
         alive = [
@@ -128,11 +154,19 @@ def _run_rung(
     """Contestants run right after the leader on the same worker, so that its speed just then cancels."""
     parts = min(max(field.slots // count, 1), len(alive))
     heats = [(name, alive[part::parts]) for name in course.next_names(count) for part in range(parts)]
-    errands = [
-        (name, Timing([leader, *(s.contestant for s in heat)], course.cap_seconds, _PATIENCE))
-        for name, heat in heats
+    known = {name: run for name, _ in heats if (run := _reusable(field, leader, name))}
+    errands: list[tuple[str, Timing | Match]] = []
+    for name, heat in heats:
+        others = [standing.contestant for standing in heat]
+        if name in known:
+            cap = min(course.cap_seconds, _PATIENCE * known[name].seconds)
+            errands.append((name, Match(others, cap, [True] * len(others))))
+        else:
+            errands.append((name, Timing([leader, *others], course.cap_seconds, _PATIENCE)))
+    answers = [
+        ((name, heat), [known[name], *runs] if name in known else runs)
+        for (name, heat), runs in zip(heats, field.run(errands, until), strict=True)
     ]
-    answers = list(zip(heats, field.run(errands, until), strict=True))
     course.asked.update(name for name, _ in heats)
     course.raced.update(name for (name, heat), runs in answers if len(runs) > len(heat))
     results = [(heat, runs) for (_, heat), runs in answers if runs]
@@ -142,8 +176,24 @@ def _run_rung(
     for heat, (first, *runs) in results:
         assert first is not None
         for standing, run in zip(heat, runs, strict=False):
-            seconds = _PATIENCE * _UNFINISHED_FACTOR * _charged(first) if run is None else _charged(run)
-            standing.ratios.append(math.log((seconds + shift) / (_charged(first) + shift)))
+            if run is None:
+                seconds = _PATIENCE * _UNFINISHED_FACTOR * _charged(first), _charged(first)
+            else:
+                seconds = charges(field.target, run, first)
+            standing.ratios.append(math.log((seconds[0] + shift) / (seconds[1] + shift)))
+
+
+def _reusable(field: Field, leader: Contestant, name: str) -> Run | None:
+    """Towards a gap or a deadline, a long run is too dear to repeat."""
+    runs = [] if field.target.is_proof else field.runs(leader, name)
+    return next((run for run in runs if run.seconds >= _LONG_SECONDS), None)
+
+
+def charges(target: Target, ours: Run, theirs: Run) -> tuple[float, float]:
+    """The seconds that each of two runs counts with."""
+    if target.needs_histories(ours, theirs):
+        return target.duel(ours, theirs, _UNFINISHED_FACTOR)
+    return _charged(ours), _charged(theirs)
 
 
 def _charged(run: Run) -> float:

@@ -6,9 +6,10 @@ import math
 from collections.abc import Iterable, Sequence
 
 from treesearch.learning._results import Comparison
-from treesearch.learning._running.errands import Contestant, Match, Run
+from treesearch.learning._running.errands import Contestant, Match
+from treesearch.learning._running.target import Run
 from treesearch.learning._tuning.field import Field
-from treesearch.learning._tuning.judging import comparison_of
+from treesearch.learning._tuning.judging import comparison_of, lead_of
 
 # At first a run gets so many times the usual seconds, or else so many times its even share of the time;
 # but no more than this share of a worker's time.
@@ -56,14 +57,16 @@ class Scoreboard:
 
     def compare(self, names: Iterable[str], ours: Contestant, theirs: Contestant) -> Comparison | None:
         runs = self._field.runs
-        return comparison_of({name: (runs(ours, name), runs(theirs, name)) for name in names})
+        return comparison_of(
+            {name: (runs(ours, name), runs(theirs, name)) for name in names}, self._field.target
+        )
 
     def is_timed(self, name: str, *contestants: Contestant) -> bool:
         return all(self._field.runs(contestant, name) for contestant in contestants)
 
     def _is_ahead(self, challenger: Contestant, names: Sequence[str]) -> bool:
         comparison = self.compare(names, challenger, self._default)
-        return comparison is not None and comparison.speedup > 1
+        return comparison is not None and lead_of(comparison) > 1
 
     def _has_finished(self, contestant: Contestant, name: str) -> bool:
         return any(run.finished for run in self._field.runs(contestant, name))

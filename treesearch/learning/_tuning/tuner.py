@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from treesearch._engine.domain import Instance, Tuning
 from treesearch._engine.rules import AGAINST
 from treesearch.learning._results import Comparison
-from treesearch.learning._running.errands import Contestant
+from treesearch.learning._running.errands import Contestant, Timing
 from treesearch.learning._running.lessons import Lesson, Notes
 from treesearch.learning._tuning.ablation import contributions, lesser_forms
 from treesearch.learning._tuning.evolution import evolve
@@ -33,18 +34,25 @@ _HARD_SHARE = 0.5
 _ABLATION_SHARE, _SPARE_SHARE = 0.04, 0.02
 # Of the time that is left for tuning when each stage starts.
 _SETTINGS_SHARE, _LESSONS_SHARE, _FITS_SHARE, _EVOLUTION_SHARE, _EVOLVED_SHARE = 0.3, 0.15, 0.2, 0.68, 0.4
-_HINTS_SHARE = 0.1
+_HINTS_SHARE, _EXPERIENCE_SHARE = 0.1, 0.08
 # The second lesson follows the first one's mixture, and so sees the nodes that it will meet.
 _LESSONS = 2
 _INSTANCES_PER_LESSON, _BRANCHINGS_PER_LESSON = 16, 1600
 # How many standard errors a contestant must lead by to take the lead, or to be tried together with others.
 _CONVINCING, _PROMISING = 1.0, 0.3
+#: The same, for a change that must not come in by luck.
+CERTAIN = 2.0
+# Solutions to remember are sought to this share of the target's gap.
+_GATHERING_GAP_SHARE = 0.25
 _FINALISTS = 4
 # The final is between so many of the latest leaders.
 _LEADERS_IN_FINAL = 2
 
 
 class Tuner:
+    #: Of the time limit, for measuring what each part contributed.
+    _ablation_share = _ABLATION_SHARE
+
     def __init__(
         self,
         field: Field,
@@ -73,11 +81,12 @@ class Tuner:
         """The attributes are valid at any moment. `hints` led under an earlier version of the domain."""
         field = self._field
         self.search(hints)
-        end = field.seconds * (1 - _SPARE_SHARE - _ABLATION_SHARE)
+        end = field.seconds * (1 - _SPARE_SHARE - self._ablation_share)
         self.jury.run(self.leaders[:_LEADERS_IN_FINAL], self.rivals, self._course, end)
         if self.winner not in (self.default, *self.rivals.values()):
             field.announce("Measuring what each part contributed")
-            forms, end = lesser_forms(self.winner, self.default, self._instance), 1 - _SPARE_SHARE
+            usual = self.rivals.get(self.rival_behind(self.winner) or "", self.default)
+            forms, end = lesser_forms(self.winner, usual, self._instance), 1 - _SPARE_SHARE
             self.contributions = contributions(
                 field, self._course.names, self.winner, forms, end * field.seconds
             )
@@ -85,18 +94,36 @@ class Tuner:
     def search(self, hints: Sequence[Contestant] = ()) -> None:
         """The stages before the final."""
         field = self._field
-        field.announce("Timing the default")
-        until = field.spent + _SURVEY_SHARE * field.seconds
-        self._course = self.course = course = Course(field, self.jury.train, self.default, until)
-        judging = self._judging_share() + _RIVAL_SHARE * len(self.rivals)
-        self._end = field.seconds * (1 - _SPARE_SHARE - _ABLATION_SHARE - judging)
-        self._follow(self._race(hints, self._after(_HINTS_SHARE)))
+        course = self._survey(_SURVEY_SHARE, hints)
+        if field.plan > 2:
+            self._gather(field.memory.brought(), self.default, self._after(_EXPERIENCE_SHARE))
+            if self._has_experience():
+                self._follow(self._race_experience(self._after(_EXPERIENCE_SHARE)), CERTAIN)
         self._race_settings(self._after(_SETTINGS_SHARE), is_last=False)
         self._improve_weights()
         if field.plan > 1 and course.hard_share >= _HARD_SHARE and not course.is_hard:
             self._course = course.hard_part()
         self._race_settings(self._end, is_last=True)
         self._course = course
+
+    def _survey(self, share: float, hints: Sequence[Contestant]) -> Course:
+        """Time the default, and from that plan when the search must end."""
+        field = self._field
+        field.announce("Timing the default")
+        # Reading large files can take much of the time limit. Earlier plans did not allow for that.
+        seconds = field.seconds - field.spent * (field.plan > 2)
+        until = field.spent + share * seconds
+        self._course = self.course = Course(field, self.jury.train, self.default, until)
+        judging = self._judging_share() + _RIVAL_SHARE * len(self.rivals)
+        self._end = field.seconds * (1 - _SPARE_SHARE - self._ablation_share - judging)
+        self._end += (field.seconds - seconds) * (_SPARE_SHARE + self._ablation_share + judging)
+        self._follow(self._race(hints, self._after(_HINTS_SHARE)))
+        return self._course
+
+    def rival_behind(self, contestant: Contestant) -> str | None:
+        """The other solver that it hands the work to, if it does."""
+        plain = attrs.evolve(contestant, recalls=False)
+        return next((label for label, rival in self.rivals.items() if rival == plain), None)
 
     @property
     def winner(self) -> Contestant:
@@ -120,13 +147,35 @@ class Tuner:
     def _race(self, others: Sequence[Contestant], until: float, keep: int = 1) -> list[Standing]:
         return race(self._field, self._course, self.leader, others, until, keep=keep)
 
-    def _follow(self, standings: Sequence[Standing]) -> None:
-        if standings and standings[0].is_ahead(_CONVINCING):
+    def _follow(self, standings: Sequence[Standing], errors: float = _CONVINCING) -> None:
+        if standings and standings[0].is_ahead(errors):
             gain = float(np.exp(-np.mean(standings[0].ratios)))
-            self.leader = standings[0].contestant
-            self._course.usual_seconds /= gain
-            if self.leader not in (self.default, *self.rivals.values()):
-                self.leaders = [self.leader, *(other for other in self.leaders if other != self.leader)]
+            if self._field.target.deadline is None:
+                self._course.usual_seconds /= gain
+            self._lead_with(standings[0].contestant)
+
+    def _lead_with(self, leader: Contestant) -> None:
+        self.leader = leader
+        if leader not in (self.default, *self.rivals.values()):
+            self.leaders = [leader, *(other for other in self.leaders if other != leader)]
+
+    def _gather(self, names: Sequence[str], contestant: Contestant, until: float) -> None:
+        """One run on each of these instances, as long as the time allows, for its solution."""
+        field, gap = self._field, self._field.target.gap
+        if names:
+            field.announce("Gathering solutions")
+            seconds = max(until - field.spent, 0.0) / math.ceil(len(names) / field.slots)
+            errands = [(name, Timing([contestant], seconds)) for name in names]
+            field.gather(errands, until + seconds, gap and _GATHERING_GAP_SHARE * gap)
+
+    def _has_experience(self) -> bool:
+        field, name = self._field, self._course.names[0]
+        experience = field.memory.experience_for(name)
+        return bool(experience) and field.dispatcher.instances[name].recalling(experience) is not None
+
+    def _race_experience(self, until: float) -> list[Standing]:
+        self._field.announce("Trying experience")
+        return self._race([attrs.evolve(self.leader, recalls=True)], until)
 
     def _race_settings(self, until: float, *, is_last: bool) -> None:
         """Try each change alone, and then the promising ones together."""
@@ -173,6 +222,7 @@ class Tuner:
                 change.weights if combined.weights == leader.weights else combined.weights,
                 settings,
                 change.selection if combined.selection == leader.selection else combined.selection,
+                combined.recalls,
             )
             yield combined
 

@@ -114,7 +114,9 @@ class _Restater:
                 if self._section == "ENDATA":
                     self._check_after_end()
                     break
-                if not self._section and line.strip().upper() == "*SENSE:MAXIMIZE":
+                if self._section == "COLUMNS" and self._is_plain_entry(line, words := line.split()):
+                    self._add_entry(*words)
+                elif not self._section and line.strip().upper() == "*SENSE:MAXIMIZE":
                     self._maximize = True  # PuLP records the sense in this comment alone.
                 elif line.strip() and not line.lstrip().startswith("*"):
                     self._read(line)
@@ -134,6 +136,11 @@ class _Restater:
             except InputError as error:
                 raise LineError(str(error), number) from None
         return self._restated()
+
+    def _is_plain_entry(self, line: str, words: list[str]) -> bool:
+        """Most lines of a large file are, and can do without the other questions."""
+        is_free = not self._fixed and len(words) == 3 and line[0] == " "
+        return is_free and words[1] in self._rows and words[0] in self._columns and words[0][0] != "*"
 
     def _check_after_end(self) -> None:
         """Some writers put the quadratic terms there."""
@@ -224,15 +231,19 @@ class _Restater:
             self._in_marker = marker == "INTORG"
             return
         self._integer.setdefault(words[0], self._in_marker)
-        entries = self._columns.setdefault(words[0], {})
+        self._columns.setdefault(words[0], {})
         for name, word in self._pairs(words[1:]):
-            if self._rows[name] in entries:
-                raise InputError(f"the column '{words[0]}' has two entries in the row '{name}'")
-            row, value = self._rows[name], parse_number(word)
-            entries[row] = value
-            self._largest[row] = max(self._largest.get(row, 0.0), abs(value))
-            if 0 < abs(value) <= NEGLIGIBLE and self._senses[row] != "N":
-                self._tiny.append((self._line, row, value))
+            self._add_entry(words[0], name, word)
+
+    def _add_entry(self, column: str, name: str, word: str) -> None:
+        entries, row = self._columns[column], self._rows[name]
+        if row in entries:
+            raise InputError(f"the column '{column}' has two entries in the row '{name}'")
+        entries[row] = value = parse_number(word)
+        if (size := abs(value)) >= self._largest.get(row, 0.0):
+            self._largest[row] = size
+        if 0 < size <= NEGLIGIBLE and self._senses[row] != "N":
+            self._tiny.append((self._line, row, value))
 
     def _read_sides(self, words: list[str]) -> None:
         if len(words) % 2:

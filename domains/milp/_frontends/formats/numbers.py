@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 
@@ -15,6 +16,7 @@ def is_number(word: str) -> bool:
     return bool(_NUMBER.fullmatch(word) or _INFINITY.fullmatch(word))
 
 
+@functools.lru_cache(4096)  # A model has few different numbers.
 def parse_number(word: str, *, bound: bool = False) -> float:
     """A finite coefficient or, with `bound`, a number that may be infinite."""
     if _NUMBER.fullmatch(word):

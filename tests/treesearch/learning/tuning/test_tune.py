@@ -138,7 +138,7 @@ def errands_asked(monkeypatch):
     asked, run_errands = [], Dispatcher.run_errands
 
     def noting(dispatcher, errands, until):
-        asked.extend(errand for _, errand in errands)
+        asked.extend(getattr(errand, "errand", errand) for _, errand in errands)
         return run_errands(dispatcher, errands, until)
 
     monkeypatch.setattr(Dispatcher, "run_errands", noting)

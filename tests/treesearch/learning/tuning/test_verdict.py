@@ -11,7 +11,7 @@ from treesearch import Domain, InputError, Tuning, tune
 from treesearch._base.deadline import TimeIsUp, seconds_left
 from treesearch._cli.output import tuned_json
 from treesearch._reports.wording import evidence, faster_than, paces
-from treesearch.learning._running.errands import Run
+from treesearch.learning._running.target import Run
 from treesearch.learning._tuning.judging import comparison_of, is_borne_out
 
 pytestmark = pytest.mark.usefixtures("counted_time")

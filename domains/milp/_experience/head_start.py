@@ -1,0 +1,81 @@
+"""Experience for HiGHS and SCIP: a start, which they find themselves where earlier solutions agree."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from domains.milp._experience.advice import Advice
+from domains.milp._model.feasibility import exact_sum
+from domains.milp._model.milp import MILP, changed, minimized_cost
+from treesearch import Brancher, Instance, TreeSearchError, solve
+from treesearch.plugins import without_warnings
+
+# How many of the nearest solutions vote on each sub-MIP in turn.
+_VOTERS = (1, 3, 8, 32)
+# Voters that leave more than this share of the integers open have nothing to say.
+_MOST_FREE = 0.3
+# A sub-MIP gets so many nodes, and this share of the wanted gap or the least gap.
+_NODES, _GAP_SHARE, _LEAST_GAP = 100, 0.3, 1e-4
+_TIME_SHARE = 0.5
+# A model with fewer entries is solved sooner than its sub-MIPs would pay.
+_LEAST_ENTRIES = 2000
+
+
+def head_start(
+    model: MILP,
+    advice: Advice,
+    best: np.ndarray | None,
+    engine: Callable[[MILP], Instance],
+    brancher: Brancher,
+    seconds: float | None,
+) -> tuple[np.ndarray | None, float | None]:
+    """A solution at least as good as `best`, if there is any; and what is left of the `seconds`."""
+    started, gap, cost = time.monotonic(), brancher.gap or 0.0, minimized_cost(model)
+    end = started + (math.inf if seconds is None else _TIME_SHARE * seconds)
+    counts = sorted({min(count, len(advice.solutions)) for count in _VOTERS} - {0})
+    for count in counts if model.matrix.nnz >= _LEAST_ENTRIES else ():
+        part = _agreed(model, advice.solutions[:count])
+        if part is None or (left := end - time.monotonic()) <= 0:
+            break
+        try:
+            with without_warnings():
+                result = solve(
+                    engine(part),
+                    node_limit=_NODES,
+                    time_limit=None if seconds is None else left,
+                    gap=max(_GAP_SHARE * gap, _LEAST_GAP),
+                    progress=False,
+                )
+        except TreeSearchError:
+            break
+        except KeyboardInterrupt as interrupt:  # A sub-MIP's status and bound are not the model's.
+            vars(interrupt).pop("result", None)
+            raise
+        if result.objective is not None:
+            x = np.array(list(result.solution.values()))
+            gain = math.inf if best is None else exact_sum(cost * best) - exact_sum(cost * x)
+            if gain > 0:
+                best = x
+                brancher.report(0, result.objective, None)
+            if gain <= gap * abs(result.objective):
+                break
+        if result.stopped not in ("finished", "gap-limit"):
+            break
+    return best, None if seconds is None else max(started + seconds - time.monotonic(), 0.0)
+
+
+def _agreed(model: MILP, voters: np.ndarray) -> MILP | None:
+    """With each integer between the least and the most that a voter has for it."""
+    lower, upper = (
+        np.clip(end.reduce(voters), np.ceil(model.lower), np.floor(model.upper)) for end in (np.fmin, np.fmax)
+    )
+    lower, upper = np.fmax(lower, model.lower), np.fmin(upper, model.upper)
+    return (
+        None
+        if np.mean((lower < upper)[model.integer]) > _MOST_FREE
+        else changed(model, lower=lower, upper=upper)
+    )
