@@ -9,12 +9,14 @@ import numpy as np
 
 from domains.milp._experience.keys import column_keys, places_of
 from domains.milp._experience.mementos import basis_in, is_sound
-from domains.milp._experience.sketches import distances, sketch_of
+from domains.milp._experience.sketches import change, cost_sketch_of, distances, sketch_of
 from domains.milp._model.milp import MILP
 from treesearch.plugins import cached_attribute
 
 # A memento fits if it knows this share of the model's columns, and the model has as much of its own.
 _LEAST_SHARED = 0.3
+# Under costs that differ by more, a basis is worse than none, and what solutions agree on is chance.
+_LIKE_COSTS = 0.3
 
 
 class Advice:
@@ -40,11 +42,16 @@ class Advice:
     def excess(self) -> float:
         """By what share the nearest solutions lay beyond their first LPs; 0 if that is not known."""
         known = [memento["excess"] for memento in self._nearest if "excess" in memento]
-        return float(np.median(known[:3])) if known else 0.0
+        return float(np.median(known[:3])) if known and self.has_like_costs else 0.0
+
+    @cached_attribute
+    def has_like_costs(self) -> bool:
+        """Whether those of the nearest instance are much like the model's."""
+        return change(cost_sketch_of(self._model, self._keys), self._nearest[0]["costs"]) <= _LIKE_COSTS
 
     def basis(self, presolved: MILP, columns: np.ndarray) -> np.ndarray | None:
         """A guess at the optimal basis of a model that has these of the user's columns."""
-        for memento in self._nearest:
+        for memento in self._nearest if self.has_like_costs else ():
             if (stored := basis_in(memento)) is not None:
                 places = self._places_among(memento["columns"])[columns]
                 return stored.guess(presolved, self._keys[columns], places)

@@ -36,7 +36,9 @@ def head_start(
     """A solution at least as good as `best`, if there is any; and what is left of the `seconds`."""
     started, gap, cost = time.monotonic(), brancher.gap or 0.0, minimized_cost(model)
     end = started + (math.inf if seconds is None else _TIME_SHARE * seconds)
-    counts = sorted({min(count, len(advice.solutions)) for count in _VOTERS} - {0})
+    counts = sorted(
+        {min(count, len(advice.solutions)) for count in _VOTERS[: None if advice.has_like_costs else 1]} - {0}
+    )
     for count in counts if model.matrix.nnz >= _LEAST_ENTRIES else ():
         part = _agreed(model, advice.solutions[:count])
         if part is None or (left := end - time.monotonic()) <= 0:

@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 
 # cvxpy numbers its unnamed variables anew in each problem that is built.
-_NUMBERED = re.compile(r"^var\d+(?=\[|$)")
+_NUMBERED = re.compile(r"^var\d+(?=\[)", re.MULTILINE)
 
 
 def column_keys(names: Sequence[str]) -> np.ndarray:
-    if any(name.startswith("var") and "[" in name for name in names):
-        order: dict[str, str] = {}
-        names = [_NUMBERED.sub(lambda at: order.setdefault(at[0], f"var {len(order)}"), n) for n in names]
-    return mixed(np.array([zlib.crc32(name.encode(errors="replace")) for name in names], np.uint32))
+    text, order = "\n".join(names), dict[str, str]()
+    if text.count("\n") >= len(names):
+        text = "\n".join(name.replace("\n", " ") for name in names)
+    if "var" in text:
+        text = _NUMBERED.sub(lambda found: order.setdefault(found[0], f"var {len(order)}"), text)
+    lines = text.encode(errors="replace").split(b"\n")[: len(names)]
+    return mixed(np.fromiter(map(zlib.crc32, lines), np.uint32, len(names)))
 
 
 def row_keys(matrix: Any, columns: np.ndarray) -> np.ndarray:

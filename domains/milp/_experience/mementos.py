@@ -10,7 +10,7 @@ import numpy as np
 
 from domains.milp._experience.bases import RootBasis, StoredBasis
 from domains.milp._experience.keys import column_keys
-from domains.milp._experience.sketches import BUCKETS, sketch_of
+from domains.milp._experience.sketches import BUCKETS, COST_BUCKETS, cost_sketch_of, sketch_of
 from domains.milp._kernel.program import AT_LOWER, AT_UPPER, BASIC
 from domains.milp._model.milp import MILP
 from treesearch import InputError, Result
@@ -18,6 +18,7 @@ from treesearch import InputError, Result
 _TYPES = {
     "columns": np.uint32,
     "sketch": np.float64,
+    "costs": np.float64,
     # The keys of the integers, and their values in the solution.
     "integers": np.uint32,
     "values": np.float32,
@@ -29,7 +30,11 @@ _TYPES = {
 
 def memento_of(model: MILP, result: Result) -> dict[str, Any] | None:
     keys, basis = column_keys(model.names), result._notes
-    memento: dict[str, Any] = {"columns": keys, "sketch": sketch_of(model, keys)}
+    memento: dict[str, Any] = {
+        "columns": keys,
+        "sketch": sketch_of(model, keys),
+        "costs": cost_sketch_of(model, keys),
+    }
     if (solution := result.solution) is not None:
         if not isinstance(solution, Mapping) or any(name not in solution for name in model.names):
             raise InputError("this result is not of this instance: its solution has other variables")
@@ -39,7 +44,7 @@ def memento_of(model: MILP, result: Result) -> dict[str, Any] | None:
         memento |= basis.stored(keys)._asdict()
         if result.objective and math.isfinite(excess := abs(1 - basis.value / result.objective)):
             memento["excess"] = excess
-    return memento if len(memento) > 2 else None
+    return memento if "values" in memento or "tight_rows" in memento else None
 
 
 def is_sound(memento: Mapping[str, Any]) -> bool:
@@ -52,8 +57,8 @@ def is_sound(memento: Mapping[str, Any]) -> bool:
     size = {key: len(memento[key]) if key in memento else None for key in _TYPES}
     return (
         size["columns"] is not None
-        and size["sketch"] == BUCKETS
-        and bool(np.all(np.abs(memento["sketch"]) < 1e100))
+        and (size["sketch"], size["costs"]) == (BUCKETS, COST_BUCKETS)
+        and all(np.all(np.abs(memento[key]) < 1e100) for key in ("sketch", "costs"))
         and isinstance(memento.get("excess", 0), int | float)
         and size["integers"] == size["values"]
         and size["tight_rows"] == size["row_status"]

@@ -7,7 +7,7 @@ import numpy as np
 from domains.milp._experience.keys import mixed, row_keys
 from domains.milp._model.milp import MILP, minimized_cost
 
-BUCKETS = 1024
+BUCKETS, COST_BUCKETS = 1024, 64
 # Stands for an open bound, which is unlike any number but must not drown the others in its bucket.
 _OPEN = 1234.5
 # A bucket that varies by less than this share holds only rounding.
@@ -19,11 +19,29 @@ def sketch_of(model: MILP, columns: np.ndarray) -> np.ndarray:
     matrix, rows = model.matrix, row_keys(model.matrix, columns)
     parts = [(columns, side) for side in (minimized_cost(model), model.lower, model.upper)]
     parts += [(rows, model.row_lower), (rows, model.row_upper), (rows, matrix @ (1 + columns / 2.0**32))]
-    sketch = np.zeros(BUCKETS)
-    for kind, (keys, numbers) in enumerate(parts):
-        keys, numbers = mixed(keys + np.uint32(kind)), np.where(np.isfinite(numbers), numbers, _OPEN)
-        sketch += np.bincount(keys % BUCKETS, np.where(keys >> np.uint32(31), numbers, -numbers), BUCKETS)
-    return sketch
+    return np.sum(
+        [_sums(keys + np.uint32(kind), numbers, BUCKETS) for kind, (keys, numbers) in enumerate(parts)],
+        axis=0,
+    )
+
+
+def cost_sketch_of(model: MILP, columns: np.ndarray) -> np.ndarray:
+    """By logarithms, so that a few huge penalties do not hide the other costs."""
+    cost = minimized_cost(model)
+    unit = np.median(np.abs(cost[cost != 0])) if cost.any() else 1.0
+    return _sums(columns, np.arcsinh(cost / unit), COST_BUCKETS)
+
+
+def _sums(keys: np.ndarray, numbers: np.ndarray, buckets: int) -> np.ndarray:
+    keys, numbers = mixed(keys), np.where(np.isfinite(numbers), numbers, _OPEN)
+    return np.bincount(keys % buckets, np.where(keys >> np.uint32(31), numbers, -numbers), buckets).astype(
+        float
+    )
+
+
+def change(sketch: np.ndarray, other: np.ndarray) -> float:
+    """From 0 for equal numbers to about 0.7 for unrelated ones."""
+    return float(np.linalg.norm(sketch - other) / (np.linalg.norm(sketch) + np.linalg.norm(other) or 1.0))
 
 
 def distances(sketch: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -16,8 +16,8 @@ from domains.milp._improvers.parts import PartMaker, search_part
 from domains.milp._lp.interface import Parent
 from domains.milp._node.state import MILPState
 
-# A search that has taken less work than this is soon over anyway.
-_LEAST_WORK = 15_000.0
+# A search of a small model waits for this work, beside which one repair costs little.
+_LEAST_WORK = 50_000.0
 # Repairs go on to further solutions until they have taken this share of the search's work.
 _REPAIR_SHARE = 0.15
 # How many of the nearest solutions vote: on a dive, and on each sub-MIP in turn.
@@ -40,7 +40,7 @@ class Repairs(MILPImprover):
         return bool(leaf._record) and not self._has_run
 
     def _is_due(self, search: Any, leaf: MILPState) -> bool:
-        return search.work >= _LEAST_WORK
+        return search.work >= _LEAST_WORK or leaf._maker.is_root_long
 
     def _attempt(self, search: Any, leaf: MILPState) -> None:
         context, x, self._has_run = self._context, leaf._maker.lp_solution(leaf), True
@@ -56,7 +56,7 @@ class Repairs(MILPImprover):
                 return
             if context.end() - began > _REPAIR_SHARE * search.work:
                 break
-        if search.wanted_gap and len(earlier) and leaf._maker.is_large:
+        if search.wanted_gap and len(earlier) and leaf._maker.is_large and self._advice.has_like_costs:
             self._dive(earlier[:_DIVE_VOTERS], x, leaf, search.work)
 
     def _dive(self, voters: np.ndarray, x: np.ndarray, leaf: MILPState, budget: float) -> None:
@@ -90,7 +90,7 @@ class Agreement(MILPImprover):
         return bool(leaf._record and self._counts)
 
     def _is_due(self, search: Any, leaf: MILPState) -> bool:
-        return leaf._maker.is_large or super()._is_due(search, leaf)
+        return (leaf._maker.is_root_long or super()._is_due(search, leaf)) and self._advice.has_like_costs
 
     def _attempt(self, search: Any, leaf: MILPState) -> None:
         context = self._context

@@ -44,7 +44,7 @@ _WORTH_A_RESTART, _ENTRIES_PER_COLUMN = 0.15, 4
 # With `improve`, a root that has taken this much work leaves solutions to the improvers.
 _LONG_ROOT = 100_000.0
 _LARGE_ENTRIES, _LARGE_ENTRIES_WHEN_WARM = 20_000, 200_000
-# From a remembered basis, a root takes about this share of the work.
+# From a remembered basis, a large root takes about this share of the work.
 _WARM_SHARE = 0.25
 
 
@@ -159,8 +159,9 @@ class Preparation:
         return self.effort.work >= _LONG_ROOT * (_WARM_SHARE if self._is_warm else 1)
 
     @property
-    def is_advised(self) -> bool:
-        return self._brief.advice is not None
+    def wants_advice(self) -> bool:
+        """Whether the root is to pause for what experience suggests."""
+        return self._brief.advice is not None and (self._is_warm or self.effort.work >= _LONG_ROOT / 2)
 
     @property
     def _lp(self) -> RootLP:
@@ -186,7 +187,7 @@ class Preparation:
         if self._brief.advice is None or first_solver(model, self._settings, True).name != "sparse":
             return None
         basis = self._brief.advice.basis(model, self._reduction.columns)
-        self._is_warm = basis is not None
+        self._is_warm = basis is not None and model.matrix.nnz >= _LARGE_ENTRIES
         return basis
 
     def _approach(self, model: MILP, basis: np.ndarray | None) -> Generator[None, None, np.ndarray | None]:

@@ -54,7 +54,7 @@ class Stages:
             steps = preparation.restart() if self._presolve_at < math.inf else iter(())
         shown = began = effort.work
         for _ in steps:
-            is_wanted = preparation.is_long or preparation.lp is None or preparation.is_advised
+            is_wanted = preparation.is_long or preparation.lp is None or preparation.wants_advice
             if is_wanted and effort.work - shown >= max(_STAGE_WORK, _STAGE_SHARE * shown):
                 shown = effort.work
                 yield preparation.state()

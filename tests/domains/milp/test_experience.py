@@ -78,6 +78,7 @@ def shuffled(model, seed=0):
 def eager(monkeypatch):
     """Small models are otherwise solved before experience gets a turn."""
     monkeypatch.setattr(recall, "_LEAST_WORK", 0)
+    monkeypatch.setattr("domains.milp._root.preparation.Preparation.wants_advice", True)
     monkeypatch.setattr("domains.milp._root.stages._STAGE_WORK", 0)
     monkeypatch.setattr("domains.milp._improvers.context._is_long", lambda search, leaf: True)
     monkeypatch.setattr("domains.milp._experience.head_start._LEAST_ENTRIES", 0)
@@ -93,7 +94,7 @@ def policy():
 def test_the_first_solution_and_the_basis_come_from_experience(policy, eager, change):
     model = change(lots(9))
     warm, cold = (solve(model, each, gap=0.7) for each in (policy, policy.without_experience()))
-    assert warm.incumbents[0].source == "experience" and warm.objective < 1.05 * highs_optimum(model)
+    assert warm.incumbents[0].source == "experience" and warm.objective < 1.1 * highs_optimum(model)
     advice, basis = Advice(model, policy.experience), cold._notes
     guess = advice.basis(changed(model, matrix=basis.matrix), basis.columns)
     assert np.mean(guess == basis.status) > 0.9

@@ -46,7 +46,8 @@ class Jury:
         self, finalists: Sequence[Contestant], rivals: Mapping[str, Contestant], course: Course, until: float
     ) -> None:
         field = self._field
-        self.board = Scoreboard(field, self._default, course.mean_seconds)
+        shares_evenly = course.is_hard and not field.target.is_proof
+        self.board = Scoreboard(field, self._default, course.mean_seconds, shares_evenly=shares_evenly)
         if finalists:
             end, untuned = (
                 self._after(1 - _RIVALS_SHARE * bool(rivals), until),

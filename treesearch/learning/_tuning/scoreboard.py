@@ -25,7 +25,16 @@ _ENOUGH_SECONDS, _MOST_REPEATS = 2.0, 4
 class Scoreboard:
     """It builds on every timing that the field has seen, so no finished run is needed twice."""
 
-    def __init__(self, field: Field, default: Contestant, usual_seconds: float = math.inf) -> None:
+    def __init__(
+        self,
+        field: Field,
+        default: Contestant,
+        usual_seconds: float = math.inf,
+        *,
+        shares_evenly: bool = False,
+    ) -> None:
+        """`shares_evenly` is for runs that will be compared on their way: every instance then gets one."""
+        self._shares_evenly = shares_evenly
         self._field, self._default, self._usual_seconds = field, default, usual_seconds
         self._turns: dict[str, int] = {}
 
@@ -35,6 +44,7 @@ class Scoreboard:
         seconds = max(until - field.spent, 0.0)
         even = seconds * field.slots / max(len(names) * len(everyone), 1)
         cap = min(max(_USUAL_TIMES * self._usual_seconds, _EVEN_TIMES * even), _CAP_SHARE * seconds)
+        cap = _FIRST_PASS_SHARE * even if self._shares_evenly else cap
         field.run(self._first_runs(names, everyone, cap), field.spent + _FIRST_PASS_SHARE * seconds)
         for _ in range(_REMATCHES):
             # A stop where the default finished bars a challenger. If it is ahead, that is settled first.
