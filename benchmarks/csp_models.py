@@ -24,6 +24,9 @@ class Ours:
     def one_at_a_time(self, starts: Sequence[Any], lengths: Sequence[int]) -> None:
         self.model.add_no_overlap(starts, lengths)
 
+    def share(self, starts: Sequence[Any], lengths: Sequence[int], heights: Sequence[int], most: int) -> None:
+        self.model.add_cumulative(starts, lengths, heights, most)
+
     def tour(self, distances: Sequence[Sequence[int]]) -> Any:
         successors = [self.variable(0, len(distances) - 1) for _ in distances]
         self.model.add_circuit(successors)
@@ -45,6 +48,12 @@ class Theirs:
     def one_at_a_time(self, starts: Sequence[Any], lengths: Sequence[int]) -> None:
         tasks = zip(starts, lengths, strict=True)
         self.model.add_no_overlap([self.model.new_fixed_size_interval_var(*task, "") for task in tasks])
+
+    def share(self, starts: Sequence[Any], lengths: Sequence[int], heights: Sequence[int], most: int) -> None:
+        tasks = [
+            self.model.new_fixed_size_interval_var(*task, "") for task in zip(starts, lengths, strict=True)
+        ]
+        self.model.add_cumulative(tasks, heights, most)
 
     def tour(self, distances: Sequence[Sequence[int]]) -> Any:
         arcs = [

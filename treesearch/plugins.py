@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from treesearch._base.compiled import compiled, compiled_helper, specialized
-from treesearch._base.deadline import TimeIsUp, seconds_left
+from treesearch._base.deadline import TimeIsUp, limited_to, seconds_left
 from treesearch._base.files import format_suffix, read_text, write_text
 from treesearch._base.lazy import cached_attribute, is_instance_of, lazy_exports
 from treesearch._base.muting import without_warnings
@@ -49,6 +49,7 @@ __all__ = [
     "import_extra",
     "is_instance_of",
     "lazy_exports",
+    "limited_to",
     "read_text",
     "seconds_left",
     "specialized",

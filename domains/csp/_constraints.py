@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import enum
+import itertools
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
-from domains.csp._expressions.trees import Tree
-from domains.csp._expressions.walks import portable
+import attrs
+
+from domains.csp._expressions.arithmetic import compare_sums, plain
+from domains.csp._expressions.trees import Tree, apart
+from domains.csp._expressions.walks import portable, variables_of
 
 RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
     "==": operator.eq,
@@ -50,6 +54,19 @@ class Sum(NamedTuple):
     total: Any
 
 
+@attrs.frozen
+class SumHolds:
+    """A sum as a predicate."""
+
+    coefficients: tuple[Any, ...]
+    relation: str
+    total: Any
+
+    def __call__(self, *values: Any) -> bool:
+        terms = [c * plain(value) for c, value in zip(self.coefficients, values, strict=True)]
+        return compare_sums(RELATIONS[self.relation], sum(terms), self.total, self.total, *terms)
+
+
 class Clause(NamedTuple):
     scope: tuple[int, ...]
     values: tuple[Hashable, ...]
@@ -77,13 +94,27 @@ class Formula(NamedTuple):
     conjuncts: tuple[Tree, ...]
 
 
+class NoOverlap(NamedTuple):
+    """Tasks on one machine. It stands for a `Formula` of all their pairs, which can be far larger."""
+
+    scope: tuple[int, ...]
+    starts: tuple[Tree, ...]
+    lengths: tuple[Tree, ...]
+    ignores_empty: bool
+
+    def as_formula(self) -> Formula:
+        boxes = [([start], [length]) for start, length in zip(self.starts, self.lengths, strict=True)]
+        conditions = tuple(apart(*pair, self.ignores_empty) for pair in itertools.combinations(boxes, 2))
+        return Formula(variables_of(("and", *conditions)), conditions)
+
+
 class Objective(NamedTuple):
     scope: tuple[int, ...]
     minimized: Tree
     is_negated: bool
 
 
-Constraint = Different | Table | Sum | Clause | Predicate | Formula
+Constraint = Different | Table | Sum | Clause | Predicate | Formula | NoOverlap
 
 
 def made_portable(part: Any, deepest: int) -> Any:
@@ -91,3 +122,7 @@ def made_portable(part: Any, deepest: int) -> Any:
     if isinstance(part, Formula):
         return Formula(part.scope, tuple([portable(tree, deepest) for tree in part.conjuncts]))
     return part._replace(minimized=portable(part.minimized, deepest)) if isinstance(part, Objective) else part
+
+
+def spelled_out(constraint: Constraint) -> Constraint:
+    return constraint.as_formula() if isinstance(constraint, NoOverlap) else constraint

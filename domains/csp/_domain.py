@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import copy
+import pkgutil
 import threading
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from importlib.util import find_spec
 from typing import Any
 
-from domains.csp._constraints import Formula, made_portable
+from domains.csp._constraints import made_portable, spelled_out
 from domains.csp._descriptions import DESCRIPTIONS
 from domains.csp._expressions.walks import DIGESTED_DEPTH
-from domains.csp._kernel.network import CONSISTENT, UNLIMITED
+from domains.csp._improvers import new_improvers
+from domains.csp._kernel.network import CONSISTENT, LOW, UNLIMITED
 from domains.csp._model import CSP
 from domains.csp._node.maker import Maker
+from domains.csp._node.offers import holding
+from domains.csp._node.restarts import Restarts
 from domains.csp._node.state import CSPState
 from domains.csp._root.corrections import is_corrected
-from domains.csp._root.lowering import Lowered
+from domains.csp._root.lowering import Lowered, Style
+from domains.csp._root.times import has_tasks
 from domains.csp._rules import LIBRARY, RULES, defaults
+from domains.csp._rules.library import TASK_RULES
 from domains.csp._rules.tools import Tools
-from domains.csp._settings import BRANCHINGS, GOALS, LEVELS, ORDERS, UNSTATED, check_settings
-from treesearch import Domain, InputError, Rule, Tuning
+from domains.csp._settings import BRANCHINGS, GOALS, LEVELS, ORDERS, UNSTATED, checked_settings
+from treesearch import Domain, Improver, InputError, Instance, Rule, Tuning
 from treesearch.plugins import cached_attribute
 
 # Raise this with any change that alters trees, so that checkpoints are not reused across it.
@@ -31,30 +38,40 @@ class _Local(threading.local):
 
     maker: Maker
     tools: Tools
+    restarts: Restarts
 
-    def __init__(self, lowered: Lowered, settings: Mapping[str, str]) -> None:
+    def __init__(self, lowered: Lowered, settings: Mapping[str, Any]) -> None:
         self.maker = Maker(lowered, **settings)
         self.tools = Tools(self.maker.space)
+        self.restarts = Restarts(self.maker)
 
 
 class CSPDomain(Domain[CSPState, int]):
-    """A `CSP` under the settings `mode`, `propagation`, `value_order` and `branching`.
+    """A `CSP` under its settings, such as `mode`, `propagation`, `value_order` and `branching`.
 
-    Candidates are variables by number.
+    Candidates are variables by number. Under `orders`, those after the model's own are orders of two tasks.
     """
 
     kind = "csp"
     question = ("mode", "colors")
     selection = "depth-first"
     #: Of the settings in UNSTATED, those that were given. A bare `solve` chooses the others.
-    _stated: Mapping[str, str] = {}
+    _stated: Mapping[str, Any] = {}
+    #: In a search that improves: the root of its present tree, and the objective that its guide has.
+    _tree_root: CSPState | None = None
+    _guided_by: float | None = None
+    #: Of a search that is part of another.
+    _fixed_root: CSPState | None = None
 
     def __init__(self, model: CSP, *, mode: str = "first", propagation: str = "arc", **settings: Any) -> None:
         if not isinstance(model, CSP):
             raise InputError(f"CSPDomain needs a CSP, not a {type(model).__name__}")
         #: Recorded in policies, so that later `.col` files need no flag.
         self._colors = settings.pop("colors", None)
-        check_settings({"mode": mode, "propagation": propagation} | settings)
+        if settings.pop("engine", "native") != "native":
+            raise InputError("CSPDomain is the native engine; pass `engine` in `settings` to `solve`")
+        checked_settings({"mode": mode, "propagation": propagation})
+        settings = checked_settings(settings)
         self.model = model._snapshot()
         self.goal = GOALS[mode]
         if (objective := model._objective) is not None and mode != "all":
@@ -70,27 +87,38 @@ class CSPDomain(Domain[CSPState, int]):
         self._names = list(self.model._numbers)
         if settings:
             self._stated = settings
+        # Otherwise it is left out, which keeps the keys of checkpoints.
+        vars(self).pop("improves", None)
+        if mode == "first" and (
+            settings.get("restarts") or (settings.get("improve") and self.needs_objective)
+        ):
+            self.improves = True
 
     def __getstate__(self) -> dict[str, Any]:
         state = vars(self).copy()  # Another thread may be adding to it.
-        return {name: value for name, value in state.items() if name not in ("_lowered", "_local")}
+        return {
+            name: value
+            for name, value in state.items()
+            if name not in ("_lowered", "_local", "_has_tasks", "_tree_root", "_guided_by", "_part_weights")
+        }
 
     @cached_attribute
     def _lowered(self) -> Lowered:
-        return Lowered(self.model, self._mode)
+        return Lowered(self.model, self._mode, self._style)
 
     @cached_attribute
     def _local(self) -> _Local:
-        settings = {"mode": self._mode, "propagation": self._propagation, **UNSTATED, **self._stated}
-        return _Local(self._lowered, settings)
+        settings = {name: self._stated.get(name, UNSTATED[name]) for name in ("value_order", "branching")}
+        settings["restarts"] = self.improves and self._stated.get("restarts", False)
+        return _Local(self._lowered, settings | {"mode": self._mode, "propagation": self._propagation})
 
-    def _constraint_count(self) -> int:
-        """As rules count them. They ask before the root, and so before a time limit covers the lowering."""
-        if not all(self.model._values):
-            return 0
-        constraints = self.model._constraints
-        split = (len(c.conjuncts) - 1 for c in constraints if type(c) is Formula and self._mode != "max")
-        return len(constraints) + sum(split) + (self.model._objective is not None)
+    @cached_attribute
+    def _has_tasks(self) -> bool:
+        return self._mode != "max" and has_tasks(self.model)
+
+    @property
+    def _style(self) -> Style:
+        return Style(*(self._stated.get(name, False) for name in ("orders", "edge_finding", "scaling")))
 
     def rules(self) -> Mapping[str, Rule]:
         return RULES
@@ -105,30 +133,47 @@ class CSPDomain(Domain[CSPState, int]):
         offered = self.rules()
         if any(offered.get(name) is not rule for name, rule in RULES.items()):
             return dict(defaults.CLASSIC_WEIGHTS)
-        return defaults.general_weights(self.model)
+        return defaults.general_weights(self.model, self._will_have_orders())
 
-    def default_settings(self) -> Mapping[str, Any]:
+    def _will_have_orders(self) -> bool:
+        """Under the settings of a `solve` without weights."""
+        return self._has_tasks and bool({**self.default_settings(), **self._stated}.get("orders"))
+
+    def default_settings(self) -> dict[str, Any]:
         if type(self) is not CSPDomain:  # Its hooks may count on a child for each value, in order.
             return {}
-        wanted = defaults.general_settings(self.model, self._mode)
+        wanted = defaults.general_settings(self.model, self._mode, self._has_tasks)
         return {name: value for name, value in wanted.items() if name not in self._stated}
 
     def default_selection(self) -> str | None:
         is_ours = type(self) is CSPDomain and "selection" not in vars(self)
-        return "jumping" if is_ours and self.needs_objective else None
+        return (
+            "jumping" if is_ours and self.needs_objective and self._stated.get("restarts") is False else None
+        )
 
     def tuning(self) -> Tuning:
         offered = self.rules()
         if not LIBRARY.names.keys() <= offered.keys():
             return Tuning(rules=tuple(offered))
-        settings = {"value_order": ORDERS, "branching": tuple(BRANCHINGS), "propagation": ("arc", "forward")}
+        switches = ["improve"] * self.needs_objective + ["restarts"] * (self._mode == "first")
+        switches += ["edge_finding", "orders"] * self._has_tasks
+        settings: dict[str, Sequence[Any]] = dict.fromkeys(switches, (False, True))
+        settings |= {"value_order": ORDERS, "branching": tuple(BRANCHINGS), "propagation": ("arc", "forward")}
         if self._mode == "all":
             del settings["value_order"]
+        unused = [name for name in LIBRARY.names if "pressure" in name] if self._has_tasks else TASK_RULES
+        is_ours = type(self) is CSPDomain
+        has_rival = is_ours and not self._stated and self._mode != "max" and find_spec("ortools") is not None
         return Tuning(
-            rules=[name for name in offered if name in LIBRARY.names or name not in RULES],
-            settings=settings if type(self) is CSPDomain else {},
+            rules=[
+                name
+                for name in offered
+                if (name in LIBRARY.names or name not in RULES) and name not in unused
+            ],
+            settings=settings if is_ours else {},
             selections=("depth-first", "jumping") if self._sign else (),
-            starts=defaults.STARTS,
+            starts=defaults.TASK_STARTS if self._has_tasks else defaults.STARTS,
+            rivals={"CP-SAT": {"engine": "cpsat"}} if has_rival else {},
         )
 
     def settings(self) -> Mapping[str, Any]:
@@ -136,12 +181,17 @@ class CSPDomain(Domain[CSPState, int]):
         changed = {name: value for name, value in self._stated.items() if value != UNSTATED[name]}
         return {"mode": self._mode, "propagation": self._propagation} | colors | changed
 
-    def configure(self, **settings: Any) -> CSPDomain:
+    def configure(self, **settings: Any) -> Instance:
+        if settings.get("engine", "native") != "native":
+            question = {
+                name: value for name, value in CSPDomain.settings(self).items() if name in self.question
+            }
+            return other_engine(self.model, question | settings)
         if self._colors not in (None, settings.get("colors", self._colors)):
             raise InputError("to change the number of colours, read the graph again")
         twin = copy.copy(self)  # Keeps what a subclass has added.
         CSPDomain.__init__(twin, self.model, **{**CSPDomain.settings(self), **self._stated, **settings})
-        if "_lowered" in vars(self) and twin._mode == self._mode:
+        if "_lowered" in vars(self) and (twin._mode, twin._style) == (self._mode, self._style):
             twin._lowered = self._lowered
         return twin
 
@@ -157,15 +207,59 @@ class CSPDomain(Domain[CSPState, int]):
         return [(1, *self._data())]
 
     def _data(self) -> tuple[object, ...]:
-        constraints = [made_portable(constraint, DIGESTED_DEPTH) for constraint in self.model._constraints]
+        constraints = [made_portable(spelled_out(one), DIGESTED_DEPTH) for one in self.model._constraints]
         return self._names, self.model._values, constraints
 
     def shape(self) -> tuple[int, int | None]:
-        by_values = self._stated.get("branching", "values") == "values"
+        by_values = self._stated.get("branching", "values") == "values" and not self._style.orders
+        by_values &= not any(isinstance(values, range) for values in self.model._values)
         return len(self._names), max(map(len, self.model._values), default=1) if by_values else None
 
     def root(self) -> CSPState:
-        return self._local.maker.root()
+        return self._fixed_root or self._local.maker.root()
+
+    def root_stages(self, search: Any) -> Iterable[CSPState]:
+        if self._tree_root is None or not search.nodes:
+            self._tree_root = self.root()
+        else:
+            self._tree_root = self._local.maker.renewed(self._tree_root, self._ceiling(search.objective))
+        self._local.restarts.begin(self._tree_root, search.nodes)
+        return [self._tree_root]
+
+    def wants_restart(self, search: Any) -> bool:
+        local = self._local
+        if search.objective != self._guided_by and self._stated.get("improve"):
+            self._guided_by = search.objective
+            local.maker.guide = local.maker.space.heads(search.best)[:, LOW].tolist()
+        return search.nodes >= local.restarts.due and local.restarts.take(search)
+
+    def improvers(self) -> Sequence[Improver]:
+        if not (self._stated.get("improve") and self.needs_objective):
+            return ()
+        return new_improvers(self)
+
+    def holding(self, solution: Any) -> CSPState | None:
+        if isinstance(solution, CSPState):
+            return solution
+        return holding(self._local.maker, self._names, solution)
+
+    def _part_under(self, root: CSPState) -> CSPDomain:
+        """For a search within this one. It shares the work space, and neither improves nor restarts."""
+        part = object.__new__(CSPDomain)
+        vars(part).update(vars(self), improves=False, _fixed_root=root)
+        return part
+
+    @cached_attribute
+    def _part_weights(self) -> Mapping[str, float]:
+        return defaults.general_weights(self.model, self._has_tasks and self._style.orders)
+
+    def _ceiling(self, objective: float | None) -> int:
+        """The most that the objective's variable may be in a better solution."""
+        return UNLIMITED if objective is None else round(self._sign * objective * self._lowered.unit) - 1
+
+    def _value(self, state: CSPState) -> float:
+        unit = self._lowered.unit
+        return self._sign * state._bound if unit == 1 else self._sign * state._bound / unit
 
     def candidates(self, state: CSPState) -> Any:
         return self._local.maker.space.unassigned(state)
@@ -176,12 +270,12 @@ class CSPDomain(Domain[CSPState, int]):
     def branch_to_beat(self, state: CSPState, candidate: int, objective: float) -> list[CSPState]:
         if type(self).branch is not CSPDomain.branch:
             return self.branch(state, candidate)
-        return self._local.maker.children(state, int(candidate), int(self._sign * objective) - 1)
+        return self._local.maker.children(state, int(candidate), self._ceiling(objective))
 
     def objective(self, state: CSPState) -> float | None:
         if state._unassigned or state._failed != CONSISTENT:
             return None
-        return self._sign * state._bound
+        return self._value(state)
 
     def solution(self, state: CSPState) -> dict[Hashable, Hashable]:
         space = self._local.maker.space
@@ -191,7 +285,7 @@ class CSPDomain(Domain[CSPState, int]):
         return dict(zip(self._names, space.first_values(), strict=True))
 
     def bound(self, state: CSPState) -> float | None:
-        return self._sign * state._bound if self._sign and state._failed == CONSISTENT else None
+        return self._value(state) if self._sign and state._failed == CONSISTENT else None
 
     def local_fathom(self, state: CSPState) -> str | None:
         return "infeasible" if state._failed != CONSISTENT else None if state._unassigned else "solution"
@@ -199,13 +293,15 @@ class CSPDomain(Domain[CSPState, int]):
     def global_fathom(self, state: CSPState, search: Any) -> str | None:
         if (best := search.objective) is None:
             return None
-        return (
-            "bound"
-            if (state._bound <= best if self._mode == "max" else state._bound >= self._sign * best)
-            else None
-        )
+        if self._mode == "max":
+            return "bound" if state._bound <= best else None
+        return "bound" if state._bound / self._lowered.unit >= self._sign * best else None
 
     def label(self, state: CSPState, candidate: int, index: int, child: CSPState) -> str:
+        if candidate >= len(self._names):
+            pair = self._lowered.layout.pairs[candidate - len(self._names)].tolist()
+            first, second = pair[::-1] if self.values(child, candidate)[0] else pair
+            return f"{self._names[first]} before {self._names[second]}"
         name, before, after = (
             self._names[candidate],
             self.values(state, candidate),
@@ -213,21 +309,28 @@ class CSPDomain(Domain[CSPState, int]):
         )
         if len(after) == 1:
             return f"{name} = {after[0]}"
-        if len(after) == len(before) - 1:
+        if len(after) == len(before) - 1 and isinstance(after, list):
             return f"{name} != {next(value for value in before if value not in after)}"
         return f"{name} in {after[0]}..{after[-1]}"
 
     def node_work(self, state: CSPState) -> float:
         return state._work
 
-    def values(self, state: CSPState, variable: int) -> list[Hashable]:
-        """For rules: the values that a variable has left."""
+    def values(self, state: CSPState, variable: int) -> Any:
+        """For rules: the values that a variable has left, as a list; or a range, if it keeps only bounds."""
         space = self._local.maker.space
         space.visit(state)
-        return space.values_left(range(len(self._names))[variable]) if self.model._values[variable] else []
+        variable = range(len(space.waits))[variable]
+        return space.values_left(variable) if self._lowered.layout.count[variable] else []
 
     def assignment(self, state: CSPState) -> dict[Hashable, Hashable]:
         """For rules: the values of the assigned variables, by name."""
         space = self._local.maker.space
         space.visit(state)
         return {name: space.first_value(v) for v, name in enumerate(self._names) if space.is_assigned(v)}
+
+
+def other_engine(model: CSP, settings: Mapping[str, Any]) -> Instance:
+    if settings["engine"] != "cpsat":
+        raise InputError(f"there is no engine {settings['engine']!r} for CSPs. Use native or cpsat.")
+    return pkgutil.resolve_name("domains.csp._cpsat.search:CPSATSearch")(model, **settings)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from domains.csp._constraints import (
     Constraint,
     Different,
     Formula,
+    NoOverlap,
     Objective,
     Predicate,
     Sum,
@@ -21,17 +23,18 @@ from domains.csp._constraints import (
 from domains.csp._expressions.arithmetic import plain
 from domains.csp._expressions.expression import COMPARISONS, Expression, as_tree
 from domains.csp._expressions.mistakes import listed, one_for_each, variables_listed
+from domains.csp._expressions.patterns import Patterns
 from domains.csp._expressions.resolution import resolved
 from domains.csp._expressions.trees import GLOBALS, Tree
-from domains.csp._expressions.vocabulary import Vocabulary
 from domains.csp._expressions.walks import COPIED_DEPTH, conjuncts
 from treesearch import InputError
 
 MAX_VARIABLES = 1_000_000
-MAX_VALUES = 100_000
+#: Only a `range` may have more values. It is then kept as its bounds, up to this size.
+MAX_VALUES, MAX_BOUND = 100_000, 2**52
 
 
-class CSP(Vocabulary):
+class CSP(Patterns):
     """Variables over finite sets of hashable values, and constraints on them.
 
     Names are any hashables too. Values are tried in the order given.
@@ -41,22 +44,22 @@ class CSP(Vocabulary):
 
     def __init__(self, variables: Mapping[Any, Iterable[Hashable]] | None = None) -> None:
         self._numbers: dict[Hashable, int] = {}
-        self._values: list[tuple[Hashable, ...]] = []
+        self._values: list[Sequence[Hashable]] = []
         self._constraints: list[Constraint] = []
-        self._latest: tuple[object, tuple[Hashable, ...]] = (None, ())
+        self._latest: tuple[object, Sequence[Hashable]] = (None, ())
         for name, values in (variables or {}).items():
             self.add_variable(name, values)
 
     @property
-    def variables(self) -> dict[Hashable, tuple[Hashable, ...]]:
-        """Each variable's values, by name."""
+    def variables(self) -> dict[Hashable, Sequence[Hashable]]:
+        """Each variable's values, by name: a tuple, or a `range` of over 100,000."""
         return dict(zip(self._numbers, self._values, strict=True))
 
     def add_variable(self, name: Hashable, values: Iterable[Hashable]) -> None:
         # Many variables over one immutable set of values share one tuple.
-        if not (isinstance(values, tuple | range) and values is self._latest[0]):
-            if isinstance(values, range) and len(values[: MAX_VALUES + 1]) > MAX_VALUES:
-                raise InputError(f"the variable {name!r} has more than the limit of {MAX_VALUES:,} values")
+        if isinstance(values, range):
+            self._latest = values, _values_of(name, values)
+        elif not (isinstance(values, tuple) and values is self._latest[0]):
             try:
                 # A set's order changes from one process to the next, and the tree would with it.
                 ordered = _in_stable_order(values) if isinstance(values, set | frozenset) else values
@@ -67,14 +70,16 @@ class CSP(Vocabulary):
                 ) from None
         self._declare(name, self._latest[1])
 
-    def _declare(self, name: Hashable, values: tuple[Any, ...]) -> None:
+    def _declare(self, name: Hashable, values: Sequence[Any]) -> None:
         """Values that are not distinct hashables may stand only in predicates."""
         if name in self._numbers:
             raise InputError(f"the variable {name!r} is declared twice")
-        if len(values) > MAX_VALUES or len(self._numbers) == MAX_VARIABLES:
+        if len(values) > MAX_VALUES and not isinstance(values, range):
             raise InputError(
-                f"{name!r} passes the limits of {MAX_VARIABLES:,} variables of {MAX_VALUES:,} values"
+                f"{name!r} passes the limit of {MAX_VALUES:,} listed values; a range may have more"
             )
+        if len(self._numbers) == MAX_VARIABLES:
+            raise InputError(f"{name!r} passes the limit of {MAX_VARIABLES:,} variables")
         self._numbers[name] = len(self._values)
         self._values.append(values)
 
@@ -91,12 +96,25 @@ class CSP(Vocabulary):
         self._constraints.append(Formula(scope, tuple(conjuncts(tree)) if len(scope) > 2 else _narrow(tree)))
 
     def minimize(self, objective: Any) -> None:
-        """Seek the least value of a variable, or of an expression in whole numbers."""
+        """Seek the least value of a variable, or of an expression in whole numbers or decimals."""
         self._objective = Objective(*self._numbered(Expression(*self._trees([objective]))), False)
 
     def maximize(self, objective: Any) -> None:
         """As `minimize`. Either replaces an earlier objective."""
         self._objective = Objective(*self._numbered(-Expression(*self._trees([objective]))), True)
+
+    def _add_machine(self, starts: list[list[Tree]], lengths: list[list[Tree]], ignore_empty: bool) -> bool:
+        terms = [term for axes in starts + lengths for term in axes]
+        if len(terms) != 2 * len(starts) or any(term[0] != "variable" for term in terms[: len(starts)]):
+            return False
+        if any(term[0] != "variable" and (term[0], type(term[1])) != ("constant", int) for term in terms):
+            return False
+        scope, (_, *numbered) = self._numbered(Expression(("set", *terms)))
+        if len(set(numbered[: len(starts)])) < max(len(starts), 3):
+            return False
+        halves = tuple(numbered[: len(starts)]), tuple(numbered[len(starts) :])
+        self._constraints.append(NoOverlap(scope, *halves, bool(ignore_empty)))
+        return True
 
     def _numbered(self, expression: Expression | bool) -> tuple[tuple[int, ...], Tree]:
         return resolved(as_tree(expression), self._numbers, self._values)
@@ -166,7 +184,7 @@ class CSP(Vocabulary):
             *(
                 value
                 for values in {id(self._values[v]): self._values[v] for v in scope}.values()
-                for value in values
+                for value in (() if isinstance(values, range) else values)
             ),
         ):
             if (type(term) is not int and not isinstance(plain(term), numbers.Real)) or term != term:
@@ -221,6 +239,22 @@ class CSP(Vocabulary):
 
     def __repr__(self) -> str:
         return f"<CSP: {len(self._values)} variables, {len(self._constraints)} constraints>"
+
+
+def _values_of(name: Hashable, span: range) -> Sequence[int]:
+    if len(span[: MAX_VALUES + 1]) <= MAX_VALUES:
+        return _listed(span.start, span.stop, span.step)
+    if span.step != 1 or max(-span.start, span.stop - 1) > MAX_BOUND:
+        raise InputError(
+            f"the variable {name!r} passes the limit of {MAX_VALUES:,} values, so its range needs a step "
+            "of 1 and bounds of at most 2**52 in size"
+        )
+    return span
+
+
+@functools.lru_cache(8)
+def _listed(start: int, stop: int, step: int) -> tuple[int, ...]:
+    return tuple(range(start, stop, step))
 
 
 def are_distinct_hashables(values: Sequence[Any]) -> bool:

@@ -22,7 +22,12 @@ def _read(path: Path, settings: Mapping[str, Any], recorded: Mapping[str, Any]) 
         chosen["mode"] = "all"
     if format_of(path) != "graph":
         chosen.pop("colors", None)
-    return csp.CSPDomain(csp.read(path, colors=chosen.get("colors")), **chosen)
+    model, engine = csp.read(path, colors=chosen.get("colors")), chosen.get("engine", "native")
+    if engine == "native":
+        return csp.CSPDomain(model, **chosen)
+    question = {name: chosen[name] for name in csp.CSPDomain.question if name in chosen}
+    given = {name: value for name, value in settings.items() if name not in ("count", "colors")}
+    return csp.CSPDomain(model, **question).configure(**given | {"engine": engine})
 
 
 def _claims(path: Path) -> bool:
@@ -105,6 +110,14 @@ PLUGIN = Plugin(
             help="Which child to search first.",
         ),
         Option(name="branching", metavar="values|halves|binary", help="How to divide a variable's values."),
+        Option(name="orders", metavar="on|off", help="Branch on which of two tasks comes first."),
+        Option(name="edge_finding", metavar="on|off", help="Reason on the energy of machines and resources."),
+        Option(name="scaling", metavar="on|off", help="Propagate conditions with decimals in whole numbers."),
+        Option(
+            name="restarts", metavar="on|off", help="Begin again from time to time, keeping what was learned."
+        ),
+        Option(name="improve", metavar="on|off", help="Look for better solutions beside the tree."),
+        Option(name="engine", metavar="NAME", help="native (default) or cpsat."),
     ),
     families={
         "coloring": Family(

@@ -22,13 +22,20 @@ _CHOICES: dict[str, Collection[str]] = {
     "value_order": ORDERS,
     "branching": BRANCHINGS,
 }
+SWITCHES = ("orders", "edge_finding", "scaling", "restarts", "improve")
 #: Policies leave these out while they are at their default.
-UNSTATED = {"value_order": "given", "branching": "values"}
+UNSTATED = {"value_order": "given", "branching": "values"} | dict.fromkeys(SWITCHES, False)
 
 
-def check_settings(settings: Mapping[str, Any]) -> None:
+def checked_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """With each switch as true or false."""
     for name, value in settings.items():
-        if name not in _CHOICES:
-            raise InputError(f"a CSP has no setting '{name}'. It has: {', '.join(_CHOICES)}, colors.")
-        if not isinstance(value, str) or value not in _CHOICES[name]:
+        if name in SWITCHES:
+            if not isinstance(value, bool) and value not in ("on", "off"):
+                raise InputError(f"{name} must be true or false (on or off), not {value!r}")
+        elif name not in _CHOICES:
+            known = ", ".join([*_CHOICES, *SWITCHES])
+            raise InputError(f"a CSP has no setting '{name}'. It has: {known}, colors, engine.")
+        elif not isinstance(value, str) or value not in _CHOICES[name]:
             raise InputError(f"there is no {name} {value!r}. Use one of: {', '.join(_CHOICES[name])}.")
+    return {name: value in (True, "on") if name in SWITCHES else value for name, value in settings.items()}

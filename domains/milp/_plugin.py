@@ -152,7 +152,7 @@ PLUGIN = Plugin(
         Option(name="cut_rounds", type=int, metavar="N", help="The most rounds of cuts."),
         Option(name="cut_parallelism", type=float, metavar="W", help="Favour cuts along the objective."),
         Option(name="cut_density", type=float, metavar="W", help="Favour cuts with few entries."),
-        Option(name="engine", metavar="native|scip|highs", help="Whose search to run (default native)."),
+        Option(name="engine", metavar="NAME", help="Whose search to run: native (default), scip or highs."),
         Option(name="scip_settings", metavar="FILE|paper", help="A SCIP .set file, or the paper's set-up."),
     ),
     families={

@@ -89,13 +89,14 @@ def _with_options(
     """`command` with a flag per option. Those that the user sets reach it together, as `settings`."""
     own = inspect.signature(command, eval_str=True).parameters
     parameters = [parameter for name, parameter in own.items() if name != "settings" and name not in fixed]
-    added = {option.name: (kind, option) for kind, option in options if option.name not in own}
-    for name, (kind, option) in added.items():
-        flag = typer.Option(
-            "--" + name.replace("_", "-"),
-            help=f"{kind.upper()}: {option.help}" if kind else option.help,
-            metavar=option.metavar,
-        )
+    added: dict[str, list[tuple[str, Option]]] = {}
+    for kind, option in options:
+        if option.name not in own:
+            added.setdefault(option.name, []).append((kind, option))
+    for name, uses in added.items():
+        helps = [f"{kind.upper()}: {option.help}" if kind else option.help for kind, option in uses]
+        option = uses[-1][1]
+        flag = typer.Option("--" + name.replace("_", "-"), help=" ".join(helps), metavar=option.metavar)
         annotation: Any = Annotated[option.type | None, flag]  # type: ignore[name-defined]
         parameters.append(
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

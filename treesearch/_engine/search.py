@@ -52,6 +52,9 @@ class Search(Tree):
         """An improving search has the domain to itself, so that its hooks may keep notes."""
         self._given, self._domain = domain, copy.copy(domain) if domain.improves else domain
         self._maker = NodeMaker(self._domain, self._selection)
+        if domain.improves:  # The rules are to see its notes too.
+            self._scorer = copy.copy(self._scorer)
+            self._scorer.instance = self._domain
         self._schedule = Schedule(self._domain.improvers()) if domain.improves else None
         self._stages: Iterator[Any] | None = None
 

@@ -244,8 +244,8 @@ def learn(
 def _refuse_improving(instances: Mapping[str, Instance]) -> None:
     if any(getattr(instance, "improves", False) for instance in instances.values()):
         raise InputError(
-            "regions are not exact under the setting improve, since a node depends on more than its path. "
-            "Turn it off, or use tune"
+            "regions are not exact under the setting improve, or with restarts, since a node depends on more "
+            "than its path. Turn that off, or use tune"
         )
 
 

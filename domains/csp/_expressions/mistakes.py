@@ -65,7 +65,7 @@ def check_constant(
     hint = f"; for the variable, write term({value!r})" * (value in names)
     if operator in _ON_NUMBERS:
         raise InputError(f"the constant {value!r} is not a number{hint}")
-    if hint and not any(value in domain for domain in domains):
+    if hint and not any(value in domain for domain in domains if not isinstance(domain, range)):
         warn(f"{value!r} is taken for a constant{hint}")
 
 

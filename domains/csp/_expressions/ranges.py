@@ -51,6 +51,7 @@ class Ranges:
 
 def _spanned(values: Sequence[Any]) -> tuple[Range, bool]:
     """Their range, and whether they are whole. Values that are not numbers take no part in arithmetic."""
+    values = (values[0], values[-1]) if isinstance(values, range) else values
     reals: list[Any] = [value for value in map(plain, values) if isinstance(value, int | numbers.Real)] or [0]
     if not all(abs(real) < _HUGE for real in reals):
         return _UNKNOWN, False

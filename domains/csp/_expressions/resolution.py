@@ -83,7 +83,7 @@ class _Contents:
 
 
 def _floats_among(values: Sequence[Any]) -> int:
-    if set(map(type, values)) == {int}:
+    if isinstance(values, range) or set(map(type, values)) == {int}:
         return 0
     floats = [value for value in map(plain, values) if isinstance(value, float) and value % 1]
     return _DECIMALS * bool(floats) | _NEARLY_WHOLE * any(round(value, DECIMALS) % 1 == 0 for value in floats)

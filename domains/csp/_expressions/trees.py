@@ -13,6 +13,8 @@ from treesearch import InputError
 #: `("variable", which)`, `("constant", value)`, or an operator followed by its operands.
 #: Trees share terms and may be deep, so `walks` stands in for recursion, `==`, `hash` and `repr`.
 Tree = tuple[Any, ...]
+#: A start and a length for each axis.
+Box = tuple[list[Tree], list[Tree]]
 LEAVES = ("variable", "constant")
 RELATIONS = {name: getattr(operator, name) for name in ("lt", "le", "ge", "gt", "eq", "ne")}
 #: The start, the final states, and the transitions as (state, value, next state).
@@ -154,3 +156,13 @@ TRUTHS: dict[str, Callable[..., Any]] = {name: entry[2] for name, entry in CONDI
 
 def constant(value: Any) -> Tree:
     return "constant", value
+
+
+def apart(one: Box, other: Box, ignores_empty: bool) -> Tree:
+    """That two boxes do not overlap."""
+    ways = [
+        ("le", ("add", start, length), beyond)
+        for first, second in ((one, other), (other, one))
+        for start, length, beyond in zip(*first, second[0], strict=True)
+    ]
+    return "or", *ways, *[("eq", length, constant(0)) for length in one[1] + other[1] if ignores_empty]

@@ -12,7 +12,7 @@ import numpy as np
 from domains.csp._expressions.arithmetic import is_number
 from domains.csp._expressions.expression import COMPARISONS, Expression, as_tree
 from domains.csp._expressions.mistakes import in_given_order, listed, one_for_each, variables_listed, warn
-from domains.csp._expressions.trees import Tree, constant
+from domains.csp._expressions.trees import Tree, apart, constant
 from treesearch import InputError
 
 
@@ -29,6 +29,10 @@ class Vocabulary(ABC):
 
     @abstractmethod
     def add(self, condition: Expression | bool) -> None: ...
+
+    @abstractmethod
+    def _add_machine(self, starts: list[list[Tree]], lengths: list[list[Tree]], ignore_empty: bool) -> bool:
+        """Keep plain tasks as they are, and not pair by pair; False if these are not plain."""
 
     def sum(self, variables: Iterable[Any], coefficients: Iterable[Any] | None = None) -> Expression:
         """Like `add_sum`, it compares to ten decimals."""
@@ -174,16 +178,9 @@ class Vocabulary(ABC):
         ]
         if len(set(map(len, corners + _one_each(sizes, corners, "lengths", "starts")))) > 1:
             raise InputError("all starts and lengths need the same number of axes")
-        conditions = []
-        for one, other in itertools.combinations(zip(corners, sizes, strict=True), 2):
-            apart = [
-                ("le", ("add", start, length), beyond)
-                for first, second in ((one, other), (other, one))
-                for start, length, beyond in zip(*first, second[0], strict=True)
-            ]
-            empty = [("eq", length, constant(0)) for length in one[1] + other[1] if ignore_empty]
-            conditions.append(("or", *apart, *empty))
-        self._add_all(conditions)
+        if not self._add_machine(corners, sizes, ignore_empty):
+            pairs = itertools.combinations(zip(corners, sizes, strict=True), 2)
+            self._add_all(apart(*pair, ignore_empty) for pair in pairs)
 
     def add_cumulative(
         self, starts: Iterable[Any], lengths: Iterable[Any], heights: Iterable[Any], capacity: Any

@@ -36,6 +36,7 @@ from domains.csp._kernel.store import (
     travel,
     undo,
     whole,
+    words_of,
 )
 from treesearch.plugins import compiled, compiled_helper
 
@@ -44,7 +45,8 @@ EVERYTHING, AS_PLANNED = -1, -2
 #: A child's row of outcomes: the constraint that fails, how many variables it assigns, its steps, where its
 #: changes end, the objective's bound, and how much of their domains the variables lose.
 OUTCOME = 6
-#: Unless branching is by values, a variable with more values than this is split in halves.
+#: Unless branching is by values, a variable with more values than this is split in halves. So is always one
+#: without bits.
 _SPLIT_ABOVE = 24
 
 
@@ -74,9 +76,22 @@ def _plan(network: Network, variable: int) -> int:
     """Write what each child keeps of the variable; return how many there are."""
     low, high, none = first(network, variable), last(network, variable), whole(-1)
     branching = kinds.BY_VALUES if len(network.peers) else network.branching
-    if branching != kinds.BY_VALUES and size(network, variable) > _SPLIT_ABOVE:
-        _put(network, whole(network.backwards), variable, low, (low + high) >> 1, none)
-        _put(network, whole(not network.backwards), variable, ((low + high) >> 1) + 1, high, none)
+    is_split = branching != kinds.BY_VALUES and size(network, variable) > _SPLIT_ABOVE
+    if is_split or not words_of(network, variable):
+        if low == high:
+            _put(network, whole(0), variable, low, high, none)
+            return 1
+        # Open ends make a decision say more, should it come into a nogood.
+        middle, most = (low + high) >> 1, network.count[variable] - 1
+        _put(network, whole(network.backwards), variable, low * (low == middle), middle, none)
+        _put(
+            network,
+            whole(not network.backwards),
+            variable,
+            middle + 1,
+            high if high == middle + 1 else most,
+            none,
+        )
         return 2
     order, count, unused_is_listed = network.order_start[variable], whole(0), False
     span = high - low + 1 if order < 0 else network.count[variable]
@@ -105,7 +120,8 @@ def _record(network: Network, child: int, end: int) -> int:
         head, words = HEADER * variable, network.word_start[variable]
         if variable < network.variables:
             assigned += cells[head + ASSIGNED] - backup[head + ASSIGNED]
-            loss += whole(1024 - 1024 * cells[head + SIZE] / backup[head + SIZE])
+        if variable < network.named:
+            loss += whole(1024 - 1024.0 * cells[head + SIZE] / backup[head + SIZE])
         for place in range(HEADER + network.word_start[variable + 1] - words):
             cell = np.uint64(head + place if place < HEADER else words + place - HEADER)
             changes[np.uint64(end)], changes[np.uint64(end + 1)] = cell, cells[cell] ^ backup[cell]
@@ -175,12 +191,14 @@ def make_children(
 
 
 @compiled
-def list_unassigned(network: Network, route: bytes, found: np.ndarray) -> int:
+def list_unassigned(network: Network, route: bytes, waits: np.ndarray, found: np.ndarray) -> int:
+    """Those that `waits` marks are listed only once there are no others."""
     travel(network, route)
     count = 0
-    for variable in range(network.variables):
-        found[np.uint64(count)] = variable
-        count += not is_assigned(network, variable)
+    for turn in range(2):
+        for variable in range(network.variables if count == 0 else 0):
+            found[np.uint64(count)] = variable
+            count += (not is_assigned(network, variable)) & (waits[np.uint64(variable)] == turn)
     return count
 
 

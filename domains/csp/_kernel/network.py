@@ -23,10 +23,13 @@ PRODUCT = 11  # Nothing. The scope is the result and two factors.
 LEX = 12  # Whether it is strict. The scope is one row and then the other.
 CIRCUIT = 13  # Nothing. A DIFFERENT goes with it.
 CUMULATIVE = 14  # Nothing. The scope is the capacity, then each task's start, length and height.
+LAG = 15  # By how much the second variable is at least after the first.
+ORDER = 16  # Two lags: the first holds if the third variable is 0, and the second, the other way, if it is 1.
+ENERGY = 17  # As CUMULATIVE. It is implied by other parts.
 # Only edges have these kinds.
-CHECKED = 15  # The part is checked once its variables are assigned, or all but one.
-COUNTED = 16  # The part, a sum, only asks whether the variable has one certain value.
-ITEM = 17  # The part, an element, needs the variable only while its index can point there.
+CHECKED = 18  # The part is checked once its variables are assigned, or all but one.
+COUNTED = 19  # The part, a sum, only asks whether the variable has one certain value.
+ITEM = 20  # The part, an element, needs the variable only while its index can point there.
 
 # What a sum demands of its range. If it is REPORTED, the scope ends with a variable that says if it holds.
 INSIDE, OUTSIDE, REPORTED = 0, 1, 2
@@ -49,7 +52,9 @@ PAUSE_AT, UNDER_WAY, COUNTERS = range(10, 13)
 
 
 class Network(Struct):
-    #: The model's own variables come first, and helpers after them.
+    #: The model's own variables come first, then the orders, and helpers last. Those before the helpers are
+    #: branched on.
+    named: int
     variables: int
     #: The variable to minimize, or -1.
     objective: int
@@ -66,7 +71,7 @@ class Network(Struct):
     values: np.ndarray
     #: Where `values` lists their numbers in the model's order, or -1 if that is rising.
     order_start: np.ndarray
-    #: Where its bits stand among the cells. A helper with very many values has none, only bounds.
+    #: Where its bits stand among the cells. A variable with very many values has none, only bounds.
     word_start: np.ndarray
     #: The variables among which unused values are alike, so that trying one of those is enough.
     peers: np.ndarray
@@ -106,3 +111,9 @@ class Network(Struct):
     plan: np.ndarray
     outcomes: np.ndarray
     changes: np.ndarray
+    #: The nogoods' decisions, as rows of a plan. Each nogood has two watches: a decision, and the next watch
+    #: on its variable.
+    decisions: np.ndarray
+    nogood_start: np.ndarray
+    watches: np.ndarray
+    first_watch: np.ndarray

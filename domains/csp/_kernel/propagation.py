@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.csp._kernel import arithmetic, basic, structured, tables
+from domains.csp._kernel import arithmetic, basic, structured, tables, tasks
 from domains.csp._kernel import network as kinds
 from domains.csp._kernel.network import (
     ARC,
     ASSIGNED,
     CLOCK,
     CONSISTENT,
+    FAILED_OUTRIGHT,
     HEAD,
     HEADER,
     NONE,
@@ -26,6 +27,7 @@ from domains.csp._kernel.network import (
     TAIL,
     Network,
 )
+from domains.csp._kernel.nogoods import spread_nogoods
 from domains.csp._kernel.store import find, had, has, is_assigned, lowest, remove, scope_of, size, words_of
 from treesearch.plugins import compiled_helper
 
@@ -73,6 +75,8 @@ def revise(network: Network, scratch: np.ndarray | None, part: int) -> bool:
             return structured.revise_circuit(network, scope, scratch)
         if kind == kinds.CUMULATIVE:
             return structured.revise_cumulative(network, scope, scratch)
+        if kind == kinds.ENERGY:
+            return tasks.revise_energy(network, scope, scratch)
     return True
 
 
@@ -97,10 +101,10 @@ def _spread_item(network: Network, part: int, item: int, index: int, place: int)
 
 
 @compiled_helper
-def _spread(network: Network, source: int) -> int:
-    """Revise the cheap parts on a variable that shrank, and schedule the others. Return one that fails."""
+def _spread(network: Network, scratch: np.ndarray | None, source: int) -> int:
+    """Revise the cheap parts on a variable that shrank, and schedule the others. Return as `propagate`."""
     edges, is_single = network.edges, size(network, source) == 1
-    if is_single and (network.level == ARC or source >= network.variables):
+    if is_single and (network.level == ARC or source >= network.named):
         network.cells[HEADER * source + ASSIGNED] = 1
     is_set, value = is_assigned(network, source), lowest(network, source)
     network.counters[STEPS] += 12 + network.edge_start[source + 1] - network.edge_start[source]
@@ -108,7 +112,12 @@ def _spread(network: Network, source: int) -> int:
         edge = np.uint64(place)
         part, kind, other, detail = edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3]
         holds = True
-        if kind == kinds.UNEQUAL:
+        if scratch is not None and kind == kinds.ORDER:
+            holds = tasks.revise_order(network, part)
+        elif scratch is not None and kind == kinds.LAG:
+            earlier, later = (other, source) if detail else (source, other)
+            holds = tasks.revise_lag(network, earlier, later, network.data[network.data_start[part]])
+        elif kind == kinds.UNEQUAL:
             holds = not is_single or remove(network, other, find(network, other, value + detail))
         elif kind == kinds.CLAUSE:
             holds = has(network, source, detail) or basic.revise_clause(network, part)
@@ -134,8 +143,9 @@ def _spread(network: Network, source: int) -> int:
             if network.revised_at[part] < network.changed_at[source]:
                 schedule(network, part)
         if not holds:
-            return part
-    return CONSISTENT
+            return network.owner[part]
+    is_watched = network.first_watch[np.uint64(source)] >= 0
+    return FAILED_OUTRIGHT if is_watched and not spread_nogoods(network, source) else CONSISTENT
 
 
 @compiled_helper
@@ -152,11 +162,11 @@ def propagate(network: Network, scratch: np.ndarray | None) -> int:
             source = network.queue[counters[HEAD] & (len(network.queue) - 1)]
             counters[HEAD] += 1
             network.queued[source] = False
-            failed = _spread(network, source)
+            failed = _spread(network, scratch, source)
         is_dear = int(counters[PART_HEAD] == counters[PART_TAIL])
         head = PART_HEAD + 2 * is_dear
         if counters[head] == counters[head + 1]:
-            return CONSISTENT if failed == CONSISTENT else network.owner[failed]
+            return failed
         if failed == CONSISTENT and counters[STEPS] > counters[PAUSE_AT]:
             return PAUSED
         part = network.part_queue[is_dear, counters[head] & (network.part_queue.shape[1] - 1)]
@@ -169,6 +179,6 @@ def propagate(network: Network, scratch: np.ndarray | None) -> int:
             continue
         network.revised_at[part] = counters[CLOCK]
         if not revise(network, scratch, part):
-            failed = part
+            failed = network.owner[part]
         elif network.kind[part] in (kinds.SLICED, kinds.ALLOWED):  # Its own changes tell it nothing new.
             network.revised_at[part] = counters[CLOCK]

@@ -4,7 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.csp._kernel.network import FAILED_OUTRIGHT, NO_CHECKS, NONE, STEPS
+from domains.csp._kernel.network import (
+    ASSIGNED,
+    CONSISTENT,
+    FAILED_OUTRIGHT,
+    LOW,
+    NO_CHECKS,
+    NONE,
+    STEPS,
+    UNLIMITED,
+)
+from domains.csp._node.nogoods import DECISIONS, NOGOODS
 from domains.csp._node.patience import Patience
 from domains.csp._node.python_checks import PythonChecks
 from domains.csp._node.state import ORIGIN, CSPState
@@ -18,7 +28,14 @@ _ENTRY_WORK, _SETUP_WORK = 1.1, 700.0
 
 class Maker:
     def __init__(
-        self, lowered: Lowered, *, mode: str, propagation: str, value_order: str, branching: str
+        self,
+        lowered: Lowered,
+        *,
+        mode: str,
+        propagation: str,
+        value_order: str,
+        branching: str,
+        restarts: bool = False,
     ) -> None:
         layout, self._lowered, self._is_max = lowered.layout, lowered, mode == "max"
         self._looks_ahead = LEVELS[propagation] != NONE
@@ -29,13 +46,18 @@ class Maker:
             branching=BRANCHINGS[branching],
             backwards=value_order == "reversed",
             peers=np.flatnonzero(layout.degrees * (lowered.interchangeable and mode != "all")),
+            nogoods=(NOGOODS, DECISIONS) if restarts else (0, 0),
         )
+        #: For each variable, the number of its value in the best solution. Children that have it come first.
+        self.guide: list[int] | None = None
+        self._notes_decisions = restarts
+        self._completes = mode == "first" and propagation == "arc" and bool(self.space.waits.any())
         self._patience = Patience()
         checks = PythonChecks(self.space, self._patience, looks_ahead=self._looks_ahead)
         self._checks = checks if lowered.python else None
         #: What a child's loss is multiplied by to sort it; 0 keeps the kernel's order.
         self._loss_sign = {"roomiest": 1, "tightest": -1}.get(value_order, 0)
-        self._is_plain = not (self._checks or self._is_max or self._loss_sign)
+        self._is_plain = not (self._checks or self._is_max or self._loss_sign or restarts or self._completes)
 
     def root(self) -> CSPState:
         lowered = self._lowered
@@ -47,13 +69,40 @@ class Maker:
 
     def children(self, state: CSPState, variable: int, ceiling: int) -> list[CSPState]:
         """`ceiling` is the most that the objective may be in them."""
-        if self._is_plain:
-            return self.space.children(state, variable, ceiling)
+        space, guide = self.space, self.guide
+        if self._is_plain and guide is None:
+            return space.children(state, variable, ceiling)
+        if self._completes and space.waits[variable] and (earliest := self._earliest(state)):
+            return [earliest]
         losses: list[int] = []
-        children = self.space.children(state, variable, ceiling, losses)
+        children = space.children(state, variable, ceiling, losses)
+        decisions = space.network.plan[: len(children)].tolist() if self._notes_decisions or guide else []
         if self._checks or self._is_max:
             children = self._all_finished(children)
-        return self._sorted(children, losses) if self._loss_sign else children
+        for row in range(len(decisions)):
+            children[row]._decisions, children[row]._row = decisions, row
+        ordered = self._sorted(children, losses) if self._loss_sign else children
+        if guide is not None:
+            number = guide[variable]
+            for child, (_, low, high, without) in zip(children, decisions, strict=True):
+                if low <= number <= high and number != without and child is not ordered[0]:
+                    return [child, *[other for other in ordered if other is not child]]
+        return ordered
+
+    def below(self, state: CSPState, cuts: np.ndarray, ceiling: int) -> CSPState:
+        """A state under `state`, with these rows of a plan made."""
+        return self._all_finished([self.space.below(state, cuts, ceiling)])[0]
+
+    def renewed(self, root: CSPState, ceiling: int) -> CSPState:
+        return self._all_finished([self.space.renewed(root, ceiling)])[0]
+
+    def _earliest(self, state: CSPState) -> CSPState | None:
+        """With all times as early as they can be, if that is a solution and none below `state` is better."""
+        heads = self.space.heads(state)
+        times = np.flatnonzero(heads[:, ASSIGNED] == 0)
+        child = self.below(state, fixing(times, heads[times, LOW]), UNLIMITED)
+        is_best = child._failed == CONSISTENT and not child._unassigned and child._bound == state._bound
+        return child if is_best else None
 
     def _sorted(self, children: list[CSPState], losses: list[int]) -> list[CSPState]:
         """By their bound, and then by their loss."""
@@ -85,3 +134,8 @@ class Maker:
         broken += self._lowered.impossible + (self._checks.count_broken(state) if self._checks else 0)
         state._bound = len(layout.constraint_start) - 1 - broken
         return state
+
+
+def fixing(variables: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """The rows of a plan that give the variables the values of these numbers."""
+    return np.column_stack([variables, numbers, numbers, np.full(len(variables), -1)])

@@ -7,8 +7,8 @@ from collections import defaultdict
 from domains.csp._constraints import Pruning
 from domains.csp._kernel.network import ASSIGNED, CONSISTENT, HEADER, UNLIMITED
 from domains.csp._node.patience import Patience
-from domains.csp._node.state import ORIGIN, CSPState
-from domains.csp._node.workspace import Cut, Workspace
+from domains.csp._node.state import ORIGIN, CSPState, Decision
+from domains.csp._node.workspace import Workspace
 from domains.csp._root.lowering import PythonConstraint
 
 # The work of looking at one variable of a constraint, and of one call of its function.
@@ -49,7 +49,7 @@ class PythonChecks:
         complete = (c for c in self._constraints if all(map(space.is_assigned, c.scope)))
         return sum(self._check(constraint, state) is None for constraint in complete)
 
-    def _check(self, constraint: PythonConstraint, state: CSPState) -> list[Cut] | None:
+    def _check(self, constraint: PythonConstraint, state: CSPState) -> list[Decision] | None:
         """The values that must go, or None if the constraint fails."""
         space, scope = self._space, constraint.scope
         self._check_time()
@@ -57,7 +57,7 @@ class PythonChecks:
         waiting = space.waiting(scope)
         if len(waiting) > 1 and self._looks_ahead and isinstance(constraint.function, Pruning):
             return self._prune(constraint.function, scope, state)
-        if len(waiting) > self._looks_ahead:
+        if len(waiting) > self._looks_ahead or not all(space.lowered.palettes[v].words for v in waiting):
             return []
         arguments = list(map(space.first_value, scope))
         if not waiting:
@@ -69,7 +69,7 @@ class PythonChecks:
             space.numbers_left(variable),
         )
         state._work += _CALL_WORK * len(numbers)
-        cuts = []
+        cuts: list[Decision] = []
         for number in numbers:
             self._check_time()
             arguments[place] = values[number]
@@ -80,13 +80,13 @@ class PythonChecks:
                 space.has_unjudged_values = True
         return cuts if len(cuts) < len(numbers) else None
 
-    def _prune(self, function: Pruning, scope: tuple[int, ...], state: CSPState) -> list[Cut] | None:
+    def _prune(self, function: Pruning, scope: tuple[int, ...], state: CSPState) -> list[Decision] | None:
         space = self._space
         left = list(map(space.values_left, scope))
         state._work += _CALL_WORK * (4 * len(scope))
         if (kept := function.prune(left, list(map(space.is_assigned, scope)))) is None:
             return None
-        cuts = []
+        cuts: list[Decision] = []
         for variable, before, after in zip(scope, left, kept, strict=True):
             if len(after) < len(before):
                 staying, numbers = set(map(id, after)), space.numbers_left(variable)

@@ -2,15 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from domains.csp._kernel.network import CONSISTENT
+
+#: A variable, the numbers of the first and last value that it keeps, and of one that it loses, or -1.
+Decision = Sequence[int]
 
 
 class CSPState:
     """A node. Rules read it through `CSPDomain.values` and `CSPDomain.assignment`."""
 
-    __slots__ = ("_bound", "_changes", "_depth", "_failed", "_parent", "_unassigned", "_work")
+    __slots__ = (
+        "_bound",
+        "_changes",
+        "_decisions",
+        "_depth",
+        "_failed",
+        "_parent",
+        "_row",
+        "_unassigned",
+        "_work",
+    )
+    #: In a search that restarts: the decisions of its parent's children, and which is its own.
+    _decisions: list[Decision]
+    _row: int
 
     def __init__(
         self, parent: CSPState, changes: bytes, failed: int, assigned: int, bound: int, work: float

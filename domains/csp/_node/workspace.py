@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -14,21 +15,20 @@ from domains.csp._kernel.network import (
     ASSIGNED,
     CONSISTENT,
     HEADER,
+    HIGH,
     LOW,
     PLANNED,
     PYTHON,
     UNDER_WAY,
     UNLIMITED,
 )
-from domains.csp._node.state import ORIGIN, CSPState
+from domains.csp._node.state import ORIGIN, CSPState, Decision
 from domains.csp._root.limits import check_time
 from domains.csp._root.lowering import Lowered
 from treesearch.plugins import TimeIsUp, cached_attribute, specialized
 
 # Work is in microseconds: those of a step that the kernels count, and of Python and the engine for a node.
 STEP_WORK, _NODE_WORK = 0.004, 3.0
-#: A variable, the numbers of the first and last value that it keeps, and of one that it loses, or -1.
-Cut = tuple[int, int, int, int]
 #: The network's arrays that say how far a branching has come.
 _PROGRESS = (
     "cells backup counters queue queued part_queue part_queued touched is_touched changed_at revised_at plan"
@@ -59,10 +59,14 @@ class Workspace:
         self._suspended: _Suspended | None = None
         self._make = specialized(branching.make_children, self.network, self.scratch, b"", 0, 0, 0)
         self._found = np.zeros(layout.own + 1, np.int64)
-        self._list_unassigned = specialized(branching.list_unassigned, self.network, b"", self._found)
+        #: By variable: whether it is branched on only once no other is left.
+        self.waits = layout.waiting_times()
+        self._list_unassigned = specialized(
+            branching.list_unassigned, self.network, b"", self.waits, self._found
+        )
         self._outcomes, self._changes = self.network.outcomes.data, self.network.changes.data.cast("B")
         self._cells, self._word_start = self.network.backup.data, layout.word_start.tolist()
-        self._values = [palette.values for palette in lowered.palettes[: layout.own]]
+        self._values = [palette.values for palette in lowered.palettes[: layout.named]]
 
     def leave_for(self, target: CSPState) -> bytes:
         """The route for a kernel. Once that has run, set `here`."""
@@ -86,7 +90,7 @@ class Workspace:
 
     def root(self) -> CSPState:
         root = self._only_child(ORIGIN, EVERYTHING, 0)
-        root._unassigned += len(self._values) - int(self._full[ASSIGNED::HEADER][: len(self._values)].sum())
+        root._unassigned += len(self.waits) - int(self._full[ASSIGNED::HEADER][: len(self.waits)].sum())
         return root
 
     def _reset(self) -> None:
@@ -137,7 +141,7 @@ class Workspace:
             losses += suspended.losses
         return suspended.children
 
-    def narrowed(self, state: CSPState, cuts: Sequence[Cut]) -> CSPState:
+    def narrowed(self, state: CSPState, cuts: Sequence[Decision]) -> CSPState:
         """A state in the place of `state`, with these cuts made and propagated."""
         plan = self.network.plan
         for start in range(0, len(cuts), len(plan)):
@@ -150,12 +154,35 @@ class Workspace:
                 break
         return state
 
-    def _only_child(self, state: CSPState, task: int, cuts: int) -> CSPState:
+    def below(self, state: CSPState, cuts: np.ndarray, ceiling: int) -> CSPState:
+        """A state under `state`, with these rows of a plan made and propagated."""
+        plan, child = self.network.plan, state
+        for start in range(0, max(len(cuts), 1), len(plan)):
+            plan[: len(cuts) - start] = cuts[start : start + len(plan)]
+            work, child = (
+                child._work * (child is not state),
+                self._only_child(child, AS_PLANNED, min(len(cuts) - start, len(plan)), ceiling),
+            )
+            child._work += work
+            if child._failed != CONSISTENT:
+                break
+        return child
+
+    def renewed(self, root: CSPState, ceiling: int) -> CSPState:
+        """A state under `root`, in which all parts and nogoods have had their say again."""
+        return self._only_child(root, EVERYTHING, 0, ceiling)
+
+    def _only_child(self, state: CSPState, task: int, cuts: int, ceiling: int = UNLIMITED) -> CSPState:
         self.network.counters[PLANNED] = cuts
-        return self.children(state, task, UNLIMITED)[0]
+        return self.children(state, task, ceiling)[0]
+
+    def heads(self, state: CSPState) -> np.ndarray:
+        """The first cells of each variable that is branched on. They change with the next state visited."""
+        self.visit(state)
+        return self.network.backup[: HEADER * len(self.waits)].reshape(-1, HEADER)
 
     def unassigned(self, state: CSPState) -> np.ndarray:
-        count = self._list_unassigned(self.network, self.leave_for(state), self._found)
+        count = self._list_unassigned(self.network, self.leave_for(state), self.waits, self._found)
         self.here = state
         return self._found[:count].copy()
 
@@ -194,20 +221,30 @@ class Workspace:
     def first_values(self) -> list[Any]:
         """Of all the model's variables."""
         numbers = self._cells[LOW : HEADER * len(self._values) : HEADER].tolist()
-        return list(map(list.__getitem__, self._values, numbers))  # type: ignore[arg-type]
+        return list(map(operator.getitem, self._values, numbers))
 
     def numbers_left(self, variable: int) -> Sequence[int]:
         """In the model's order."""
         start, end = self._word_start[variable : variable + 2]
-        order = self.lowered.palettes[variable].order
+        if start == end:
+            return range(self._cells[HEADER * variable + LOW], self._cells[HEADER * variable + HIGH] + 1)
+        order = self.lowered.palettes[variable].order if variable < len(self._values) else None
         if end - start == 1 and order is None:
             return _set_bits(self._cells[start])
         flags = np.unpackbits(self.network.backup[start:end].view(np.uint8), bitorder="little")
         return (np.flatnonzero(flags) if order is None else order[flags[order] > 0]).tolist()
 
-    def values_left(self, variable: int) -> list[Any]:
-        values = self._values[variable]
-        return [values[number] for number in self.numbers_left(variable)]
+    def values_left(self, variable: int) -> Any:
+        """A list; or a range, if the variable has only bounds. An order has 0 and 1."""
+        values, numbers = (
+            self._values[variable] if variable < len(self._values) else (0, 1),
+            self.numbers_left(variable),
+        )
+        return (
+            values[numbers.start : numbers.stop]
+            if isinstance(numbers, range)
+            else [values[n] for n in numbers]
+        )
 
 
 @functools.lru_cache(4096)

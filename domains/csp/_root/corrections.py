@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from domains.csp._constraints import Formula, Sum
+from domains.csp._constraints import Formula, Sum, spelled_out
 from domains.csp._expressions.arithmetic import DECIMALS, ROUNDING, plain
 from domains.csp._expressions.ranges import Ranges
 from domains.csp._expressions.trees import Tree
@@ -30,7 +30,7 @@ _PARTLY_COMPILED = {"pow", "cumulative", "regular", "nvalues"}
 def is_corrected(model: CSP, mode: str) -> bool:
     audit = _Audit(model._values, is_in_python=mode == "max")
     trees = [] if model._objective is None else [model._objective.minimized]
-    for constraint in model._constraints:
+    for constraint in map(spelled_out, model._constraints):
         if isinstance(constraint, Sum) and audit.rounds_otherwise(constraint):
             return True
         if isinstance(constraint, Formula):
@@ -40,7 +40,7 @@ def is_corrected(model: CSP, mode: str) -> bool:
 
 class _Values:
     def __init__(self, values: Sequence[Any]) -> None:
-        self.types = set(map(type, values))
+        self.types = {int} if isinstance(values, range) else set(map(type, values))
         reals = [] if self.types == {int} else [v for v in map(plain, values) if isinstance(v, numbers.Real)]
         self.has_decimals = any(isinstance(real, float) and real % 1 for real in reals)
 

@@ -36,10 +36,19 @@ class Layout:
     """The arrays that all searches of a model share."""
 
     def __init__(self, variables: Variables, parts: Parts, objective: int) -> None:
-        self.own, self.objective = variables.own, objective
-        self._lay_out_variables(variables.palettes)
+        #: How many are the model's own, and how many are branched on. Orders move up to be among those.
+        self.named, self.own = variables.own, variables.own + len(parts.orders)
+        is_helper = np.arange(len(variables.palettes)) >= self.named
+        is_helper[parts.orders] = False
+        sequence = np.argsort(is_helper, kind="stable")
+        places = np.argsort(sequence)
+        self.objective = objective if objective < 0 else int(places[objective])
+        self._lay_out_variables(
+            [variables.palettes[v] for v in sequence.tolist()] if parts.orders else variables.palettes
+        )
         self.kind, self.owner = np.array(parts.kinds, np.int64), np.array(parts.owners, np.int64)
         self.scope_start, self.scope = flat(parts.scopes)
+        self.scope = places[self.scope]
         self.arity = np.diff(self.scope_start)
         #: For each entry of `scope`, its part.
         self.part_of = np.repeat(np.arange(len(self.kind)), self.arity)
@@ -47,6 +56,11 @@ class Layout:
         self._lay_out_data(parts.data)
         Pace().count(len(self.kind) // 64)
         self.constraint_start, self.constraint_scope = flat(parts.constraints)
+        self.constraint_scope = places[self.constraint_scope]
+        #: For each order, its two tasks; and the lags that it chooses between.
+        orders = np.flatnonzero(self.kind == kinds.ORDER)[:, None]
+        self.pairs = self.scope[self.scope_start[orders] + np.arange(2)]
+        self.pair_lags = self.data[self.data_start[orders] + np.arange(2)]
         self.degrees = np.bincount(self.constraint_scope, minlength=self.own)
         counted = self.kind == kinds.DIFFERENT
         #: The most values that an all-different counts.
@@ -94,7 +108,8 @@ class Layout:
             number = self.values[self.order_start[variable]] if self.order_start[variable] >= 0 else 0
             heads[variable] = 1, number, number, 1
             cells[self.word_start[variable] : self.word_start[variable + 1]] = 0
-            cells[self.word_start[variable] + (number >> 6)] = np.int64(1) << (number & 63)
+            if self.words[variable]:
+                cells[self.word_start[variable] + (number >> 6)] = np.int64(1) << (number & 63)
         return cells
 
     def scratch(self) -> np.ndarray | None:
@@ -104,18 +119,38 @@ class Layout:
         row_words = self.data[self.data_start[self.kind == kinds.SLICED]].max(initial=0)
         return np.zeros(3 * max(row_words, self.arity.max()) + self.words.sum(), np.int64)
 
+    def waiting_times(self) -> np.ndarray:
+        """By variable: whether it is a time that the orders leave no reason to put off."""
+        is_free = np.isin(self.kind, (kinds.LAG, kinds.ORDER, kinds.ENERGY, kinds.EXTREME)) | (
+            self.arity == 1
+        )
+        if self.objective >= 0:
+            is_free |= self.owner == len(self.constraint_start) - 2
+        bound = np.bincount(self.scope, ~is_free[self.part_of], len(self.count))[: self.own]
+        return (bound == 0) & (np.arange(self.own) < self.named) & (self.own > self.named)
+
     def network(
-        self, cells: np.ndarray, *, level: int, branching: int, backwards: bool, peers: np.ndarray
+        self,
+        cells: np.ndarray,
+        *,
+        level: int,
+        branching: int,
+        backwards: bool,
+        peers: np.ndarray,
+        nogoods: tuple[int, int],
     ) -> Network:
-        """A network with work space of its own."""
+        """A network with work space of its own, and room for so many `nogoods` and decisions in them."""
         variables, parts = len(self.count), len(self.kind)
-        has_helper = np.bincount(self.part_of, self.scope >= self.own, parts) > 0
+        has_helper = (
+            np.bincount(self.part_of, (self.scope >= self.own) | (self.words[self.scope] == 0), parts) > 0
+        )
         is_checked = (self.kind <= kinds.PYTHON) & ~has_helper & (level != kinds.ARC)
         edge_start, edges = self._edges(is_checked)
-        widest = int(self.count[: self.own].max(initial=0)) + 2
+        widest = int((self.count * (self.words > 0))[: self.own].max(initial=0)) + 2
         shared = "count least value_start values order_start word_start kind owner scope_start scope"
         return Network(
             **{name: getattr(self, name) for name in f"{shared} data_start data_end data".split()},
+            named=self.named,
             variables=self.own,
             objective=self.objective,
             level=level,
@@ -125,7 +160,9 @@ class Layout:
             stint=max(_STINT // (1 + int(self.words.max(initial=0)) // 8), 1),
             peers=peers,
             is_checked=is_checked,
-            is_dear=(self.arity > _DEAR_ARITY) | (self.data_end - self.data_start > _DEAR_DATA),
+            is_dear=(self.arity > _DEAR_ARITY)
+            | (self.kind == kinds.ENERGY)
+            | (self.data_end - self.data_start > _DEAR_DATA),
             edge_start=edge_start,
             edges=edges,
             cells=cells.copy(),
@@ -141,9 +178,13 @@ class Layout:
             revised_at=np.zeros(parts, np.int64),
             kept=np.zeros(int(self.words.max(initial=1)), np.int64),
             tally=np.zeros(self.symbols, np.int64),
-            plan=np.zeros((max(widest, 256), 4), np.int64),
+            plan=np.zeros((max(widest, 256, self.own), 4), np.int64),
             outcomes=np.zeros(OUTCOME * widest, np.int64),
             changes=np.empty(4 * len(cells) + 8192, np.int64),
+            decisions=np.empty((nogoods[1], 4), np.int64),
+            nogood_start=np.zeros(nogoods[0] + 1, np.int64),
+            watches=np.empty((2 * nogoods[0], 2), np.int64),
+            first_watch=np.full(variables, -1, np.int64),
         )
 
     def _edges(self, is_checked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -168,7 +209,7 @@ class Layout:
         # A table on one variable has said all that it can at the root. So has a constant, but all-different
         # takes its value from the others only along its edge.
         is_constant = (self.count[scope] == 1) & (scope >= self.own)
-        is_constant &= (kind != kinds.UNEQUAL) & (kind != kinds.DIFFERENT)
+        is_constant &= ~np.isin(kind, (kinds.UNEQUAL, kinds.DIFFERENT, kinds.LAG))
         needed = np.flatnonzero(((self.arity[part] > 1) | (kind != kinds.ALLOWED)) & ~is_constant)
         needed = needed[np.argsort(scope[needed], kind="stable")]
         edges = np.stack([part, kind, other, detail], axis=1)[needed]

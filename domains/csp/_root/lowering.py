@@ -13,27 +13,33 @@ import numpy as np
 from domains.csp._constraints import (
     ANY,
     ANY_NUMBER,
-    RELATIONS,
     Clause,
     Constraint,
     Different,
     Formula,
+    NoOverlap,
     Predicate,
     Pruning,
     Sum,
+    SumHolds,
     Table,
 )
-from domains.csp._expressions.arithmetic import compare_sums, plain
+from domains.csp._expressions.arithmetic import plain
+from domains.csp._expressions.decimals import Scaler
 from domains.csp._expressions.evaluation import Intension
+from domains.csp._expressions.trees import Tree
 from domains.csp._expressions.walks import variables_of
 from domains.csp._kernel import network as kinds
 from domains.csp._kernel.network import UNLIMITED
-from domains.csp._model import CSP
+from domains.csp._model import CSP, MAX_VALUES
 from domains.csp._root.formulas.posting import Poster
 from domains.csp._root.layout import Layout
 from domains.csp._root.limits import Pace, check_time
 from domains.csp._root.parts import MAX_AXES, Parts, Relation
-from domains.csp._root.variables import Variables
+from domains.csp._root.tasks import Task, Tasks
+from domains.csp._root.times import for_bounds, has_tasks, times_of
+from domains.csp._root.variables import LARGEST, Variables
+from treesearch import InputError
 
 # A predicate is evaluated on every combination up front, and then runs compiled, within these counts.
 _TABULATED_EACH, _TABULATED_IN_ALL = 100_000, 3_000_000
@@ -47,17 +53,40 @@ class PythonConstraint(NamedTuple):
     function: Callable[..., object]
 
 
+class Style(NamedTuple):
+    """The settings that shape the network."""
+
+    orders: bool = False
+    edge_finding: bool = False
+    scaling: bool = False
+    #: For another solver, machines stay whole.
+    is_for_others: bool = False
+
+
 class Lowered:
     """A CSP's network. Raises TimeIsUp if the search's time limit passes while it is made."""
 
-    def __init__(self, model: CSP, mode: str) -> None:
+    def __init__(self, model: CSP, mode: str, style: Style) -> None:
         #: Max-CSP weighs each constraint as a whole, so none is decomposed.
         self._keeps_whole = mode == "max"
-        self._variables = Variables(model._values)
+        if self._keeps_whole and any(isinstance(values, range) for values in model._values):
+            raise InputError(f"the mode 'max' takes variables of at most {MAX_VALUES:,} values")
+        self._style = style = Style() if self._keeps_whole else style
+        is_scheduled = style.orders and has_tasks(model)
+        self._variables, self._scaler = (
+            Variables(model._values, times_of(model) if is_scheduled else ()),
+            Scaler(model._values),
+        )
         self.palettes = self._variables.palettes
         self.python: list[PythonConstraint] = []
-        self._parts = Parts(self._variables)
-        self._poster = Poster(self._variables, self._parts)
+        self._parts = Parts(self._variables, makes_lags=is_scheduled)
+        self._tasks = Tasks(
+            self._variables,
+            self._parts,
+            orders=style.orders and not style.is_for_others,
+            edge_finding=style.edge_finding,
+        )
+        self._poster = Poster(self._variables, self._parts, self._tasks)
         self._relations: dict[Hashable, Relation | None] = {}
         self._evaluations, self._pace = 0, Pace()
         #: Whether some variable has no values at all.
@@ -68,24 +97,42 @@ class Lowered:
             else:
                 check_time()
             self._lower(constraint)
-        objective = -1
+        self._tasks.finish()
+        #: The objective's variable counts in so many parts of one.
+        objective, self.unit = -1, 1
         if model._objective is not None and not self.is_void:
             self._parts.constraints.append(model._objective.scope)
             if mode == "first":
-                objective = self._poster.objective(model._objective.minimized)
+                objective = self._objective(model._objective.minimized)
         self.layout = Layout(self._variables, self._parts, objective)
         self.impossible = self._parts.impossible
         #: Whether any renaming of the values maps solutions to solutions.
         self.interchangeable = (
             model._objective is None
             and len(set(self.palettes)) == 1
+            and self.palettes[0].words > 0
             and all(isinstance(constraint, Different) for constraint in model._constraints)
         )
-        del self._parts, self._poster, self._relations
+        del self._parts, self._poster, self._relations, self._tasks, self._scaler
+
+    def _objective(self, tree: Tree) -> int:
+        if (variable := self._poster.objective(tree)) is None and (scaled := self._scaler.scaled(tree)):
+            variable, self.unit = self._poster.objective(scaled.tree), scaled.unit
+        if variable is None:
+            raise InputError(
+                "an objective must compute with numbers of at most ten decimals, and of at most 2**52 in "
+                "size once those are scaled away; round others, and price values that are no numbers by "
+                "conditions, as in 3 * (shift == 'night')"
+            )
+        return variable
 
     def _lower(self, constraint: Constraint) -> None:
+        if isinstance(constraint, Table | Clause | Sum) and self._needs_bits(constraint):
+            constraint = for_bounds(constraint)
         if isinstance(constraint, Formula):
             return self._formula(constraint)
+        if isinstance(constraint, NoOverlap):
+            return self._machine(constraint)
         scope = tuple(dict.fromkeys(constraint.scope))
         self._parts.constraints.append(scope)
         if isinstance(constraint, Different):
@@ -102,13 +149,63 @@ class Lowered:
         else:
             self._predicate(constraint, scope)
 
+    def _needs_bits(self, constraint: Table | Clause | Sum) -> bool:
+        """Whether it would list the values of a variable that has only bounds."""
+        palettes = [self.palettes[variable] for variable in constraint.scope]
+        if all(palette.words for palette in palettes):
+            return False
+        if not isinstance(constraint, Sum):
+            return True
+        numbers = map(plain, (constraint.total, *constraint.coefficients))
+        return not (all(type(number) is int for number in numbers) and all(p.is_whole for p in palettes))
+
     def _formula(self, formula: Formula) -> None:
         for tree in [("and", *formula.conjuncts)] if self._keeps_whole else formula.conjuncts:
             self._pace.count()
             scope = variables_of(tree)
+            if len(scope) == 2 and self._tasks.has_room_for(1) and (order := self._poster.as_order(tree)):
+                self._tasks.add_order(*order)
+                continue
             self._parts.constraints.append(scope)
-            if self._keeps_whole or not self._poster.post(tree):
+            if self._keeps_whole or not (self._poster.post(tree) or self._post_scaled(tree, scope)):
                 self._predicate(Predicate(scope, Intension(tree, scope)), scope)
+
+    def _post_scaled(self, tree: Tree, scope: tuple[int, ...]) -> bool:
+        """False if Python must still check it."""
+        if not self._style.scaling and all(self.palettes[variable].words for variable in scope):
+            return False
+        if (scaled := self._scaler.scaled(tree)) and scaled.unit == 1 and self._poster.post(scaled.tree):
+            return True
+        if implied := self._scaler.implied(tree):
+            self._poster.post(implied)
+        return False
+
+    def _machine(self, machine: NoOverlap) -> None:
+        tasks, count = self._tasks, len(machine.starts)
+        if not (self._style.orders or self._style.edge_finding) or not all(
+            self.palettes[variable].is_whole for variable in machine.scope
+        ):
+            return self._formula(machine.as_formula())
+        unit, starts = tasks.constant(1), [start for _, start in machine.starts]
+        lengths = [
+            tasks.constant(length) if kind == "constant" else length for kind, length in machine.lengths
+        ]
+        least = min(self.palettes[length].least for length in lengths)
+        if least < 0 or max(self.palettes[length].most for length in lengths) > LARGEST:
+            return self._formula(machine.as_formula())
+        loads = [Task(start, length, unit) for start, length in zip(starts, lengths, strict=True)]
+        self._parts.constraints.append(machine.scope)
+        is_resource = self._style.orders and (least > 0 or machine.ignores_empty)
+        if is_resource and not tasks.has_room_for(count * (count - 1) // 2):
+            return tasks.add_resource(unit, loads)
+        tasks.add_energy(unit, loads)
+        if not is_resource or any(kind != "constant" for kind, _ in machine.lengths):
+            return self._formula(machine.as_formula())
+        sized = [
+            (start, length) for start, (_, length) in zip(starts, machine.lengths, strict=True) if length
+        ]
+        for (one, ahead), (other, behind) in itertools.combinations(sized, 2):
+            tasks.add_order(one, other, ahead, behind)
 
     def _signature(self, constraint: Constraint, scope: tuple[int, ...]) -> tuple[tuple[int, ...], Hashable]:
         """The place in `scope` of each of the constraint's variables, and their palettes."""
@@ -155,7 +252,7 @@ class Lowered:
             high = UNLIMITED if relation[0] == ">" else goal - (relation == "<")
             self._parts.add_sum(terms, low, high, inside=relation != "!=")
         else:
-            self._predicate(Predicate(scope, _SumHolds(tuple(weights.values()), relation, total)), scope)
+            self._predicate(Predicate(scope, SumHolds(tuple(weights.values()), relation, total)), scope)
 
     def _in_whole_numbers(self, weights: dict[int, Any], total: Any) -> tuple[dict[int, Any], int] | None:
         """Whole numbers as they are, and floats as multiples of their tenth decimal or a coarser one."""
@@ -166,6 +263,8 @@ class Lowered:
             )
             return (weights, total) if abs(total) + sum(sizes) < UNLIMITED // 2 else None
         lines, size = [], abs(total)
+        if not all(palette.words for palette in palettes):
+            return None
         for weight, palette in zip(weights.values(), palettes, strict=True):
             self._pace.count(palette.count)
             lines.append([weight * plain(value) for value in palette.values])
@@ -205,6 +304,8 @@ class Lowered:
         values = [self.palettes[variable].values for variable in scope]
         count = math.prod(map(len, values))
         each = _TABULATED_PRUNING if isinstance(function, Pruning) else _TABULATED_EACH
+        if not all(self.palettes[variable].words for variable in scope):
+            return None
         if count > min(each, _TABULATED_EACH, _TABULATED_IN_ALL - self._evaluations) or len(scope) > MAX_AXES:
             return None
         self._evaluations += count
@@ -227,17 +328,6 @@ class _Spread:
 
     def __call__(self, *values: Hashable) -> object:
         return self.function(*[values[place] for place in self.places])
-
-
-@attrs.frozen
-class _SumHolds:
-    coefficients: tuple[Any, ...]
-    relation: str
-    total: Any
-
-    def __call__(self, *values: Any) -> bool:
-        terms = [c * plain(value) for c, value in zip(self.coefficients, values, strict=True)]
-        return compare_sums(RELATIONS[self.relation], sum(terms), self.total, self.total, *terms)
 
 
 def _is_multiple(term: Any, unit: int) -> bool:

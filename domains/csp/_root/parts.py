@@ -22,7 +22,11 @@ Terms = Mapping[int, int | np.ndarray]
 
 
 class Parts:
-    def __init__(self, variables: Variables) -> None:
+    def __init__(self, variables: Variables, *, makes_lags: bool = False) -> None:
+        self._makes_lags = makes_lags
+        #: The helpers that are branched on; and of each lag, the earlier and the later variable and its size.
+        self.orders: list[int] = []
+        self.lags: list[tuple[int, int, int]] = []
         self._palettes = variables.palettes
         self.kinds: list[int] = []
         self.owners: list[int] = []
@@ -74,6 +78,8 @@ class Parts:
 
     def add_sum(self, terms: Terms, low: int, high: int, *, inside: bool = True, report: int = -1) -> None:
         """The total must lie from `low` to `high`, or outside; or the variable `report` says if it does."""
+        if self._makes_lags and report < 0 and self._add_as_lag(terms, low, high, inside):
+            return
         heads: list[int] = []
         tables: list[int] = []
         shift = 0
@@ -92,6 +98,20 @@ class Parts:
         limits = (max(-UNLIMITED, min(limit - shift, UNLIMITED)) for limit in (low, high))
         demand = kinds.REPORTED if report >= 0 else kinds.INSIDE if inside else kinds.OUTSIDE
         self.add(kinds.SUM, [*terms, *[report] * (report >= 0)], [*limits, demand, *heads, *tables])
+
+    def _add_as_lag(self, terms: Terms, low: int, high: int, inside: bool) -> bool:
+        factors = [term for term in terms.values() if isinstance(term, int)]
+        is_capped, is_floored = high < UNLIMITED // 2, low > -UNLIMITED // 2
+        if len(terms) != 2 or sorted(factors) != [-1, 1] or is_capped == is_floored:
+            return False
+        added, taken = list(terms)[:: factors[0]]
+        if is_capped == inside:
+            lag = added, taken, -(high if inside else low - 1)
+        else:
+            lag = taken, added, low if inside else high + 1
+        self.lags.append(lag)
+        self.add(kinds.LAG, lag[:2], lag[2:])
+        return True
 
     def from_rows(self, scope: Sequence[int], rows: np.ndarray, *, allowed: bool = True) -> Relation:
         """`rows` holds value numbers, with -1 for any."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from treesearch.plugins import cached_attribute
 
 #: A whole number up to this size is its own code. Any other value gets a code from twice this on.
 LARGEST = 2**52
-#: A helper with more values than this keeps only its bounds.
-_HELPER_BITS = 1024
+#: A helper, and a time, with more values than this keeps only its bounds.
+_HELPER_BITS, _TIME_BITS = 1024, 16
 
 
 class Palette:
@@ -30,6 +30,8 @@ class Palette:
         #: The model's values by number, and their numbers in the model's order unless that is the same.
         self.values = values
         self.order: np.ndarray | None = None
+        #: Whether the model lists them as Python's whole numbers.
+        self.is_plain = False
 
     @cached_attribute
     def codes(self) -> np.ndarray:
@@ -53,16 +55,26 @@ class Palette:
 
 
 class Variables:
-    def __init__(self, domains: Sequence[tuple[Any, ...]]) -> None:
+    def __init__(self, domains: Sequence[Sequence[Any]], times: Iterable[int] = ()) -> None:
+        """Of the `times`, only bounds are kept if they are many whole numbers in a row."""
         self._symbols: dict[Hashable, int] = {}
         self._known: dict[Hashable, Palette] = {}
         by_identity: dict[int, Palette] = {}
         pace = Pace()
         for values in domains:
             if id(values) not in by_identity:
-                pace.count(1 + len(values) // 16)
+                pace.count(1 + len(values) // 16 * isinstance(values, tuple))
                 by_identity[id(values)] = self._palette(values)
         self.palettes = [by_identity[id(values)] for values in domains]
+        for variable in times:
+            palette = self.palettes[variable]
+            if (
+                palette.count > _TIME_BITS
+                and palette.is_plain
+                and not palette.has_gaps
+                and palette.order is None
+            ):
+                self.palettes[variable] = self._palette(range(palette.least, palette.most + 1))
         self.own = len(domains)
         check_size(sum(palette.words for palette in self.palettes))
 
@@ -82,7 +94,9 @@ class Variables:
         self.palettes.append(self._known[key])
         return len(self.palettes) - 1
 
-    def _palette(self, values: tuple[Any, ...]) -> Palette:
+    def _palette(self, values: Sequence[Any]) -> Palette:
+        if isinstance(values, range):
+            return self._known.setdefault(("bounds", values), Palette(values, values, has_bits=False))
         kinds = tuple(map(type, values))  # 1, 1.0 and True are equal, but a predicate can tell them apart.
         if not are_distinct_hashables(values):
             return Palette(np.array([self.code(object()) for _ in values], np.int64), list(values))
@@ -93,6 +107,7 @@ class Variables:
             palette = self._known[values, kinds] = Palette(
                 codes[rising], [values[i] for i in rising.tolist()]
             )
+            palette.is_plain = is_plain
             if np.any(codes[1:] < codes[:-1]):
                 palette.order = np.argsort(rising)
         return self._known[values, kinds]

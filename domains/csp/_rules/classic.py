@@ -36,6 +36,8 @@ class Classic(RuleGroup):
         scores: np.ndarray,
     ) -> float:
         tools, numbers = instance._local.tools, as_numbers(candidates)
+        if history is not None and not len(history):
+            tools.begin(history, 0)
         weights, route = tools.ones if history is None else history, tools.space.leave_for(state)
         steps = tools.classic(
             tools.network, tools.neighbours, route, numbers, tools.ones, weights, chosen, scores
@@ -44,7 +46,7 @@ class Classic(RuleGroup):
         return BRANCHING_WORK + STEP_WORK * steps
 
     def start(self, instance: CSPDomain, chosen: np.ndarray) -> np.ndarray:
-        return np.ones(instance._constraint_count())
+        return np.zeros(0)  # Its size is known only once the root is made.
 
     def copy(self, history: np.ndarray) -> np.ndarray:
         return history.copy()
@@ -57,6 +59,8 @@ class Classic(RuleGroup):
         children: Sequence[CSPState],
         history: np.ndarray,
     ) -> None:
+        if not len(history):
+            instance._local.tools.begin(history, 0)
         for child in children:
             if child._failed >= 0:
                 history[child._failed] += 1

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from domains.csp._constraints import Clause, Constraint, Different, Formula
 from domains.csp._expressions.walks import variables_of
 from domains.csp._model import CSP
@@ -12,6 +14,8 @@ _BY_PRESSURE = {"even-pressure-2": 1.0, "-values-left": 0.45}
 _BY_BOTH = {"even-pressure-2": 1.0, "constraint-failures": 1.0, "-values-left": 1.0}
 #: Through wide constraints and helpers, only failures show what is hard.
 _BY_FAILURES = {"failure-rate": 1.0, "-values-left": 0.8, "recent-failure": 0.5}
+_BY_TASKS = {"task-failures": 1.0, "-window": 1.0}
+TASK_STARTS = (_BY_TASKS, {"constraint-failures": 1.0, "-window": 1.0}, {"task-failures": 1.0, "-slack": 1.0})
 CLASSIC_WEIGHTS = {"wdeg/dom": 1.0}
 STARTS = (_BY_PRESSURE, {"even-pressure-3": 1.0}, _BY_BOTH, _BY_FAILURES, CLASSIC_WEIGHTS)
 #: Pressure looks at the whole network at each node, which more variables than this do not repay.
@@ -30,14 +34,22 @@ def _shows_pressure(model: CSP) -> bool:
     return model._objective is None and 20 * blind <= len(model._constraints)
 
 
-def general_weights(model: CSP) -> dict[str, float]:
+def general_weights(model: CSP, has_orders: bool) -> dict[str, float]:
+    if has_orders:
+        return dict(_BY_TASKS)
     if not _shows_pressure(model):
         return dict(_BY_FAILURES)
     return dict(_BY_BOTH if len(model._values) <= _MANY_VARIABLES else CLASSIC_WEIGHTS)
 
 
-def general_settings(model: CSP, mode: str) -> dict[str, str]:
+def general_settings(model: CSP, mode: str, has_tasks: bool) -> dict[str, Any]:
     if mode == "max":
         return {"value_order": "roomiest"}
-    optimizes = mode == "first" and model._objective is not None
-    return {"branching": "halves"} | ({"value_order": "roomiest"} if optimizes else {})
+    settings: dict[str, Any] = {"branching": "halves", "scaling": True}
+    if has_tasks:
+        settings |= {"edge_finding": True} | ({"orders": True} if mode == "first" else {})
+    if mode == "first":
+        settings["restarts"] = True
+    if mode == "first" and model._objective is not None:
+        settings |= {"value_order": "roomiest", "improve": True}
+    return settings

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # The work of choosing by one rule's score of one candidate, and of keeping a history for a branching.
 _CHOICE_WORK, _HISTORY_WORK = 0.002, 2.0
+#: These tell orders apart.
+TASK_RULES = ("window", "slack", "task-length", "task-failures")
 
 
 class Library(RuleGroup):
@@ -33,6 +35,8 @@ class Library(RuleGroup):
             "involvement": False,
             "failure-rate": False,
             "recent-failure": False,
+            **dict.fromkeys(TASK_RULES[:3], True),
+            TASK_RULES[3]: False,
             "pressure": True,
             "even-pressure": True,
             "pressure-2": True,
@@ -51,6 +55,8 @@ class Library(RuleGroup):
         scores: np.ndarray,
     ) -> float:
         tools, numbers = instance._local.tools, as_numbers(candidates)
+        if history is not None and not len(history):
+            tools.begin(history, RECORD)
         kernel, gauges = tools.whole_library if max(chosen.tolist()) >= PRESSURE else tools.plain_library
         record, route = tools.ones if history is None else history, tools.space.leave_for(state)
         steps = kernel(
@@ -61,10 +67,7 @@ class Library(RuleGroup):
         return work if history is None else work + _HISTORY_WORK
 
     def start(self, instance: CSPDomain, chosen: np.ndarray) -> np.ndarray:
-        constraints = instance._constraint_count()
-        history = np.zeros(constraints + RECORD * len(instance._names) + 1)
-        history[:constraints] = 1
-        return history
+        return np.zeros(0)  # Its size is known only once the root is made.
 
     def copy(self, history: np.ndarray) -> np.ndarray:
         return history.copy()
@@ -79,10 +82,14 @@ class Library(RuleGroup):
     ) -> None:
         tools, variable = instance._local.tools, int(candidate)
         constraints = len(tools.ones)
+        if not len(history):
+            tools.begin(history, RECORD)
         trials = 0
         for child in children:
             if child._failed != CONSISTENT:
-                tools.note_failure(history, constraints, variable, child._failed, child._changes)
+                tools.note_failure(
+                    tools.neighbours, history, constraints, variable, child._failed, child._changes
+                )
             # A mere split is no trial: counting it would turn the search away from a half-decided variable.
             trials += child._failed != CONSISTENT or child._unassigned < state._unassigned
         history[constraints + RECORD * variable + TRIED] += trials

@@ -8,14 +8,15 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from domains.csp._kernel.network import HEADER, SIZE, STEPS, Network
-from domains.csp._kernel.store import count_bits, is_assigned, read_word, size, travel
+from domains.csp._kernel.store import count_bits, highest, is_assigned, lowest, read_word, size, travel
 from domains.csp._rules.pressure import Gauges, find_open, press
 from treesearch.plugins import Struct, compiled, compiled_helper
 
 # What rules measure. Each round of pressure has two: the mean over the values, and their geometric mean.
-DEGREE, OPEN_DEGREE, VALUES, WEIGHTED_DEGREE, INVOLVEMENT, FAILURE_RATE, RECENCY, PRESSURE = range(8)
+DEGREE, OPEN_DEGREE, VALUES, WEIGHTED_DEGREE, INVOLVEMENT, FAILURE_RATE, RECENCY = range(7)
+WINDOW, SLACK, LENGTH, BLAME, PRESSURE = range(7, 12)
 # A history holds the constraints' weights, then these for each variable, then the number of failures.
-INVOLVED, FAILED, TRIED, FAILED_AT, RECORD = range(5)
+INVOLVED, FAILED, TRIED, FAILED_AT, BLAMED, RECORD = range(6)
 _at = np.uint64
 
 
@@ -29,6 +30,9 @@ class Neighbours(Struct):
     scope: np.ndarray
     #: Of the small whole numbers.
     logarithms: np.ndarray
+    #: For each order, its two tasks and its two lags.
+    pairs: np.ndarray
+    lags: np.ndarray
 
 
 @compiled_helper
@@ -84,6 +88,29 @@ def _logarithm(neighbours: Neighbours, amount: float) -> float:
 
 
 @compiled_helper
+def _of_tasks(
+    network: Network, neighbours: Neighbours, member: int, variable: int, records: np.ndarray
+) -> float:
+    """Any other variable counts as the order of two tasks that are both itself."""
+    order = variable - network.named
+    one = neighbours.pairs[_at(order), 0] if order >= 0 else variable
+    other = neighbours.pairs[_at(order), 1] if order >= 0 else variable
+    if member == BLAME:
+        amount = 2.0 + records[_at(RECORD * one + BLAMED)] + records[_at(RECORD * other + BLAMED)]
+    elif member == WINDOW or (member == SLACK and order < 0):
+        amount = float(size(network, one) + size(network, other))
+    elif order < 0:
+        amount = 1.0
+    elif member == LENGTH:
+        amount = float(neighbours.lags[_at(order), 0] + neighbours.lags[_at(order), 1])
+    else:
+        ahead = highest(network, other) - lowest(network, one) - neighbours.lags[_at(order), 0]
+        behind = highest(network, one) - lowest(network, other) - neighbours.lags[_at(order), 1]
+        amount = 1.0 + max(ahead, behind, 0)
+    return _logarithm(neighbours, amount)
+
+
+@compiled_helper
 def _fill_pressure(gauges: Gauges, candidates: np.ndarray, is_geometric: bool, scores: np.ndarray) -> None:
     for place in range(len(candidates)):
         rest, start = gauges.left[_at(candidates[place])], gauges.slot_start[_at(candidates[place])]
@@ -130,6 +157,8 @@ def fill_library(
                 score = math.log(1.0 + history[record + INVOLVED])
             elif member == FAILURE_RATE:
                 score = math.log((history[record + FAILED] + 0.5) / (history[record + TRIED] + 1.0))
+            elif member >= WINDOW:
+                score = _of_tasks(network, neighbours, member, variable, history[len(ones) :])
             else:
                 score = math.log(1.0 + 1.0 / (1.0 + history[-1] - history[record + FAILED_AT]))
             scores[row, place] = score
@@ -144,10 +173,21 @@ def fill_library(
 
 
 @compiled
-def note_failure(history: np.ndarray, constraints: int, variable: int, failed: int, changes: bytes) -> None:
+def note_failure(
+    neighbours: Neighbours, history: np.ndarray, constraints: int, variable: int, failed: int, changes: bytes
+) -> None:
     """Record that a child of `variable` made these changes, and then broke the constraint `failed`."""
     if failed >= 0:
         history[failed] += 1
+        start, end = neighbours.scope_start[failed], neighbours.scope_start[failed + 1]
+        for place in range(start, end if end - start <= 3 else start):
+            history[constraints + RECORD * neighbours.scope[place] + BLAMED] += 1
+    # A wide constraint does not say who is to blame, so the tasks that were just ordered are.
+    order = variable - ((len(history) - constraints) // RECORD - len(neighbours.pairs))
+    if failed < 0 or neighbours.scope_start[failed + 1] - neighbours.scope_start[failed] > 3:
+        for side in range(2):
+            task = neighbours.pairs[order, side] if order >= 0 else variable
+            history[constraints + RECORD * task + BLAMED] += 1
     history[-1] += 1
     history[constraints + RECORD * variable + FAILED] += 1
     history[constraints + RECORD * variable + FAILED_AT] = history[-1]

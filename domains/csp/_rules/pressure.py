@@ -12,7 +12,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from domains.csp._kernel import network as kinds
 from domains.csp._kernel.basic import symbol_of
 from domains.csp._kernel.network import STEPS, Network
-from domains.csp._kernel.store import count_bits, is_assigned, scope_of, size, whole, word_of
+from domains.csp._kernel.store import count_bits, is_assigned, scope_of, size, whole, word_of, words_of
 from treesearch.plugins import Struct, compiled_helper
 
 #: Literals add up to this or more once their clause is satisfied.
@@ -67,7 +67,7 @@ def find_open(network: Network, gauges: Gauges) -> None:
     left, truth, variables = gauges.left, gauges.truth, 0
     for variable in range(len(left)):
         start, is_set = gauges.slot_start[_at(variable)], is_assigned(network, variable)
-        is_coarse = network.count[_at(variable)] > 64
+        is_coarse = words_of(network, variable) != 1
         word = 1 if is_coarse else word_of(network, variable, whole(0))
         left[_at(variable)] = 0 if is_set else word
         gauges.open_variables[_at(variables)] = variable

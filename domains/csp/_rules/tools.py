@@ -28,6 +28,11 @@ class Tools:
         #: A weight for each constraint.
         self.ones = np.ones(len(self._layout.constraint_start) - 1)
 
+    def begin(self, history: np.ndarray, record: int) -> None:
+        """Give an empty history a weight of 1 for each constraint, and so many zeros for each variable."""
+        history.resize(len(self.ones) + (record and record * self._layout.own + 1), refcheck=False)
+        history[: len(self.ones)] = 1
+
     @cached_attribute
     def classic(self) -> Callable[..., int]:
         return specialized(measures.fill_classic, self.network, self.neighbours, *self._arguments())
@@ -42,7 +47,7 @@ class Tools:
 
     @cached_attribute
     def note_failure(self) -> Callable[..., None]:
-        return specialized(measures.note_failure, self.ones, 0, 0, 0, b"")
+        return specialized(measures.note_failure, self.neighbours, self.ones, 0, 0, 0, b"")
 
     def _library(self, gauges: Gauges | None) -> tuple[Callable[..., int], Gauges | None]:
         kernel = specialized(measures.fill_library, self.network, self.neighbours, gauges, *self._arguments())
@@ -64,14 +69,20 @@ def _neighbours(layout: Layout) -> Neighbours:
     other = np.where(np.diff(bounds)[constraint] == 2, scope[partner], -1)
     rows = np.stack([constraint, other], axis=1)[np.argsort(scope, kind="stable")]
     return Neighbours(
-        start=starts(layout.degrees), rows=rows, scope_start=bounds, scope=scope, logarithms=_LOGARITHMS
+        start=starts(layout.degrees),
+        rows=rows,
+        scope_start=bounds,
+        scope=scope,
+        logarithms=_LOGARITHMS,
+        pairs=layout.pairs,
+        lags=layout.pair_lags,
     )
 
 
 def _gauges(layout: Layout) -> Gauges:
     kind, scope, part_of, data = layout.kind, layout.scope, layout.part_of, layout.data
-    slot_start = starts(np.where(layout.count > 64, 1, layout.count))
-    is_fine = (np.bincount(part_of, layout.count[scope] > 64, len(kind)) == 0) & (layout.arity > 1)
+    slot_start = starts(np.where(layout.words != 1, 1, layout.count))
+    is_fine = (np.bincount(part_of, layout.words[scope] != 1, len(kind)) == 0) & (layout.arity > 1)
 
     def fine(wanted: int) -> np.ndarray:
         return np.flatnonzero(is_fine & (kind == wanted))

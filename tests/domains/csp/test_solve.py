@@ -221,7 +221,7 @@ def test_a_predicate_may_rely_on_another_constraint():
         (lambda model: model.add_not_equal("a", "z"), "no variable 'z'"),
         (lambda model: model.add_variable("a", [1]), "twice"),
         (lambda model: model.add_variable("c", [[1]]), "hashable"),
-        (lambda model: model.add_variable("c", range(10**12)), "limit"),
+        (lambda model: model.add_variable("c", range(10**17)), "limit"),
         (lambda model: model.add_table("ab", [(1,)]), "1 values for 2"),
         (lambda model: model.add_sum("a", "=>", 1), "no relation"),
         (lambda model: model.add_sum("b", "==", 1), "needs numbers"),

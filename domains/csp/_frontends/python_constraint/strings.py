@@ -194,7 +194,7 @@ class _Translator:
             raise _OnlyPython
         return list(map(self.tree, node.elts))
 
-    def _values(self, name: str) -> tuple[Any, ...]:
+    def _values(self, name: str) -> Any:
         if name not in self._model._numbers:
             raise _OnlyPython
         return self._model._values[self._model._numbers[name]]

@@ -249,6 +249,21 @@ class Flattener:
         self._parts.add_sum(terms, low - shift, high - shift, inside=inside, report=report)
 
 
+def as_lag(condition: Node) -> tuple[int, int, int] | None:
+    """An earlier and a later variable and their least distance, if that is all that it says."""
+    is_denied = condition.operator == "not"
+    if (test := condition.operands[0] if is_denied else condition).operator != "le":
+        return None
+    smaller, larger = test.operands[::-1] if is_denied else test.operands
+    summands, shift = _multiplied_out([(smaller, 1), (larger, -1)])
+    by_factor = {factor: node.detail for node, factor in summands if node.operator == "variable"}
+    return (
+        (by_factor[1], by_factor[-1], shift + is_denied)
+        if len(summands) == 2 and by_factor.keys() == {1, -1}
+        else None
+    )
+
+
 def _variables(nodes: Sequence[Node]) -> Task[list[int]]:
     variables = []
     for node in nodes:

@@ -179,7 +179,7 @@ class NormalForm:
         return nodes.extreme("max", [nodes.extreme("min", [count, nodes.constant(len(terms))]), nodes.true])
 
     def _codes(self, term: Node) -> Sequence[int]:
-        if term.operator == "variable":
+        if term.operator == "variable" and self._nodes.variables.palettes[term.detail].words:
             return self._nodes.variables.palettes[term.detail].codes.tolist()
         if term.high - term.low > WIDE_RANGE and self._nodes.combinations(term) <= _TRIED:
             return np.unique(self._nodes.table(term)).tolist()

@@ -10,17 +10,18 @@ import numpy as np
 from domains.csp._expressions.trees import Automaton, Tree
 from domains.csp._expressions.walks import is_tangled
 from domains.csp._kernel import network as kinds
-from domains.csp._root.formulas.flattening import Flattener
+from domains.csp._root.formulas.flattening import Flattener, as_lag
 from domains.csp._root.formulas.nodes import Node, Nodes, NotWhole, whole
 from domains.csp._root.formulas.normal_form import NormalForm
 from domains.csp._root.limits import Pace, check_time
 from domains.csp._root.parts import Parts
+from domains.csp._root.tasks import Task, Tasks
 from domains.csp._root.variables import Variables
-from treesearch import InputError
 
 
 class Poster:
-    def __init__(self, variables: Variables, parts: Parts) -> None:
+    def __init__(self, variables: Variables, parts: Parts, tasks: Tasks) -> None:
+        self._tasks = tasks
         self._variables, self._parts, self._nodes = variables, parts, Nodes(variables)
         self._form, self._flattener = NormalForm(self._nodes), Flattener(self._nodes, parts)
 
@@ -43,8 +44,8 @@ class Poster:
             return False
         return True
 
-    def objective(self, tree: Tree) -> int:
-        """The variable that has its value."""
+    def objective(self, tree: Tree) -> int | None:
+        """The variable that has its value; None if it computes with other than whole numbers."""
         needs: list[Node] = []
         self._begin(tree)
         try:
@@ -53,10 +54,24 @@ class Poster:
                 self._flattener.require(need)
             return self._flattener.variable(value)
         except NotWhole:
-            raise InputError(
-                "an objective must compute with whole numbers of at most 2**52 in size; scale fractions up, "
-                "and price other values by conditions, as in 3 * (shift == 'night')"
-            ) from None
+            return None
+
+    def as_order(self, tree: Tree) -> tuple[int, int, int, int] | None:
+        """Two variables and two lags, if the condition is that one or the other comes first by its lag."""
+        if tree[0] != "or" or len(tree) > 5:
+            return None
+        self._begin(tree)
+        try:
+            node = self._form.condition(tree)
+        except NotWhole:
+            return None
+        lags = [as_lag(way) for way in node.operands] if node.operator == "or" else []
+        if len(lags) != 2 or lags[0] is None or lags[1] is None:
+            return None
+        (one, other, ahead), (later, earlier, behind) = lags[0], lags[1]
+        return (
+            (one, other, ahead, behind) if (one, other) == (earlier, later) and ahead + behind > 0 else None
+        )
 
     def _begin(self, tree: Tree) -> None:
         self._form.repeats = self._flattener.repeats = not is_tangled(tree)
@@ -76,7 +91,8 @@ class Poster:
         elif any(term.low < 0 for term in terms[2::3] + terms[3::3]):
             raise NotWhole
         else:
-            self._parts.add(kinds.CUMULATIVE, list(map(variable, whole(terms))))
+            capacity, *rest = map(variable, whole(terms))
+            self._tasks.add_resource(capacity, list(map(Task, rest[::3], rest[1::3], rest[2::3])))
 
     def _post_circuit(self, successors: list[Node]) -> None:
         nodes, flattener = self._nodes, self._flattener

@@ -201,8 +201,44 @@ def loads(starts, lengths, heights):
     ]
 
 
+def precedence(build):
+    (terms, values), listed, covered = build.terms(4), build.rng.sample(range(4), 3), build.rng.random() < 0.3
+    build.model.add_precedence(terms, listed, covered=covered)
+
+    def check(s):
+        seen = [value for value in dict.fromkeys(values(s)) if value in listed]
+        return seen == (listed if covered else listed[: len(seen)])
+
+    return check
+
+
+def bin_packing(build):
+    (terms, values), sizes = build.terms(3), [2, 3, 1]
+    build.model.add_bin_packing(terms, sizes, {0: 3, 1: build.model.term("d") + 1, 3: 5})
+
+    def check(s):
+        room = {0: 3, 1: s["d"] + 1, 3: 5}
+        for place, size in zip(values(s), sizes, strict=True):
+            room[place] = room.get(place, 0) - size
+        return min(room.values()) >= 0
+
+    return check
+
+
+def flow(build):
+    terms, values = build.terms(3)
+    build.model.add_flow(terms, ["su", "ut", "st"], {"s": 3, "t": -3})
+    return lambda s: values(s)[0] == values(s)[1] == 3 - values(s)[2]
+
+
+def places(build):
+    (terms, values), model = build.terms(4), build.model
+    model.add(model.arg_maximum(terms) + 1 >= 2 * model.arg_minimum(terms))
+    return lambda s: values(s).index(max(values(s))) + 1 >= 2 * values(s).index(min(values(s)))
+
+
 KINDS = [all_different, different_rows, all_equal, ordered, lex, cardinality, regular, slide]
-KINDS += [circuit, channel, no_overlap, cumulative]
+KINDS += [circuit, channel, no_overlap, cumulative, precedence, bin_packing, flow, places]
 
 
 @pytest.fixture(params=["tabulated", "decomposed", "on bounds"])
@@ -283,8 +319,9 @@ def test_jumps_change_the_tree_but_not_the_optimum_and_survive_stages_and_forks(
     monkeypatch.setattr("treesearch._engine.jumps._PATIENCE", -6)
     changed = 0
     for seed in range(6):
-        whole, plain = solve(tour(seed, 9)), solve(tour(seed, 9), selection="depth-first")
-        search = TreeSearch(tour(seed, 9))
+        domain = CSPDomain(tour(seed, 9), restarts=False, improve=False)
+        whole, plain = solve(domain), solve(domain, selection="depth-first")
+        search = TreeSearch(domain)
         for limit in range(1, whole.nodes, 7):
             assert search.run(node_limit=limit).bound <= plain.objective
             (twin := search.fork()).run(node_limit=limit + 50)
@@ -339,7 +376,7 @@ def test_expressions_over_symbols_fractions_and_huge_numbers():
         (lambda model: model.add_lex(["ab", "a"]), "differ in length"),
         (lambda model: model.add_ordered("ab", "=="), "no order"),
         (lambda model: model.add_cumulative("ab", [1], [1, 1], 2), "1 lengths for 2 starts"),
-        (lambda model: model.minimize(model.term("a") * 0.5) or solve(model), "whole numbers"),
+        (lambda model: model.minimize(model.term("a") * (1 / 3)) or solve(model), "ten decimals"),
         (lambda model: model.minimize("a") or solve(model, settings={"mode": "max"}), "with an objective"),
         (lambda model: model.count("ab", "night"), r"write \['night'\]"),
         (lambda model: model.n_values("ab", ignoring="off"), r"write \['off'\]"),

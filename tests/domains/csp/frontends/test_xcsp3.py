@@ -113,6 +113,44 @@ CASES = {
     element("cumulative", origins="a b", lengths="2 2", heights="1 1", condition="(le,c)"): lambda a, b, c: (
         c >= 1 + (abs(a - b) < 2)
     ),
+    element("precedence", list="a b c", values="2 0"): lambda a, b, c: (
+        0 not in (a, b, c) or 2 in (a, b, c)[: (a, b, c).index(0)]
+    ),
+    '<precedence><list>a b c</list><values covered="true">1 -1</values></precedence>': lambda a, b, c: (
+        [v for v in dict.fromkeys((a, b, c)) if abs(v) == 1] == [1, -1]
+    ),
+    element("binPacking", list="a b c", sizes="2 3 4", condition="(le,5)"): lambda a, b, c: c not in (a, b),
+    element("binPacking", list="a b c", sizes="2 3 4", condition="(ge,4)"): lambda a, b, c: a == b,
+    element("binPacking", list="a b", sizes="2 3", limits="2 5 c"): lambda a, b, c: (
+        c >= 0 and {a, b} <= {0, 1, 2} and b == 1 and (a < 2 or c == 2)
+    ),
+    element("binPacking", list="a b", sizes="1 1", loads="c 1"): lambda a, b, c: c == 1 and {a, b} == {0, 1},
+    "<binPacking><list>a b</list><sizes>1 2</sizes>"
+    '<conditions startIndex="1">(eq,2)(le,c)</conditions></binPacking>': lambda a, b, c: (
+        (a, b) == (2, 1) and c >= 1
+    ),
+    element(
+        "knapsack", list="a b", weights="2 3", condition="(le,4)", profits="5 1", condition_="(gt,c)"
+    ): lambda a, b, c: 2 * a + 3 * b <= 4 and 5 * a + b > c,
+    element(
+        "knapsack", list="a b", weights="2 3", profits="5 1", limit="c", condition="(ge,2)"
+    ): lambda a, b, c: 2 * a + 3 * b <= c and 5 * a + b >= 2,
+    element(
+        "flow", list="a b c", balance="1 0 -1", arcs="(1,2)(2,3)(1,3)", weights="1 1 3", condition="(le,2)"
+    ): lambda a, b, c: a == b == 1 - c and a + b + 3 * c <= 2,
+    element("mdd", list="a b c", transitions="(r,0,m)(r,1,n)(m,2,o)(n,-1,o)(n,3,o)(o,0,t)"): lambda a, b, c: (
+        c == 0 and (a, b) in ((0, 2), (1, -1), (1, 3))
+    ),
+    element("maximumArg", list="a b c", condition="(ne,0)"): lambda a, b, c: max(b, c) >= a,
+    element("maximumArg", 'rank="last"', list="a b 1", condition="(eq,c)"): lambda a, b, c: (
+        c == max((a, 0), (b, 1), (1, 2))[1]
+    ),
+    element("minimumArg", 'rank="first"', list="a b 1", condition="(eq,c)"): lambda a, b, c: (
+        c == min((a, 0), (b, 1), (1, 2))[1]
+    ),
+    '<slide><list collect="2">a b c</list><allDifferent>%...</allDifferent></slide>': lambda a, b, c: (
+        a != b != c
+    ),
 }
 
 

@@ -210,10 +210,7 @@ class Constraints:
 
     def _read_regular(self, element: Element) -> None:
         parts = self._parts(element, "list transitions start final")
-        moves = tuples(parts["transitions"].text)
-        if any(len(move) != 3 for move in moves):
-            raise InputError("a transition is a state, a value and the next state")
-        transitions = [(source, self._syntax.value(value), target) for source, value, target in moves]
+        transitions = self._transitions(parts["transitions"])
         word = self._terms(parts["list"].text, symbolic=True)
         self._model.add_regular(word, transitions, parts["start"].text, parts["final"].text.split())
 
@@ -273,6 +270,12 @@ class Constraints:
                 raise InputError(f"objectives of type '{kind[:40]}' are not supported")
             value = joins[kind](terms)
         (model.minimize if element.tag == "minimize" else model.maximize)(value)
+
+    def _transitions(self, part: Element) -> list[tuple[str, Any, str]]:
+        moves = tuples(part.text)
+        if any(len(move) != 3 for move in moves):
+            raise InputError("a transition is a state, a value and the next state")
+        return [(source, self._syntax.value(value), target) for source, value, target in moves]
 
     def _require(self, term: Expression, parts: dict[str, Element]) -> None:
         self._model.add(self._syntax.condition(term, parts["condition"]))

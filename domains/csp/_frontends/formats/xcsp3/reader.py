@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import attrs
 
 from domains.csp._expressions.vocabulary import windows
-from domains.csp._frontends.formats.xcsp3.constraints import Constraints
+from domains.csp._frontends.formats.xcsp3.composites import AllConstraints
 from domains.csp._frontends.formats.xcsp3.syntax import Syntax
 from domains.csp._frontends.formats.xcsp3.xml_tree import Element, parse_xml
 from domains.csp._model import CSP
@@ -29,7 +29,7 @@ def read_xcsp3(text: str, path: str | os.PathLike[str]) -> CSP:
 class _Reader:
     def __init__(self, syntax: Syntax) -> None:
         self._syntax, self._variables, self._model = syntax, syntax.variables, CSP()
-        self._constraints = Constraints(syntax, self._model)
+        self._constraints = AllConstraints(syntax, self._model)
         self._readers = self._constraints.readers | {
             "block": self._block,
             "group": self._group,
@@ -69,7 +69,7 @@ class _Reader:
         # By the format's convention, a variable in no constraint does not multiply the solutions.
         used = {variable for one in (*model._constraints, model._objective) if one for variable in one.scope}
         model._values = [
-            values if number in used else values[:1] for number, values in enumerate(model._values)
+            values if number in used else tuple(values[:1]) for number, values in enumerate(model._values)
         ]
         return model
 
@@ -104,11 +104,15 @@ class _Reader:
         *lists, template = syntax.contents(element, "circular") or [element]
         if (
             not lists
-            or template.tag not in ("extension", "intension")
+            or template.tag not in self._constraints.readers
             or any(one.tag != "list" for one in lists)
         ):
-            raise InputError("a <slide> holds lists, and then an <extension> or an <intension>")
-        numbered, circular, tracks = _parameters(template)[0], syntax.flag(element, "circular", False), []
+            raise InputError("a <slide> holds lists, and then one constraint")
+        (numbered, takes_rest), circular, tracks = (
+            _parameters(template),
+            syntax.flag(element, "circular", False),
+            [],
+        )
         for one in lists:
             syntax.visit(one, "offset", "collect")
             size = syntax.number(one, "collect", numbered if len(lists) == 1 else 1)
@@ -117,7 +121,7 @@ class _Reader:
             tracks.append(windows(words, size, syntax.number(one, "offset", 1), circular))
         for stretch in zip(*tracks, strict=False):
             words = [word for window in stretch for word in window]
-            if len(words) != numbered:
+            if len(words) < numbered or (len(words) > numbered and not takes_rest):
                 raise InputError(f"the template takes {numbered} arguments, and the lists give {len(words)}")
             self._add(self._filled(template, words, numbered, element.line))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 from domains.csp._frontends.formats.xcsp3.xml_tree import Element
 from domains.csp._model import MAX_VALUES, MAX_VARIABLES
@@ -21,7 +21,7 @@ MAX_EXPANDED = 20_000_000
 
 class Variables:
     def __init__(self) -> None:
-        self.values: dict[str, tuple[Hashable, ...]] = {}
+        self.values: dict[str, Sequence[Hashable]] = {}
         self.symbols: set[Hashable] = set()
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._cells = 0
@@ -56,7 +56,7 @@ class Variables:
                 self.values[cell] = self.values[twin]
 
     def _assign_domains(self, array: Element, cells: list[str], symbolic: bool) -> None:
-        domains: dict[str, tuple[Hashable, ...]] = {}
+        domains: dict[str, Sequence[Hashable]] = {}
         for child in array.children:
             if child.tag != "domain" or child.children or array.text:
                 raise InputError(f"<{child.spelling}> is not supported in a variable")
@@ -66,12 +66,16 @@ class Variables:
                     domains.setdefault(cell, values)
         self.values.update((cell, domains[cell]) for cell in cells if cell in domains)
 
-    def _domain(self, text: str, symbolic: bool) -> tuple[Hashable, ...]:
+    def _domain(self, text: str, symbolic: bool) -> Sequence[Hashable]:
+        if not symbolic and (span := RANGE.fullmatch(text)) and int(span[2]) - int(span[1]) >= MAX_VALUES:
+            return range(int(span[1]), int(span[2]) + 1)
         values = tuple(text.split()) if symbolic else tuple(self.integers(text))
         if not values:
             raise InputError("the variable has no values")
         if len(values) > MAX_VALUES:
-            raise InputError(f"a domain has more values than the limit of {MAX_VALUES:,}")
+            raise InputError(
+                f"a domain has more values than the limit of {MAX_VALUES:,}, and is not one range"
+            )
         self.symbols.update(values if symbolic else ())
         return values
 

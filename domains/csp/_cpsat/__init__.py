@@ -1,0 +1,1 @@
+"""CP-SAT as an engine, for models on which learning clauses wins."""

@@ -1,0 +1,31 @@
+"""The state that holds a solution from outside the search."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from domains.csp._kernel.network import CONSISTENT, UNLIMITED
+from domains.csp._node.maker import Maker
+from domains.csp._node.state import CSPState
+from treesearch import InputError
+
+
+def holding(maker: Maker, names: Sequence[Hashable], solution: Any) -> CSPState | None:
+    """None if the values break a constraint."""
+    if not isinstance(solution, Mapping) or any(name not in solution for name in names):
+        raise InputError("a solution of a CSP maps the name of each variable to its value")
+    state = maker.root()
+    for variable, name in enumerate(names):
+        values = maker.space.lowered.palettes[variable].values
+        if state._failed != CONSISTENT or solution[name] not in values:
+            return None
+        number = values.index(solution[name])
+        state = maker.below(state, np.array([[variable, number, number, -1]]), UNLIMITED)
+    while (
+        state._failed == CONSISTENT and state._unassigned
+    ):  # Without arc consistency, only branching assigns.
+        [state] = maker.children(state, int(maker.space.unassigned(state)[0]), UNLIMITED)
+    return state if state._failed == CONSISTENT else None
