@@ -21,6 +21,7 @@ SECTIONS = (
     "landscapes",
     "scaling",
     "csp",
+    "scheduling",
     "tuners",
     "scip",
     "cluster",
@@ -36,9 +37,7 @@ def main() -> None:
     parser.add_argument(
         "--only", metavar="A,B,...", help="the only families or files, in the sections that have them"
     )
-    parser.add_argument(
-        "--jobs", type=int, default=1, help="files at once in wide, series, energy and experience"
-    )
+    parser.add_argument("--jobs", type=int, default=1, help="files at once in the sections on hard models")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {min(unknown)}")

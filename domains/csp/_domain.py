@@ -99,7 +99,15 @@ class CSPDomain(Domain[CSPState, int]):
         return {
             name: value
             for name, value in state.items()
-            if name not in ("_lowered", "_local", "_has_tasks", "_tree_root", "_guided_by", "_part_weights")
+            if name
+            not in (
+                "_lowered",
+                "_local",
+                "_has_tasks",
+                "_tree_root",
+                "_guided_by",
+                "_part_weights",
+            )
         }
 
     @cached_attribute

@@ -7,25 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from domains.csp._improvers.keeping import keeping
 from domains.csp._improvers.neighbourhoods import Ranking
 from domains.csp._kernel.network import CONSISTENT, LOW
-from domains.csp._node.maker import fixing
 from domains.csp._node.state import CSPState
 from treesearch import Improver, TreeSearch
 from treesearch.plugins import seconds_left
 
 if TYPE_CHECKING:
     from domains.csp._domain import CSPDomain
-import os
 
 # A part gets so many nodes, and this share of the search's so far.
-_NODES, _NODES_SHARE = eval(os.environ.get("LN", "200, 0.001"))
+_NODES, _NODES_SHARE = 200, 0.001
 # The share of the variables that is set free at first, and the factor by which it changes.
 _FIRST_SHARE, _FACTOR = 0.25, 1.1
 # A search is left alone for this work. After that, attempts in vain may take this share of the work since the
-# last better solution, and as much of all the work before that.
-_LEAST_WORK, _VAIN_SHARE, _TRUST = eval(os.environ.get("LB", "20_000.0, 0.1, 0.5"))
-_SETUP_WORK, _WORK_PER_VARIABLE, _BATCHES = 400.0, 0.1, 8
+# last better solution, and this share of all the work before that.
+_LEAST_WORK, _VAIN_SHARE, _TRUST = 20_000.0, 0.1, 0.5
+_SETUP_WORK, _WORK_PER_VARIABLE = 400.0, 0.1
 
 
 class Budget:
@@ -56,44 +55,22 @@ class NeighbourhoodSearch(Improver):
         return search.best is not None and self._budget.allows(search)
 
     def run(self, search: Any, leaf: CSPState) -> float:
-        domain, layout = self._domain, self._domain._lowered.layout
-        root, work = self._kept(search)
-        is_too_small = True
+        domain, layout, is_too_small = self._domain, self._domain._lowered.layout, True
+        root, work = self._part_root(search)
         if root._failed == CONSISTENT:
             part = TreeSearch(domain._part_under(root), weights=domain._part_weights)
             nodes = int(_NODES + _NODES_SHARE * search.nodes) + min(root._unassigned, layout.named)
-            is_too_small = (
-                part.run(node_limit=nodes, time_limit=max(seconds_left(), 0.0)).stopped == "finished"
-            )
-            work += part.work
+            stopped = part.run(node_limit=nodes, time_limit=max(seconds_left(), 0.0)).stopped
+            is_too_small, work = stopped == "finished", work + part.work
             if part.best is not None:
                 search.offer(part.best)
         self._share = min(self._share * (_FACTOR if is_too_small else 1 / _FACTOR), 1.0)
         return self._budget.spend(work + _SETUP_WORK + _WORK_PER_VARIABLE * layout.own)
 
-    def _kept(self, search: Any) -> tuple[CSPState, float]:
-        """The root with all that stays of the best solution, and the work of making it."""
-        domain, layout, chance = self._domain, self._domain._lowered.layout, self._budget.chance
-        maker, ceiling = domain._local.maker, domain._ceiling(search.objective)
+    def _part_root(self, search: Any) -> tuple[CSPState, float]:
+        domain, maker, chance = self._domain, self._domain._local.maker, self._budget.chance
         numbers = maker.space.heads(search.best)[:, LOW].copy()
-        ranked = np.argsort(self._ranking(layout, numbers, chance), kind="stable")
-        kept = ranked[math.ceil(self._share * layout.named) :][::-1]
-        # Of times only the orders stay, so that tasks can close up.
-        stays = np.isin(layout.pairs, kept).all(axis=1)
-        kept = np.append(kept[layout.words[kept] > 0], layout.named + np.flatnonzero(stays))
+        ranked = np.argsort(self._ranking(domain._lowered.layout, numbers, chance), kind="stable")
+        kept = ranked[math.ceil(self._share * len(ranked)) :][::-1]
         assert domain._tree_root is not None
-        state = maker.below(domain._tree_root, fixing(kept, numbers[kept]), ceiling)
-        if state._failed == CONSISTENT or len(layout.pairs):
-            return state, state._work
-        # Some of the kept ones must change for the solution to get better: costs, for one.
-        work, waiting = state._work, np.array_split(kept, _BATCHES)[::-1]
-        state, tries = maker.below(domain._tree_root, fixing(kept[:0], kept[:0]), ceiling), 0
-        while waiting and state._failed == CONSISTENT and tries < _BATCHES**2:
-            batch, tries = waiting.pop(), tries + 1
-            child = maker.below(state, fixing(batch, numbers[batch]), ceiling)
-            work += child._work + _SETUP_WORK / 40
-            if child._failed == CONSISTENT:
-                state = child
-            elif len(batch) > max(len(kept) // _BATCHES**2, 1):
-                waiting += np.array_split(batch, 2)[::-1]
-        return state, work
+        return keeping(maker, domain._tree_root, kept, numbers, domain._ceiling(search.objective), chance)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-import os
 from typing import Any
 
 from domains.csp._node.maker import Maker
 from domains.csp._node.nogoods import Nogoods, nogoods_of
 from domains.csp._node.state import CSPState
 
-# The first tree gets so many nodes, beside two for each variable. Each later one gets this many times more.
-_FIRST_NODES, _GROWTH = eval(os.environ.get("RS", "300, 1.2"))
-_NODES_PER_VARIABLE = 2
+# The first tree gets so many nodes, beside so many for each variable. Each later one gets this factor more.
+_FIRST_NODES, _NODES_PER_VARIABLE, _GROWTH = 3000, 2, 2.0
+# The same where there are tasks, whose first decisions matter most.
+_WITH_TASKS = 200, 1.15
 
 
 class Restarts:
@@ -20,7 +20,9 @@ class Restarts:
         self._space, self._nogoods = maker.space, Nogoods(maker.space.network)
         self._is_on = len(maker.space.network.watches) > 0
         self._root: CSPState | None = None
-        self._nodes = float(_FIRST_NODES)
+        has_tasks = len(maker.space.lowered.layout.pairs) > 0
+        first, self._growth = _WITH_TASKS if has_tasks else (_FIRST_NODES, _GROWTH)
+        self._nodes = float(min(first, _FIRST_NODES))
         #: The search's count of nodes at which `take` is to be called.
         self.due = math.inf
 
@@ -31,7 +33,7 @@ class Restarts:
                 root,
                 nodes + self._nodes + _NODES_PER_VARIABLE * min(root._unassigned, self._space.network.named),
             )
-            self._nodes *= _GROWTH
+            self._nodes *= self._growth
 
     def take(self, search: Any) -> bool:
         """Keep the nogoods of the tree, which is then to be dropped."""

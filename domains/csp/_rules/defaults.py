@@ -14,8 +14,12 @@ _BY_PRESSURE = {"even-pressure-2": 1.0, "-values-left": 0.45}
 _BY_BOTH = {"even-pressure-2": 1.0, "constraint-failures": 1.0, "-values-left": 1.0}
 #: Through wide constraints and helpers, only failures show what is hard.
 _BY_FAILURES = {"failure-rate": 1.0, "-values-left": 0.8, "recent-failure": 0.5}
-_BY_TASKS = {"task-failures": 1.0, "-window": 1.0}
-TASK_STARTS = (_BY_TASKS, {"constraint-failures": 1.0, "-window": 1.0}, {"task-failures": 1.0, "-slack": 1.0})
+_BY_TASKS = {"task-failures": 1.0, "-slack": 1.0}
+TASK_STARTS = (
+    _BY_TASKS,
+    {"constraint-failures": 1.0, "-window": 1.0},
+    {"task-failures": 1.0, "-window": 1.0},
+)
 CLASSIC_WEIGHTS = {"wdeg/dom": 1.0}
 STARTS = (_BY_PRESSURE, {"even-pressure-3": 1.0}, _BY_BOTH, _BY_FAILURES, CLASSIC_WEIGHTS)
 #: Pressure looks at the whole network at each node, which more variables than this do not repay.

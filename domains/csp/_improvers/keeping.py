@@ -1,0 +1,52 @@
+"""What it means to keep part of a solution: values stay, but of times only their order."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from domains.csp._kernel.network import CONSISTENT, UNLIMITED
+from domains.csp._node.maker import Maker, fixing
+from domains.csp._node.state import CSPState
+
+# A task on a resource may move earlier by up to this share of the time that such tasks span.
+_LEEWAY = 0.02
+# Values are kept in so many batches. One that fails is halved, for as many tries again each.
+_BATCHES, _TRY_WORK = 8, 10.0
+
+
+def keeping(
+    maker: Maker,
+    root: CSPState,
+    kept: np.ndarray,
+    numbers: np.ndarray,
+    ceiling: int,
+    chance: np.random.Generator,
+) -> tuple[CSPState, float]:
+    """The state under `root` in which the `kept` variables are as `numbers` has them, and its work."""
+    layout = maker.space.lowered.layout
+    orders = layout.named + np.flatnonzero(np.isin(layout.pairs, kept).all(axis=1))
+    values, times = kept[layout.words[kept] > 0], kept[(layout.words[kept] == 0) & ~maker.space.waits[kept]]
+    cuts = fixing(fixed := np.append(values, orders), numbers[fixed])
+    if len(times):  # Orders do not hold these, so they stay about where they are.
+        near = fixing(times, numbers[times])
+        near[:, 1] -= 1 + chance.integers(1 + _LEEWAY * np.ptp(layout.least[times] + numbers[times]))
+        cuts = np.vstack([cuts, near])
+    state = maker.below(root, cuts, ceiling)
+    if state._failed == CONSISTENT or len(orders) or len(times):
+        return state, state._work
+    return _as_many_as_fit(maker, maker.below(root, cuts[:0], ceiling), cuts, state._work)
+
+
+def _as_many_as_fit(maker: Maker, state: CSPState, cuts: np.ndarray, work: float) -> tuple[CSPState, float]:
+    """Some values must change for the solution to get better: those of costs, for one."""
+    waiting = np.array_split(cuts, _BATCHES)[::-1]
+    for _ in range(_BATCHES**2 if state._failed == CONSISTENT else 0):
+        if not waiting:
+            break
+        child = maker.below(state, batch := waiting.pop(), UNLIMITED)
+        work += child._work + _TRY_WORK
+        if child._failed == CONSISTENT:
+            state = child
+        elif len(batch) > max(len(cuts) // _BATCHES**2, 1):
+            waiting += np.array_split(batch, 2)[::-1]
+    return state, work
