@@ -6,8 +6,9 @@ import copy
 import pkgutil
 import threading
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from importlib.util import find_spec
 from typing import Any
+
+import attrs
 
 from domains.csp._constraints import made_portable, spelled_out
 from domains.csp._descriptions import DESCRIPTIONS
@@ -22,15 +23,16 @@ from domains.csp._node.state import CSPState
 from domains.csp._root.corrections import is_corrected
 from domains.csp._root.lowering import Lowered, Style
 from domains.csp._root.times import has_tasks
-from domains.csp._rules import LIBRARY, RULES, defaults
-from domains.csp._rules.library import TASK_RULES
+from domains.csp._rules import RULES, defaults
 from domains.csp._rules.tools import Tools
-from domains.csp._settings import BRANCHINGS, GOALS, LEVELS, ORDERS, UNSTATED, checked_settings
+from domains.csp._rules.tuning import tuning_for
+from domains.csp._settings import GOALS, LEVELS, UNSTATED, checked_settings
 from treesearch import Domain, Improver, InputError, Instance, Rule, Tuning
 from treesearch.plugins import cached_attribute
 
 # Raise this with any change that alters trees, so that checkpoints are not reused across it.
 _TREE_REVISION = 2
+_MADE_ON_THE_WAY = ("_lowered", "_local", "_has_tasks", "_tree_root", "_guided_by", "_part_weights")
 
 
 class _Local(threading.local):
@@ -96,19 +98,7 @@ class CSPDomain(Domain[CSPState, int]):
 
     def __getstate__(self) -> dict[str, Any]:
         state = vars(self).copy()  # Another thread may be adding to it.
-        return {
-            name: value
-            for name, value in state.items()
-            if name
-            not in (
-                "_lowered",
-                "_local",
-                "_has_tasks",
-                "_tree_root",
-                "_guided_by",
-                "_part_weights",
-            )
-        }
+        return {name: value for name, value in state.items() if name not in _MADE_ON_THE_WAY}
 
     @cached_attribute
     def _lowered(self) -> Lowered:
@@ -155,34 +145,14 @@ class CSPDomain(Domain[CSPState, int]):
 
     def default_selection(self) -> str | None:
         is_ours = type(self) is CSPDomain and "selection" not in vars(self)
-        return (
-            "jumping" if is_ours and self.needs_objective and self._stated.get("restarts") is False else None
-        )
+        never_restarts = self._stated.get("restarts") is False
+        return "jumping" if is_ours and self.needs_objective and never_restarts else None
 
     def tuning(self) -> Tuning:
-        offered = self.rules()
-        if not LIBRARY.names.keys() <= offered.keys():
-            return Tuning(rules=tuple(offered))
-        switches = ["improve"] * self.needs_objective + ["restarts"] * (self._mode == "first")
-        switches += ["edge_finding", "orders"] * self._has_tasks
-        settings: dict[str, Sequence[Any]] = dict.fromkeys(switches, (False, True))
-        settings |= {"value_order": ORDERS, "branching": tuple(BRANCHINGS), "propagation": ("arc", "forward")}
-        if self._mode == "all":
-            del settings["value_order"]
-        unused = [name for name in LIBRARY.names if "pressure" in name] if self._has_tasks else TASK_RULES
-        is_ours = type(self) is CSPDomain
-        has_rival = is_ours and not self._stated and self._mode != "max" and find_spec("ortools") is not None
-        return Tuning(
-            rules=[
-                name
-                for name in offered
-                if (name in LIBRARY.names or name not in RULES) and name not in unused
-            ],
-            settings=settings if is_ours else {},
-            selections=("depth-first", "jumping") if self._sign else (),
-            starts=defaults.TASK_STARTS if self._has_tasks else defaults.STARTS,
-            rivals={"CP-SAT": {"engine": "cpsat"}} if has_rival else {},
-        )
+        tuning = tuning_for(list(self.rules()), self._mode, self.needs_objective, self._has_tasks)
+        if type(self) is not CSPDomain:
+            return attrs.evolve(tuning, settings={}, rivals={})
+        return attrs.evolve(tuning, rivals={}) if self._stated else tuning
 
     def settings(self) -> Mapping[str, Any]:
         colors = {} if self._colors is None else {"colors": self._colors}
@@ -242,9 +212,9 @@ class CSPDomain(Domain[CSPState, int]):
         return search.nodes >= local.restarts.due and local.restarts.take(search)
 
     def improvers(self) -> Sequence[Improver]:
-        if not (self._stated.get("improve") and self.needs_objective):
-            return ()
-        return new_improvers(self)
+        # A subclass may add conditions of its own, which the improvers do not know.
+        is_wanted = self._stated.get("improve") and self.needs_objective and type(self) is CSPDomain
+        return new_improvers(self) if is_wanted else ()
 
     def holding(self, solution: Any) -> CSPState | None:
         if isinstance(solution, CSPState):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from domains.csp._expressions.arithmetic import plain
 from domains.csp._kernel.network import CONSISTENT, UNLIMITED
 from domains.csp._node.maker import Maker
 from domains.csp._node.state import CSPState
@@ -20,9 +21,14 @@ def holding(maker: Maker, names: Sequence[Hashable], solution: Any) -> CSPState 
     state = maker.root()
     for variable, name in enumerate(names):
         values = maker.space.lowered.palettes[variable].values
-        if state._failed != CONSISTENT or solution[name] not in values:
+        value = plain(solution[name])
+        if isinstance(values, range) and isinstance(value, float) and value.is_integer():
+            value = int(value)
+        # A range looks for anything else value by value.
+        is_searchable = isinstance(value, int) or not isinstance(values, range)
+        if state._failed != CONSISTENT or not is_searchable or value not in values:
             return None
-        number = values.index(solution[name])
+        number = values.index(value)
         state = maker.below(state, np.array([[variable, number, number, -1]]), UNLIMITED)
     while (
         state._failed == CONSISTENT and state._unassigned

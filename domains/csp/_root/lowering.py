@@ -118,9 +118,15 @@ class Lowered:
     def _objective(self, tree: Tree) -> int:
         if (variable := self._poster.objective(tree)) is None and (scaled := self._scaler.scaled(tree)):
             variable, self.unit = self._poster.objective(scaled.tree), scaled.unit
+            # Its values are told apart as floats, after a division.
+            if (
+                variable is not None
+                and max(-self.palettes[variable].least, self.palettes[variable].most) > LARGEST // 4
+            ):
+                variable = None
         if variable is None:
             raise InputError(
-                "an objective must compute with numbers of at most ten decimals, and of at most 2**52 in "
+                "an objective must compute with numbers of at most ten decimals, and of at most 2**50 in "
                 "size once those are scaled away; round others, and price values that are no numbers by "
                 "conditions, as in 3 * (shift == 'night')"
             )
