@@ -41,7 +41,15 @@ class Advice:
     @cached_attribute
     def excess(self) -> float:
         """By what share the nearest solutions lay beyond their first LPs; 0 if that is not known."""
-        known = [memento["excess"] for memento in self._nearest if "excess" in memento]
+        return self._usual("excess")
+
+    @cached_attribute
+    def lift(self) -> float:
+        """The same of their last bounds."""
+        return self._usual("lift")
+
+    def _usual(self, share: str) -> float:
+        known = [memento[share] for memento in self._nearest if share in memento]
         return float(np.median(known[:3])) if known and self.has_like_costs else 0.0
 
     @cached_attribute

@@ -42,8 +42,10 @@ def memento_of(model: MILP, result: Result) -> dict[str, Any] | None:
         memento |= {"integers": keys[model.integer], "values": values[model.integer]}
     if isinstance(basis, RootBasis) and basis.columns.max(initial=0) < len(keys):
         memento |= basis.stored(keys)._asdict()
-        if result.objective and math.isfinite(excess := abs(1 - basis.value / result.objective)):
-            memento["excess"] = excess
+        # By what share the solution, and the last bound, lay beyond the first LP.
+        for name, value in (("excess", result.objective), ("lift", result.bound)):
+            if value and math.isfinite(share := abs(1 - basis.value / value)):
+                memento[name] = share
     return memento if "values" in memento or "tight_rows" in memento else None
 
 
@@ -59,7 +61,7 @@ def is_sound(memento: Mapping[str, Any]) -> bool:
         size["columns"] is not None
         and (size["sketch"], size["costs"]) == (BUCKETS, COST_BUCKETS)
         and all(np.all(np.abs(memento[key]) < 1e100) for key in ("sketch", "costs"))
-        and isinstance(memento.get("excess", 0), int | float)
+        and all(isinstance(memento.get(key, 0), int | float) for key in ("excess", "lift"))
         and size["integers"] == size["values"]
         and size["tight_rows"] == size["row_status"]
         and size["column_status"] == (None if size["tight_rows"] is None else size["columns"])

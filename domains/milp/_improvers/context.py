@@ -85,10 +85,10 @@ class Context:
             return True
         if self._advice is None or search.nodes:
             return False
-        if self.waits_for_root:
-            return True
         self._first_value = bound if math.isnan(self._first_value) else self._first_value
-        share = self._advice.excess + _NEAR_USUAL * search.wanted_gap
+        share = self._advice.lift + search.wanted_gap
+        if not self.waits_for_root:
+            share = min(share, self._advice.excess + _NEAR_USUAL * search.wanted_gap)
         return abs(objective - self._first_value) <= share * abs(objective)
 
     def end(self) -> float:

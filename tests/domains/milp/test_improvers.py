@@ -12,7 +12,7 @@ from tests.support import answers_beside, assert_feasible, scipy_optimum
 from treesearch import TreeSearch, TreeSearchWarning, solve
 
 ROUNDS = [1, pytest.param(25, marks=pytest.mark.slow)]
-NAMES = [improver.name for improver in new_improvers(None)]
+NAMES = [improver.name for improver in new_improvers(None, None, True)]
 
 
 @pytest.fixture
@@ -52,8 +52,8 @@ def test_optima_agree_with_highs(family, rounds, eager):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_each_improver_finds_better_solutions_by_itself(name, eager, monkeypatch):
-    def only(make_part):
-        (improver,) = (improver for improver in new_improvers(make_part) if improver.name == name)
+    def only(*arguments):
+        (improver,) = (improver for improver in new_improvers(*arguments) if improver.name == name)
         if name == "crossover":  # It needs earlier solutions.
             improver._context.pool = [MILPDomain(model).holding(cover(n))._found for n in (0, 1, 3)]
         return [improver]

@@ -61,7 +61,7 @@ GOOD = {"format": "treesearch-policy", "version": 1, "weights": {"a": 1}}
         ('{\n"format": ', "line 2: not valid JSON"),
         ("[1]", "not a policy"),
         ("[" * 100_000, "not a usable JSON"),
-        (json.dumps(GOOD | {"version": 2}), "version is 2"),
+        (json.dumps(GOOD | {"version": 3}), "version is 3"),
         (json.dumps(GOOD | {"weights": {"a": float("nan")}}), "finite"),
         (json.dumps(GOOD | {"weights": {"a": "0,5"}}), "finite"),
         (json.dumps(GOOD | {"weights": None}), "rule names"),

@@ -126,7 +126,7 @@ def test_tune_on_a_scheduler(scheduler):
         from treesearch.learning._running import errands
 
         timed = errands._timed
-        errands._timed = lambda solve: (run := timed(solve))._replace(seconds=run.nodes / 10)
+        errands._timed = lambda *arguments: (run := timed(*arguments))._replace(seconds=run.nodes / 10)
 
     with Client(scheduler, set_as_default=False) as client:
         client.run(count_nodes)
