@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from treesearch._base.lazy import lazy_exports
 
+__version__ = "0.1.0"
 __all__ = [
     "Brancher",
     "Domain",

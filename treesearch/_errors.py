@@ -47,7 +47,7 @@ def check_limits(**limits: float | None) -> None:
     for name, value in limits.items():
         if value is None:
             continue
-        if name in ("time_limit", "gap", "cache_mb"):
+        if name in ("time_limit", "gap", "absolute_gap", "cache_mb"):
             if not isinstance(value, numbers.Real) or not value >= 0:
                 raise InputError(f"{name.replace('_', ' ')} must be a number, 0 or more, not {value!r}")
         elif not isinstance(value, numbers.Integral) or value < 1:

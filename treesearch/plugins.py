@@ -111,6 +111,8 @@ class Plugin:
     rules: Mapping[str, str] = attrs.field(factory=dict)
     #: For `solve --out`: called as `write_solution(result, path, the instance's file)`.
     write_solution: Callable[[Result, Path, Path], None] | None = None
+    #: For `treesearch FILE -AMPL NAME=VALUE ...`: called with the other arguments.
+    ampl: Callable[[list[str]], None] | None = None
     options: tuple[Option, ...] = ()
     families: Mapping[str, Family] = attrs.field(factory=dict)
     demos: Mapping[str, Callable[[], Demo]] = attrs.field(factory=dict)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from treesearch.plugins import lazy_exports
 
-__all__ = ["MILP", "MILPDomain", "from_cvxpy", "read", "write", "write_solution"]
+__all__ = ["MILP", "MILPDomain", "from_cvxpy", "milp", "read", "write", "write_solution"]
 
 if TYPE_CHECKING:
     from domains.milp._domain import MILPDomain
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from domains.milp._frontends.formats import read, write
     from domains.milp._model.milp import MILP
     from domains.milp._solutions.files import write_solution
+    from domains.milp.solvers._scipy import milp
 else:
     __getattr__ = lazy_exports(
         __name__,
@@ -21,6 +22,7 @@ else:
             "_frontends.formats": ["read", "write"],
             "_frontends.cvxpy_model": ["from_cvxpy"],
             "_solutions.files": ["write_solution"],
+            "solvers._scipy": ["milp"],
         },
     )
 

@@ -15,13 +15,13 @@ import numpy as np
 from domains.milp._instance import MILPInstance
 from domains.milp._interrupts import stopping_on_interrupt
 from domains.milp._lp.completion import complete
-from domains.milp._lp.highs_backend import run_highs
+from domains.milp._lp.highs_backend import loaded_highs, run_highs
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.feasibility import exact_sum, meets_rows
 from domains.milp._model.infeasibility import is_plainly_infeasible
 from domains.milp._model.milp import MILP, changed, minimized_cost
 from domains.milp._model.origin import implied_origin, moved
-from treesearch import Brancher, ExternalSearch, InputError, Result, TreeSearchError, TreeSearchWarning
+from treesearch import Brancher, ExternalSearch, InputError, Result, TreeSearchWarning
 
 _Status = highspy.HighsModelStatus
 _STOPPED = {_Status.kTimeLimit: "time-limit", _Status.kSolutionLimit: "node-limit"}
@@ -60,7 +60,7 @@ class HighsSearch(MILPInstance, ExternalSearch):
         origin, factor = implied_origin(model), _cost_factor(model)
         near = moved(model, origin) if origin.any() else model
         known, time_limit = self._head_start(brancher, time_limit)
-        highs = _loaded(changed(near, objective=near.objective * factor), node_limit, time_limit)
+        highs = loaded_highs(changed(near, objective=near.objective * factor), node_limit, time_limit)
         if brancher.gap:  # A relative gap depends on the constant.
             highs.setOptionValue("mip_rel_gap", float(brancher.gap))
             highs.changeObjectiveOffset(near.constant * factor)
@@ -103,7 +103,7 @@ class HighsSearch(MILPInstance, ExternalSearch):
         work = float(_NODE_WORK * nodes + max(info.simplex_iteration_count, 0))
         result = Result(status="limit", nodes=nodes, work=work, stopped=_STOPPED.get(status, "other-limit"))  # type: ignore[arg-type]
         if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
-            feasibility = _loaded(changed(near, objective=0 * near.objective), *limits)
+            feasibility = loaded_highs(changed(near, objective=0 * near.objective), *limits)
             _run(feasibility)
             status = feasibility.getModelStatus()
             if status == _Status.kOptimal:
@@ -155,26 +155,6 @@ def _cost_factor(model: MILP) -> float:
     ):
         raise InputError("HiGHS would take the smallest coefficients for zero; use the native engine")
     return 2.0 ** max(math.ceil(math.log2(_SMALL_COST / sizes.min(initial=1.0))), 0)
-
-
-def _loaded(model: MILP, node_limit: int | None, time_limit: float | None) -> Any:
-    highs, rows, count = highspy.Highs(), model.matrix, len(model.objective)
-    options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
-    for name, value in (options | {"mip_max_nodes": node_limit, "time_limit": time_limit}).items():
-        if value is not None:
-            highs.setOptionValue(name, float(value) if name == "time_limit" else value)
-    every = np.arange(count, dtype=np.int32)
-    highs.addVars(count, model.lower, model.upper)
-    highs.changeColsCost(count, every, model.objective)
-    highs.changeColsIntegrality(count, every, model.integer.astype(np.uint8))
-    highs.changeObjectiveSense(highspy.ObjSense.kMaximize if model.maximize else highspy.ObjSense.kMinimize)
-    starts, indices = rows.indptr.astype(np.int32), rows.indices.astype(np.int32)
-    added = highs.addRows(
-        rows.shape[0], model.row_lower, model.row_upper, rows.nnz, starts, indices, rows.data
-    )
-    if added == highspy.HighsStatus.kError:
-        raise TreeSearchError("HiGHS refuses this model's rows; use the native engine")
-    return highs
 
 
 def _run(highs: Any) -> None:

@@ -32,7 +32,17 @@ def _adapt(model: Any) -> Instance | None:
         from domains.milp._frontends.pyomo_model import from_pyomo
 
         return from_pyomo(model)
+    if is_instance_of(model, "highspy._core._Highs"):
+        from domains.milp._frontends.highs_model import from_highs
+
+        return from_highs(model)
     return milp.from_cvxpy(model) if is_instance_of(model, "cvxpy.Problem") else None
+
+
+def _answer_ampl(arguments: list[str]) -> None:
+    from domains.milp.solvers._ampl import answer
+
+    answer(arguments)
 
 
 def _auction_writer(regions: bool, default_goods: int, default_bids: int) -> Callable[..., None]:
@@ -114,6 +124,7 @@ PLUGIN = Plugin(
     adapt=_adapt,
     rules=DESCRIPTIONS,
     write_solution=lambda result, path, file: milp.write_solution(result, path, model_file=file),
+    ampl=_answer_ampl,
     options=(
         Option(
             name="lp",

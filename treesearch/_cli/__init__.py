@@ -24,6 +24,17 @@ def _show_warning(message: Any, *details: Any, **more: Any) -> None:
     print(f"warning: {printable(message)}", file=sys.stderr)
 
 
+def _answer_ampl(arguments: list[str]) -> None:
+    """So Pyomo calls a solver that it has no interface for."""
+    from treesearch._input.registry import installed_plugins, refusal
+
+    for plugin in installed_plugins():
+        if plugin.ampl is not None:
+            plugin.ampl(arguments)
+            sys.exit(0)
+    raise refusal("no installed domain reads AMPL's files")
+
+
 def program() -> None:
     """`main` in a process of its own."""
     # Collecting among the libraries' objects, while they load and again at exit, is a fifth of a small solve.
@@ -47,6 +58,8 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            if "-AMPL" in arguments:
+                _answer_ampl([argument for argument in arguments if argument != "-AMPL"])
             build_app()(arguments, prog_name="treesearch", obj=arguments)
     except (TreeSearchError, OSError, MemoryError) as error:
         print(f"error: {printable(error) or 'out of memory'}", file=sys.stderr)

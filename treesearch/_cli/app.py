@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from treesearch import __version__
 from treesearch._base.interrupts import plain_interrupts
 from treesearch._cli import commands
 from treesearch._input.registry import installed_plugins
@@ -69,15 +70,13 @@ def _applies(option: Option, command: str) -> bool:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"treesearch {version('treesearch')}")
+        print(f"treesearch {__version__}")
         raise typer.Exit
 
 
 def _version(
     version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+        bool, typer.Option("--version", "-v", help="Show the version.", callback=_show_version)
     ] = False,
 ) -> None:
     pass

@@ -77,7 +77,13 @@ class Search(Tree):
             self._source = "tree"
 
     def _grow(
-        self, weights: np.ndarray, node_limit: float, seconds: float, gap: float | None, watch: Watch | None
+        self,
+        weights: np.ndarray,
+        node_limit: float,
+        seconds: float,
+        gap: float | None,
+        watch: Watch | None,
+        absolute_gap: float | None = None,
     ) -> Stopped:
         """Select, score, branch and fathom, until no leaf is left or a limit is met."""
         choose: Any = self._scorer.choose
@@ -90,7 +96,7 @@ class Search(Tree):
                         return "node-limit"
                     if seconds < math.inf and seconds_left() <= 0:
                         raise TimeIsUp
-                    if gap is not None and self._is_within(gap):
+                    if (gap is not None or absolute_gap) and self._is_within(gap or 0.0, absolute_gap or 0.0):
                         return "gap-limit"
                     if self.work >= history.due:
                         history.note_bound(self._standing().bound, self.work)

@@ -149,10 +149,11 @@ class Tree:
             return self._floor
         return max(min(bounds, default=math.inf), self._floor)
 
-    def _is_within(self, gap: float) -> bool:
+    def _is_within(self, gap: float, absolute_gap: float) -> bool:
         if self.objective is None:
             return False
-        return self._maker.sign * self.objective - self._open_bound() <= gap * abs(self.objective)
+        allowed = max(gap * abs(self.objective), absolute_gap)
+        return self._maker.sign * self.objective - self._open_bound() <= allowed
 
     def _standing(self) -> Standing:
         goal, sign, bound = self._domain.goal, self._maker.sign, None

@@ -24,7 +24,7 @@ from treesearch._reports.triangle import plot_triangle
 from treesearch.guarantees import improvement
 
 if TYPE_CHECKING:
-    from treesearch.learning._results import Evaluation, Learned
+    from treesearch.learning._results import Baseline, Evaluation, Learned
 
 _INSTANCES_LISTED = 500
 
@@ -58,8 +58,13 @@ def _costs(learned: Learned) -> list[str]:
     return [sentence + "."]
 
 
+def _other_baselines(learned: Learned) -> dict[str, Baseline]:
+    """A pure rule is not compared with itself."""
+    return {label: b for label, b in learned.baselines.items() if label != summary.pure_rule(learned)}
+
+
 def _baselines(learned: Learned) -> str:
-    if learned.train is None:
+    if learned.train is None or not (others := _other_baselines(learned)):
         return ""
 
     def saving(ours: Evaluation | None, theirs: Evaluation | None) -> str:
@@ -71,8 +76,7 @@ def _baselines(learned: Learned) -> str:
         return f"{number(gain.saving)} ({number(gain.low)} to {number(gain.high)})"
 
     rows = [
-        (label, saving(learned.train, b.train), saving(learned.test, b.test))
-        for label, b in learned.baselines.items()
+        (label, saving(learned.train, b.train), saving(learned.test, b.test)) for label, b in others.items()
     ]
     width = 2 if learned.test is None else 3
     note = (
@@ -88,6 +92,8 @@ def _landscape(learned: Learned) -> str:
     rules = len(learned.weights)
     if rules < 2 or learned.train is None:
         return ""
+    if summary.pure_rule(learned) and (learned.landscapes is None or rules > 3):
+        return ""  # The mixtures were dropped early, and there are no proportions to keep.
     regions = sum(len(partition.pieces) for partition in learned._partitions)
     note = "The mean over the training instances."
     if learned.landscapes is None:
@@ -109,7 +115,7 @@ def _landscape(learned: Learned) -> str:
 
 
 def _instances(learned: Learned) -> str:
-    complete = {label: b for label, b in learned.baselines.items() if b.train.complete}
+    complete = {label: b for label, b in _other_baselines(learned).items() if b.train.complete}
     if learned.train is None or not complete:
         return ""
     label = min(complete, key=lambda label: complete[label].train.mean_cost)
@@ -121,9 +127,10 @@ def _instances(learned: Learned) -> str:
         for name, (ours, theirs) in pairs.items()
         if ours is not None and theirs is not None and theirs.complete
     }
-    note = (
-        f"Each point is an instance. Below the diagonal, the learned policy beats {label}, the best baseline."
-    )
+    if all(ours == theirs for rows in sets.values() for _, ours, theirs in rows):
+        return paragraphs([f"On every instance it costs the same as {label}."])
+    best = "the best other baseline" if summary.pure_rule(learned) else "the best baseline"
+    note = f"Each point is an instance. Below the diagonal, the learned policy beats {label}, {best}."
     parts = [
         paragraphs([note]),
         picture(note, 4.2, lambda figure: _scatter(figure.subplots(), sets, label, summary.unit(learned))),

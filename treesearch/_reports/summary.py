@@ -29,6 +29,12 @@ def unit(learned: Learned) -> str:
     return "cost" if learned.cost == "custom" else learned.cost
 
 
+def pure_rule(learned: Learned) -> str | None:
+    """The rule that the learned policy consists of, if it is only one."""
+    used = [rule for rule, weight in learned.weights.items() if weight]
+    return used[0] if len(used) == 1 and learned.train is not None else None
+
+
 def comparison(learned: Learned) -> Table:
     rows = [("learned", learned.train, learned.test)]
     rows += [(label, baseline.train, baseline.test) for label, baseline in learned.baselines.items()]
@@ -42,6 +48,16 @@ def comparison(learned: Learned) -> Table:
 
 def advice(learned: Learned) -> list[str]:
     """What to do, and why."""
+    if (rule := pure_rule(learned)) is None:
+        return _advice(learned)
+    why = "no mixture" + " that was tried" * (not learned.exact) + " does better on the training set"
+    return [
+        *_advice(learned),
+        f"The policy is the rule {rule} alone" + f": {why}" * (len(learned.weights) > 1) + ".",
+    ]
+
+
+def _advice(learned: Learned) -> list[str]:
     timed, gain = learned.against_default, learned.improvement
     if learned.train is None:
         return ["Do not rely on this policy: it is a guess. Give `learn` more time or a cap, or use `tune`."]
@@ -60,6 +76,8 @@ def advice(learned: Learned) -> list[str]:
     untimed = f"This goes by {unit(learned)}; `tune` goes by seconds."
     if gain is None:
         return ["Try this policy on a test set before you rely on it.", untimed]
+    if gain.baseline == pure_rule(learned):
+        return [f"Use {gain.baseline}: no other baseline beats it on the test set.", untimed]
     if gain.within_noise:
         return [f"Use this policy or {gain.baseline}: the test set cannot tell which is better.", untimed]
     if gain.saving < 0:
@@ -86,7 +104,7 @@ def findings(learned: Learned) -> list[str]:
         if learned.lower_bound and not 0 < learned.lower_bound < _TELLING_BOUND * (learned.train_cost or 0):
             bound = f"at least {number(learned.lower_bound)}"
         sentences = [f"{why}: these are the best weights found. The best possible training mean is {bound}."]
-    if (gain := learned.improvement) is not None:
+    if (gain := learned.improvement) is not None and gain.baseline != pure_rule(learned):
         sentences.append(
             f"On the test set it {'saves' if gain.saving >= 0 else 'loses'} "
             f"{number(abs(gain.saving))} {unit(learned)} per instance "

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def verdict(tuned: Tuned) -> list[str]:
     sentences = _use(tuned) if tuned.verdict == "use" else _keep(tuned)
-    sentences += _on_the_way(tuned)
+    sentences += _against_best_rule(tuned) + _on_the_way(tuned)
     if count := len(tuned.policy.experience):
         sentences.append(
             f"The policy remembers {counted(count, 'instance')}, and so holds some of your data."
@@ -36,6 +36,26 @@ def goal(tuned: Tuned) -> str:
     if tuned.gap is not None:
         return f" for a gap of {100 * tuned.gap:g}%"
     return "" if tuned.deadline is None else f" for a deadline of {tuned.deadline:g} s"
+
+
+def _default(tuned: Tuned) -> str:
+    return "the default" + (f" ({tuned._default_rule})" if tuned._default_rule else "")
+
+
+def _against_best_rule(tuned: Tuned) -> list[str]:
+    rule, comparison = tuned._best_rule, tuned._against_best_rule
+    if rule is None:
+        return []
+    if rule == tuned._default_rule:
+        return [f"Of the single rules, {rule} was the fastest."]
+    if comparison is not None:
+        return [
+            f"It is {_pace(tuned, comparison, f'the best single rule, {rule}')} ({evidence(comparison)})."
+        ]
+    is_alone = [name for name, weight in tuned.weights.items() if weight] == [rule]
+    return [
+        f"Of the single rules, {rule} was the fastest" + ", and the policy is that alone" * is_alone + "."
+    ]
 
 
 def _pace(tuned: Tuned, comparison: Comparison, other: str) -> str:
@@ -59,7 +79,7 @@ def _use(tuned: Tuned) -> list[str]:
     what = f"this policy{goal(tuned)}" + (f", which hands the work to {tuned._rival}" if tuned._rival else "")
     if judged is None:
         return [f"Use {what}, with care: it led on the training instances, but was not judged on others."]
-    ratios = _joined(tuned, [_pace(tuned, judged, "the default"), *_against_rivals(tuned)])
+    ratios = _joined(tuned, [_pace(tuned, judged, _default(tuned)), *_against_rivals(tuned)])
     basis = f"In CPU seconds, on {evidence(judged, '' if tuned._judged_on_all else 'unseen')}."
     if tuned._doubt:
         return [f"Use {what}, with care: {tuned._doubt}.", f"So far it was {ratios}. {basis}"]
@@ -81,8 +101,8 @@ def _keep(tuned: Tuned) -> list[str]:
     why += " The policy is the default."
     is_behind = any(comparison.speedup < 1 for comparison in tuned.against_rivals.values())
     if not (tuned._doubt or is_behind):
-        return [f"Keep the default{goal(tuned)}" + (f": it is {rivals}." if rivals else "."), why]
-    lead = f"Keep the default{goal(tuned)}"
+        return [f"Keep {_default(tuned)}{goal(tuned)}" + (f": it is {rivals}." if rivals else "."), why]
+    lead = f"Keep {_default(tuned)}{goal(tuned)}"
     lead += f"{',' * bool(goal(tuned))} for now: {tuned._doubt}." if tuned._doubt else "."
     unproven = ", which is no proof that another solver is faster" * is_behind
     return [lead, *[f"In the runs made it was {rivals}{unproven}."] * bool(rivals), why]
@@ -106,7 +126,10 @@ def timings(tuned: Tuned) -> Table:
     """Another solver may have had other instances. The winner then gets a row for those too."""
     (challenger, winner), judged = labels(tuned), tuned.against_default
     ways = [] if judged is None else paces(judged, challenger, "the default")
-    for label, comparison in tuned.against_rivals.items():
+    others = dict(tuned.against_rivals)
+    if tuned._against_best_rule is not None and tuned._best_rule != tuned._default_rule:
+        others[f"{tuned._best_rule} alone"] = tuned._against_best_rule
+    for label, comparison in others.items():
         ours, theirs = paces(comparison, winner, label)
         if ways and ours not in ways:
             where = f", on {counted(len(comparison._measured), 'instance')}"

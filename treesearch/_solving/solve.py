@@ -34,6 +34,7 @@ def solve(
     node_limit: int | None = None,
     time_limit: float | None = None,
     gap: float | None = None,
+    absolute_gap: float | None = None,
     keep_tree: bool = False,
     start: Mapping[Any, Any] | str | os.PathLike[str] | None = None,
     progress: bool | None = None,
@@ -41,11 +42,12 @@ def solve(
     """Solve `instance`: a `Domain`, a file, or a model that an installed domain accepts.
 
     Branching follows `policy` (or its file), or `weights` by rule name, or else the domain's default. `rules`
-    holds your own functions that those name. `selection` and `settings` override the policy's. `start` is a
-    solution to begin with: values by name, or their file. `progress` is shown by default in terminals and
-    notebooks. Ctrl-C is raised as ever, with the best found so far as the exception's `result`.
+    holds your own functions that those name. `selection` and `settings` override the policy's. The search
+    stops at the first limit that it meets; `gap` is a share of the objective, `absolute_gap` in its units.
+    `start` is a solution to begin with: values by name, or their file. `progress` is shown by default in
+    terminals and notebooks. Ctrl-C is raised as ever, with the best found so far as the exception's `result`.
     """
-    check_limits(node_limit=node_limit, time_limit=time_limit, gap=gap)
+    check_limits(node_limit=node_limit, time_limit=time_limit, gap=gap, absolute_gap=absolute_gap)
     warn_of_percent(gap)
     watch = Watch()
     try:
@@ -57,10 +59,15 @@ def solve(
         with ticking(watch, progress):
             if not isinstance(instance, ExternalSearch):
                 search = TreeSearch(instance, policy, keep_tree=keep_tree)
-                result = search._run_watched(watch, node_limit, time_limit, gap)
+                result = search._run_watched(watch, node_limit, time_limit, gap, absolute_gap)
             elif keep_tree or policy.selection is not None:
                 raise InputError("a node selection and keep_tree need the native engine")
             else:
+                if absolute_gap:
+                    message = (
+                        "only the native engine stops at an absolute gap, so this search goes on past it"
+                    )
+                    warnings.warn(message, TreeSearchWarning, stacklevel=2)
                 result = run_external(
                     instance, policy, node_limit=node_limit, time_limit=time_limit, gap=gap, watch=watch
                 )

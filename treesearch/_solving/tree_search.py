@@ -61,13 +61,18 @@ class TreeSearch(Search):
         return self.result(self._grow(self._weights, node_limit or math.inf, seconds, gap, None))
 
     def _run_watched(
-        self, watch: Watch, node_limit: int | None, time_limit: float | None, gap: float | None
+        self,
+        watch: Watch,
+        node_limit: int | None,
+        time_limit: float | None,
+        gap: float | None,
+        absolute_gap: float | None,
     ) -> Result:
         """`run`, for `solve`: Ctrl-C ends it in good order, and carries the result."""
         stopped, seconds = None, math.inf if time_limit is None else time_limit
         try:
             with limited_to(math.inf), gentle_interrupts(watch.stop):
-                stopped = self._grow(self._weights, node_limit or math.inf, seconds, gap, watch)
+                stopped = self._grow(self._weights, node_limit or math.inf, seconds, gap, watch, absolute_gap)
         except KeyboardInterrupt as interrupt:
             result = self.result(stopped or "interrupted")
             if stopped is None and result.status == "limit":

@@ -321,6 +321,11 @@ class Tuned:
     _rival: str | None = attrs.field(repr=False)
     #: Whether anything beat the default on the training instances.
     _had_challenger: bool = attrs.field(repr=False)
+    #: The default's rule, if it has only one; and the fastest rule by itself, if that was sought.
+    _default_rule: str | None = attrs.field(default=None, repr=False)
+    _best_rule: str | None = attrs.field(default=None, repr=False)
+    #: None if the policy is that rule, or time did not suffice.
+    _against_best_rule: Comparison | None = attrs.field(default=None, repr=False)
     #: Why the verdict is not conclusive, as a clause.
     _doubt: str | None = attrs.field(default=None, repr=False)
     #: Why the best challenger was turned down, if its figures on unseen instances do not tell; as a clause.

@@ -5,13 +5,14 @@ from __future__ import annotations
 import hashlib
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from domains.milp._model.milp import MILP
+from domains.milp._model.milp import MILP, changed
+from domains.milp._model.switches import OrderedSet, with_switches
 from treesearch import InputError
 
 
@@ -55,8 +56,33 @@ def assembled(columns: Sequence[Column], objective: Row, rows: Sequence[Row], *,
         integer=[column.is_integer for column in columns],
         maximize=maximize,
         constant=objective.constant,
-        names=[column.name for column in columns],
+        names=distinct(column.name for column in columns),
     )
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Some libraries let a name repeat. The second `x` becomes `x#2`."""
+    taken: dict[str, int] = {}
+    for name in names:
+        unique = name
+        while unique in taken:
+            taken[name] += 1
+            unique = f"{name}#{taken[name]}"
+        taken[unique] = 1
+    return list(taken)
+
+
+def ordered_set(name: object, order: int, members: Iterable[tuple[int, float]]) -> OrderedSet:
+    """From pairs of a column and its weight."""
+    pairs = list(members)
+    if len(weights := dict(pairs)) < len(pairs):
+        raise InputError(f"the SOS set '{name}' has a variable twice")
+    return OrderedSet(str(name), order, weights)
+
+
+def in_final_form(model: MILP, sets: Sequence[OrderedSet], *, relaxed: bool) -> MILP:
+    """A relaxation has neither integers nor sets."""
+    return changed(model, integer=np.zeros_like(model.integer)) if relaxed else with_switches(model, sets)
 
 
 def content_digest(model: MILP) -> bytes:

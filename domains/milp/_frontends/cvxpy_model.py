@@ -29,7 +29,7 @@ def from_cvxpy(problem: Any, **settings: Any) -> MILPDomain:
         holds = all(constraint.value() for constraint in problem.constraints)
         value = float(problem.objective.value)
         model = MILP([], np.zeros((1, 0)), row_lower=0 if holds else 1, constant=value)
-        write_back = writer(problem, lambda _: {v.id: np.zeros(v.shape) for v in problem.variables()})
+        write_back = writer(problem, lambda _: ({v.id: np.zeros(v.shape) for v in problem.variables()}, {}))
     domain = MILPDomain(model, **settings)
     domain._write_back = write_back
     if problem.parameters():

@@ -10,12 +10,15 @@ import cvxpy
 import numpy as np
 import scipy.sparse
 from cvxpy.reductions.solution import Solution
+from cvxpy.reductions.solvers import utilities
 
+from domains.milp._frontends.duals import duals_of
+from domains.milp._frontends.endings import ending_of
 from domains.milp._model.milp import MILP
 from treesearch import Result
 
-#: From a result that has a solution, to the values of the problem's variables by their ids.
-Recover = Callable[[Result], dict[int, Any]]
+#: From a result that has a solution, to the values of the problem's variables and duals by their ids.
+Recover = Callable[[Result], tuple[dict[int, Any], dict[int, Any]]]
 
 
 def parameter_values(problem: Any) -> dict[int, bytes]:
@@ -28,16 +31,30 @@ def _frozen(parameter: Any) -> bytes:
     return np.asarray(value.toarray() if scipy.sparse.issparse(value) else value, complex).tobytes()
 
 
+def dual_values(model: MILP, result: Result, solver: Any, inverse: Any) -> dict[int, Any] | None:
+    """By constraint, with cvxpy's signs. Not an empty mapping, in which reductions would expect them all."""
+    if (duals := duals_of(model, result)) is None:
+        return None
+    constraints = [*inverse[solver.EQ_CONSTR], *inverse[solver.NEQ_CONSTR]]
+    values = duals.rows if model.maximize else 0.0 - duals.rows
+    return dict(utilities.get_dual_values(values, utilities.extract_dual_value, constraints))
+
+
+def status_of(result: Result) -> str:
+    ending = ending_of(result)
+    return ending if ending in (cvxpy.OPTIMAL, cvxpy.INFEASIBLE, cvxpy.UNBOUNDED) else cvxpy.USER_LIMIT
+
+
 def through_chain(chain: Any, inverse: list[Any], model: MILP) -> Recover:
     """Undo the reductions that made `model`."""
 
-    def recover(result: Result) -> dict[int, Any]:
+    def recover(result: Result) -> tuple[dict[int, Any], dict[int, Any]]:
         x = np.array([result.solution[name] for name in model.names])
-        # Given a mapping of duals, some reductions expect every constraint in it.
-        solution = Solution(cvxpy.OPTIMAL, 0.0, {inverse[-1][chain.solver.VAR_ID]: x}, None, {})
+        duals = dual_values(model, result, chain.solver, inverse[-1])
+        solution = Solution(cvxpy.OPTIMAL, 0.0, {inverse[-1][chain.solver.VAR_ID]: x}, duals, {})
         for reduction, reduction_data in zip(chain.reductions[-2::-1], inverse[-2::-1], strict=True):
             solution = reduction.invert(solution, reduction_data)
-        return dict(solution.primal_vars)
+        return dict(solution.primal_vars), dict(solution.dual_vars or {})
 
     return recover
 
@@ -49,12 +66,12 @@ def writer(problem: Any, recover: Recover) -> Callable[[Result | None], None]:
         _clear(problem)
         if result is None:
             return
-        status = cvxpy.USER_LIMIT if result.status == "limit" else result.status
+        status = status_of(result)
         if status in (cvxpy.INFEASIBLE, cvxpy.UNBOUNDED):
             is_high = (status == cvxpy.UNBOUNDED) == isinstance(problem.objective, cvxpy.Maximize)
             problem.unpack(Solution(status, math.inf if is_high else -math.inf, {}, {}, {}))
         elif result.solution is not None:
-            problem.unpack(Solution(status, result.objective, recover(result), {}, {}))
+            problem.unpack(Solution(status, result.objective, *recover(result), {}))
         else:
             problem._status = status
         if parameter_values(problem) != drawn:  # What was solved is no longer this problem.

@@ -10,19 +10,31 @@ from typing import Any
 import pulp
 
 from domains.milp._domain import MILPDomain
-from domains.milp._frontends.assembly import Column, Row, assembled, draw_of
-from treesearch import InputError, Result
+from domains.milp._frontends.assembly import (
+    Column,
+    Row,
+    assembled,
+    draw_of,
+    in_final_form,
+    ordered_set,
+)
+from domains.milp._frontends.duals import duals_of
+from domains.milp._frontends.endings import ending_of
+from domains.milp._model.milp import MILP
+from treesearch import Result
 
 #: From PuLP 4 on, a problem holds no status, and hands out a new object each time that a variable is named.
 IS_PULP_4 = hasattr(pulp, "LpSolveStatus")
 
 
 def from_pulp(problem: Any, *, relaxed: bool = False) -> MILPDomain:
-    _refuse_special_ordered_sets(problem)
-    variables = list(problem.variables())
+    identify = (lambda variable: variable.id) if IS_PULP_4 else id
+    sets = _special_ordered_sets(problem)
+    # Before PuLP 4, a problem does not list the variables that only its sets have.
+    everyone = [*problem.variables(), *(variable for _, _, members in sets for variable, _ in members)]
+    variables = list({identify(variable): variable for variable in everyone}.values())
     # From PuLP 3.3.1 on, the constraints are called for.
     constraints = problem.constraints() if callable(problem.constraints) else [*problem.constraints.values()]
-    identify = (lambda variable: variable.id) if IS_PULP_4 else id
     numbers = {identify(variable): number for number, variable in enumerate(variables)}
 
     def row(place: str, expression: Any, *sides: float | None) -> Row:
@@ -32,10 +44,7 @@ def from_pulp(problem: Any, *, relaxed: bool = False) -> MILPDomain:
 
     sides = {pulp.LpConstraintLE: (None, 0), pulp.LpConstraintGE: (0, None), pulp.LpConstraintEQ: (0, 0)}
     model = assembled(
-        [
-            Column(v.name, v.lowBound, v.upBound, v.cat != pulp.LpContinuous and not relaxed)
-            for v in variables
-        ],
+        [Column(v.name, v.lowBound, v.upBound, v.cat != pulp.LpContinuous) for v in variables],
         row("the objective", pulp.lpSum([] if problem.objective is None else [problem.objective])),
         [
             row(f"constraint {c.name or number}", c, *sides[c.sense])
@@ -43,31 +52,43 @@ def from_pulp(problem: Any, *, relaxed: bool = False) -> MILPDomain:
         ],
         maximize=problem.sense == pulp.LpMaximize,
     )
-    domain = MILPDomain(model)
-    domain._write_back, domain._draw = _writer(problem, variables, constraints), draw_of(problem, model)
+    ordered = [
+        ordered_set(name, order, ((numbers[identify(variable)], weight) for variable, weight in members))
+        for name, order, members in sets
+    ]
+    domain = MILPDomain(model := in_final_form(model, ordered, relaxed=relaxed))
+    domain._write_back, domain._draw = (
+        _writer(problem, model, variables, constraints),
+        draw_of(problem, model),
+    )
     return domain
 
 
-def _refuse_special_ordered_sets(problem: Any) -> None:
-    if IS_PULP_4:
-        found = [(kind, name) for kind, name, _ in problem.toRustModel().sos_export()]
-    else:
-        found = [(kind, name) for kind, sets in ((1, problem.sos1), (2, problem.sos2)) for name in sets]
-    for kind, name in found:
-        raise InputError(f"'{name}' is an SOS{kind} constraint; only linear models are supported")
+def _special_ordered_sets(problem: Any) -> list[tuple[object, int, list[tuple[Any, float]]]]:
+    """Each one's name, order and members."""
+    if not IS_PULP_4:
+        kinds = (1, problem.sos1), (2, problem.sos2)
+        return [
+            (name, order, list(members.items())) for order, sets in kinds for name, members in sets.items()
+        ]
+    by_id = {variable.id: variable for variable in problem.variables()}
+    return [
+        (name or number, order, [(by_id[key], weight) for key, weight in members])
+        for number, (order, name, members) in enumerate(problem.toRustModel().sos_export(), 1)
+    ]
 
 
-def _writer(problem: Any, variables: Sequence[Any], constraints: Sequence[Any]) -> Callable[..., None]:
-    names = [variable.name for variable in variables]
-
+def _writer(
+    problem: Any, model: MILP, variables: Sequence[Any], constraints: Sequence[Any]
+) -> Callable[..., None]:
     def write_back(result: Result | None) -> None:
-        solution = None if result is None else result.solution
-        for name, variable in zip(names, variables, strict=True):
-            _assign(variable, "varValue", None if solution is None else solution[name])
-            _assign(variable, "dj", None)
-        for constraint in constraints:
+        solution, duals = None if result is None else result.solution, duals_of(model, result)
+        for column, variable in enumerate(variables):
+            _assign(variable, "varValue", None if solution is None else solution[model.names[column]])
+            _assign(variable, "dj", None if duals is None else float(duals.columns[column]))
+        for row, constraint in enumerate(constraints):
             _assign(constraint, "slack", None if solution is None else -constraint.value())
-            _assign(constraint, "pi", None)
+            _assign(constraint, "pi", None if duals is None else float(duals.rows[row]))
         if not IS_PULP_4:
             problem.assignStatus(*_statuses(result))
 
@@ -88,9 +109,9 @@ def _statuses(result: Result | None) -> tuple[int, int]:
         "infeasible": (pulp.LpStatusInfeasible, pulp.LpSolutionInfeasible),
         "unbounded": (pulp.LpStatusUnbounded, pulp.LpSolutionUnbounded),
     }
-    if result is not None and result.status in finished:
-        return finished[result.status]
+    if result is not None and ending_of(result) in finished:
+        return finished[ending_of(result)]
     if result is None or result.solution is None:
         return pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound
-    # Other solvers call an unproved solution optimal here.
+    # Other solvers say optimal here, even when time ran out.
     return pulp.LpStatusNotSolved, pulp.LpSolutionIntegerFeasible

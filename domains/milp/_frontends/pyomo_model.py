@@ -8,16 +8,16 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from typing import Any
 
-from pyomo.core import Block, Constraint, Objective, Suffix, Var, maximize
+from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix, Var, maximize
 from pyomo.core.base.component import ActiveComponent
 from pyomo.repn import generate_standard_repn
 
 from domains.milp._domain import MILPDomain
-from domains.milp._frontends.assembly import Column, Row, assembled, draw_of
+from domains.milp._frontends.assembly import Column, Row, assembled, draw_of, in_final_form, ordered_set
 from domains.milp._frontends.pyomo_results import Reporter
 from treesearch import InputError
 
-_LINEAR_KINDS = (Block, Constraint, Objective, Suffix, Var)
+_LINEAR_KINDS = (Block, Constraint, Objective, SOSConstraint, Suffix, Var)
 _is_quiet = ContextVar("is_quiet", default=False)
 # Pyomo's own way to mute a logger swaps its handlers, under the feet of other threads.
 for _logger in ("pyomo.core", "pyomo.common.numeric_types"):
@@ -28,7 +28,7 @@ def from_pyomo(block: Any) -> MILPDomain:
     return with_reporter(block)[0]
 
 
-def with_reporter(block: Any) -> tuple[MILPDomain, Reporter]:
+def with_reporter(block: Any, *, relaxed: bool = False) -> tuple[MILPDomain, Reporter]:
     _refuse_unsupported(block)
     objectives = list(block.component_data_objects(Objective, active=True))
     if len(objectives) > 1:
@@ -36,7 +36,11 @@ def with_reporter(block: Any) -> tuple[MILPDomain, Reporter]:
     constraints = list(block.component_data_objects(Constraint, active=True))
     with _quietly():  # Pyomo logs what it also raises.
         forms = [_linear_form(part) for part in [*objectives, *constraints]]
-    variables = _variables(block, [*objectives, *constraints], [form for _, form, _ in forms])
+    sets = list(block.component_data_objects(SOSConstraint, active=True))
+    in_use = [v for _, form, _ in forms for v in form.linear_vars] + [
+        v for s in sets for v in s.get_variables()
+    ]
+    variables = _variables(block, [*objectives, *constraints], in_use)
     numbers = {id(variable): number for number, variable in enumerate(variables)}
     rows = [
         Row(place, [numbers[id(v)] for v in form.linear_vars], form.linear_coefs, form.constant, *sides)
@@ -48,7 +52,11 @@ def with_reporter(block: Any) -> tuple[MILPDomain, Reporter]:
         rows[len(objectives) :],
         maximize=any(objective.sense == maximize for objective in objectives),
     )
-    domain, reporter = MILPDomain(model), Reporter(block, model, variables)
+    ordered = [
+        ordered_set(s.name, s.level, ((numbers[id(v)], weight) for v, weight in s.get_items())) for s in sets
+    ]
+    model = in_final_form(model, ordered, relaxed=relaxed)
+    domain, reporter = MILPDomain(model), Reporter(block, model, variables, constraints)
     domain._write_back, domain._draw = reporter.write_back, draw_of(block, model)
     return domain, reporter
 
@@ -62,9 +70,9 @@ def _quietly() -> Iterator[None]:
         _is_quiet.reset(token)
 
 
-def _variables(block: Any, parts: list[Any], forms: list[Any]) -> list[Any]:
+def _variables(block: Any, parts: list[Any], in_use: list[Any]) -> list[Any]:
     """Those in use, in the order of declaration, which unlike that of first use does not depend on data."""
-    used = {id(variable): variable for form in forms for variable in form.linear_vars}
+    used = {id(variable): variable for variable in in_use}
     declared = {id(variable): variable for variable in block.component_data_objects(Var)}
     if any(key not in used and not variable.fixed for key, variable in declared.items()):
         # A linear form drops coefficients of 0, but Pyomo needs those values too, to evaluate the part.
@@ -117,6 +125,10 @@ def _linear_form(part: Any) -> tuple[str, Any, tuple[float | None, ...]]:
 
 
 def _column(variable: Any) -> Column:
+    if variable.fixed:  # In an SOS set, it keeps its place.
+        if variable.value is None:
+            raise InputError(f"{variable.name} is fixed, but has no value")
+        return Column(variable.name, variable.value, variable.value, False)
     if not variable.is_continuous() and not variable.is_integer():
         raise InputError(f"the domain of {variable.name} is neither an interval nor its whole numbers")
     try:

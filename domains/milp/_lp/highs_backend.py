@@ -15,6 +15,7 @@ from domains.milp._lp.last_resorts import Optimum, has_endless_ray, solve_elasti
 from domains.milp._lp.proofs import proven_bound, proves_infeasible, proves_unbounded
 from domains.milp._lp.scaling import ScaledLP
 from domains.milp._model.feasibility import row_tolerances
+from domains.milp._model.milp import MILP
 from treesearch import TreeSearchError
 from treesearch.plugins import TimeIsUp, seconds_left
 
@@ -50,6 +51,27 @@ _LAST_TRIES: tuple[dict[str, Any], ...] = (
     {"simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
     {"presolve": "on"},
 )
+
+
+def loaded_highs(model: MILP, node_limit: int | None = None, time_limit: float | None = None) -> Any:
+    """HiGHS with the whole model, silent, and set to leave no gap."""
+    highs, rows, count = highspy.Highs(), model.matrix, len(model.objective)
+    options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+    for name, value in (options | {"mip_max_nodes": node_limit, "time_limit": time_limit}).items():
+        if value is not None:
+            highs.setOptionValue(name, float(value) if name == "time_limit" else value)
+    every = np.arange(count, dtype=np.int32)
+    highs.addVars(count, model.lower, model.upper)
+    highs.changeColsCost(count, every, model.objective)
+    highs.changeColsIntegrality(count, every, model.integer.astype(np.uint8))
+    highs.changeObjectiveSense(highspy.ObjSense.kMaximize if model.maximize else highspy.ObjSense.kMinimize)
+    starts, indices = rows.indptr.astype(np.int32), rows.indices.astype(np.int32)
+    added = highs.addRows(
+        rows.shape[0], model.row_lower, model.row_upper, rows.nnz, starts, indices, rows.data
+    )
+    if added == highspy.HighsStatus.kError:
+        raise TreeSearchError("HiGHS refuses this model's rows; use the native engine")
+    return highs
 
 
 def run_highs(highs: Any) -> None:

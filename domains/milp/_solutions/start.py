@@ -15,6 +15,7 @@ from domains.milp._model.cleaning import without_noise
 from domains.milp._model.feasibility import broken_rows
 from domains.milp._model.milp import MILP, minimized_cost
 from domains.milp._model.names import lp_names, mps_names
+from domains.milp._model.switches import SWITCH_PREFIX
 from domains.milp._solutions.files import read_solution
 from treesearch import InputError, TreeSearchError, TreeSearchWarning
 
@@ -83,6 +84,7 @@ def _mended(model: MILP, given: np.ndarray) -> tuple[np.ndarray, str | None]:
         return x, f"has {model.names[column]} = {given[column]:.10g}, which is not {wanted}"
     if np.any(x < lower):
         return x, "cannot meet bounds that cross"
+    x = _with_switches_set(model, x, is_missing)
     broken = broken_rows(model, x)
     if not broken.any():
         return x, None
@@ -97,6 +99,24 @@ def _mended(model: MILP, given: np.ndarray) -> tuple[np.ndarray, str | None]:
     row, others = int(np.argmax(broken)), int(broken.sum()) - 1
     fault = f"breaks row {row + 1} ({_row_text(model, row)}), which comes to {activity[row]:.10g}"
     return x, fault + f", and {others:,} more" * bool(others)
+
+
+def _with_switches_set(model: MILP, x: np.ndarray, is_missing: np.ndarray) -> np.ndarray:
+    """A user knows nothing of the binaries that restate SOS sets and semi-continuous variables."""
+    switches = [j for j in np.flatnonzero(is_missing) if model.names[j].startswith(SWITCH_PREFIX)]
+    if not switches:
+        return x
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    part = model.matrix[:, switches]
+    rows, rest = np.flatnonzero(np.diff(part.indptr)), model.matrix @ x - part @ x[switches]
+    sides = (model.row_lower - rest - _SLACK)[rows], (model.row_upper - rest + _SLACK)[rows]
+    fit = LinearConstraint(part[rows], *sides)
+    found = milp(np.zeros(len(switches)), integrality=1, bounds=Bounds(0, 1), constraints=fit)
+    if found.success:
+        x = x.copy()
+        x[switches] = np.rint(found.x) + 0.0
+    return x
 
 
 def _row_text(model: MILP, row: int) -> str:

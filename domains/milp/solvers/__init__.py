@@ -1,1 +1,1 @@
-"""Treesearch as a solver of PuLP, Pyomo and cvxpy. Each module imports its own library alone."""
+"""Treesearch as a solver of PuLP, Pyomo, cvxpy and scipy. Each module imports its own library alone."""

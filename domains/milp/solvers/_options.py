@@ -1,20 +1,46 @@
-"""The options of the solver objects, under our names or under those of a modelling library."""
+"""The options of the solver objects, under our names or under those that other solvers have for them."""
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from treesearch import InputError
+from treesearch import TreeSearchWarning
 
-OUR_OPTIONS = ("policy", "time_limit", "node_limit", "gap", "settings", "progress", "remember")
+# Names are compared in lower case, and without underscores.
+_SYNONYMS = {
+    "policy": (),
+    "settings": (),
+    "remember": (),
+    "time_limit": ("seconds", "sec", "tmlim"),
+    "node_limit": ("maxnodes", "mipmaxnodes"),
+    "gap": ("gaprel", "mipgap", "miprelgap", "relgap", "ratio", "ratiogap"),
+    "absolute_gap": ("gapabs", "mipgapabs", "mipabsgap", "absgap", "absmipgap", "allowablegap"),
+    "progress": ("msg", "tee", "disp"),
+    "log_file": ("logpath",),
+    "warm_start": (),
+    "mip": (),
+}
+_OURS = {other: name for name, others in _SYNONYMS.items() for other in (name.replace("_", ""), *others)}
+# These concern the files through which Pyomo talks to other solvers.
+_WITHOUT_EFFECT = ("symbolicsolverlabels", "solverio")
+# What we do anyway, and so need not warn of.
+_MET_BY = {"threads": (0, 1), "keepfiles": (False,), "reporttiming": (False,)}
 
 
-def solve_arguments(options: Mapping[str, Any], synonyms: Mapping[str, str]) -> dict[str, Any]:
-    """For `solve`. An option that is None is left out."""
-    for name in options:
-        if name not in OUR_OPTIONS and name not in synonyms:
-            raise InputError(
-                f"treesearch has no option '{name}'. It has: {', '.join([*OUR_OPTIONS, *synonyms])}."
-            )
-    return {synonyms.get(name, name): value for name, value in options.items() if value is not None}
+def in_our_names(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Later layers win, and None leaves an option out. One that cannot apply draws a warning."""
+    options = {}
+    for name, value in (entry for layer in layers for entry in layer.items() if entry[1] is not None):
+        key = name.lower().replace("_", "")
+        if key in _OURS:
+            options[_OURS[key]] = value
+        elif key not in _WITHOUT_EFFECT and value not in _MET_BY.get(key, ()):
+            warn_of_ignored(name)
+    return options
+
+
+def warn_of_ignored(name: object) -> None:
+    message = f"treesearch has no option '{name}', and ignores it. It has: {', '.join(_SYNONYMS)}"
+    warnings.warn(message, TreeSearchWarning, stacklevel=4)

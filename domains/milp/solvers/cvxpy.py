@@ -9,9 +9,12 @@ import numpy as np
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.scipy_conif import SCIPY
 
+from domains.milp._frontends.assembly import in_final_form
 from domains.milp._frontends.cvxpy_form import linear_form, refuse_unsupported
 from domains.milp._frontends.cvxpy_model import model_of
-from domains.milp.solvers._options import solve_arguments
+from domains.milp._frontends.cvxpy_results import dual_values, status_of
+from domains.milp._model.milp import MILP
+from domains.milp.solvers._options import in_our_names
 from domains.milp.solvers._recorder import Recorder
 from treesearch import Result
 
@@ -19,12 +22,13 @@ __all__ = ["TreeSearchSolver"]
 _KEYS = cvxpy.settings
 
 
+# cvxpy hands it what it would hand SciPy.
 class TreeSearchSolver(SCIPY, Recorder):
-    """Takes the limits of `solve`, here or in `problem.solve`. cvxpy hands it what it would hand SciPy."""
+    """For cvxpy's `problem.solve`. Options may stand here or there."""
 
     def __init__(self, policy: Any = None, **options: Any) -> None:
         super().__init__()
-        self._arguments = solve_arguments({"policy": policy, **options}, {})
+        self._options = {"policy": policy, **options}
 
     def name(self) -> str:
         return "TREESEARCH"
@@ -46,18 +50,19 @@ class TreeSearchSolver(SCIPY, Recorder):
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
-    ) -> Result:
+    ) -> tuple[MILP, Result]:
+        options = in_our_names(self._options, {"progress": verbose or None}, solver_opts)
         model = model_of(data, float(data[_KEYS.OFFSET]), data[_KEYS.PARAM_PROB].variables, maximize=False)
-        result = self._solve(
-            model, self._arguments | solve_arguments({"progress": verbose or None, **solver_opts}, {})
-        )
+        model = in_final_form(model, [], relaxed=not options.get("mip", True))
+        result = self._solve(model, options)
         if result.status == "limit" and result.solution is None:  # cvxpy has no status for that.
             raise cvxpy.SolverError(
                 f"treesearch found no solution within its {result.stopped.replace('-', ' ')}"
             )
-        return result
+        return model, result
 
-    def invert(self, solution: Result, inverse_data: Any) -> Any:
+    def invert(self, solved: tuple[MILP, Result], inverse_data: Any) -> Any:
+        model, solution = solved
         stats = {
             _KEYS.SOLVE_TIME: solution.seconds,
             _KEYS.NUM_ITERS: solution.nodes,
@@ -65,6 +70,11 @@ class TreeSearchSolver(SCIPY, Recorder):
         }
         if solution.solution is None:
             return failure_solution(solution.status, stats)
-        status = cvxpy.OPTIMAL if solution.status == "optimal" else cvxpy.USER_LIMIT
         values = {inverse_data[self.VAR_ID]: np.array(list(solution.solution.values()))}
-        return Solution(status, solution.objective, values, None, stats)
+        return Solution(
+            status_of(solution),
+            solution.objective,
+            values,
+            dual_values(model, solution, self, inverse_data),
+            stats,
+        )

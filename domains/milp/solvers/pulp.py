@@ -4,31 +4,35 @@ from __future__ import annotations
 
 import copy
 import math
-import warnings
+import os
+from collections.abc import Sequence
 from typing import Any
 
 import pulp
 
+from domains.milp._frontends.endings import ending_of
 from domains.milp._frontends.pulp_model import IS_PULP_4, from_pulp
-from domains.milp.solvers._options import OUR_OPTIONS, solve_arguments
+from domains.milp.solvers._options import in_our_names, warn_of_ignored
 from domains.milp.solvers._recorder import Recorder
-from treesearch import Result, TreeSearchWarning
+from treesearch import InputError
 
 __all__ = ["TreeSearchSolver"]
-_SYNONYMS = {"timeLimit": "time_limit", "maxNodes": "node_limit", "gapRel": "gap", "msg": "progress"}
-# PuLP 4's, by a finished result's status or by what stopped the search.
+# PuLP 4's, by `ending_of`.
 _STATUSES = {
     "optimal": "Optimal",
     "infeasible": "Infeasible",
     "unbounded": "Unbounded",
-    "gap-limit": "GapLimit",
     "time-limit": "TimeLimit",
     "node-limit": "NodeLimit",
 }
 
 
+class _PulpInputError(InputError, pulp.PulpSolverError):
+    """PuLP's users catch its errors."""
+
+
 class TreeSearchSolver(pulp.LpSolver, Recorder):
-    """Takes the limits of `solve`, also as `timeLimit`, `maxNodes` and `gapRel`; `msg` is `progress`.
+    """For PuLP's `problem.solve`. Once this is imported, `pulp.getSolver("TREESEARCH")` finds it too.
 
     With `warmStart`, the variables' present values are the start. With `mip=False`, integers are relaxed.
     """
@@ -36,13 +40,21 @@ class TreeSearchSolver(pulp.LpSolver, Recorder):
     name = "TREESEARCH"
 
     def __init__(
-        self, policy: Any = None, *, mip: bool = True, warmStart: bool = False, **options: Any
+        self,
+        policy: Any = None,
+        *,
+        mip: bool = True,
+        msg: bool | None = None,
+        timeLimit: float | None = None,
+        options: Sequence[str] | None = None,
+        **more: Any,
     ) -> None:
-        self._arguments = solve_arguments({"policy": policy, **options}, _SYNONYMS)
-        super().__init__(mip=mip, timeLimit=self._arguments.pop("time_limit", None), warmStart=warmStart)
-        self.msg = self._arguments.pop("progress", None)
-        #: That of the latest solve.
-        self.result: Result | None = None
+        seconds, progress = more.pop("time_limit", timeLimit), more.pop("progress", msg)
+        super().__init__(mip=mip, timeLimit=seconds)
+        self.msg, self.options = progress, list(options or ())
+        more["policy"] = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
+        self.optionsDict |= {name: value for name, value in more.items() if value is not None}
+        self._policy = more["policy"]
 
     def available(self) -> bool:
         return True
@@ -55,34 +67,33 @@ class TreeSearchSolver(pulp.LpSolver, Recorder):
     def actualSolve(self, lp: Any, **options: Any) -> Any:
         """Returns the status; from PuLP 4 on, the statistics that hold it."""
         started = pulp.apis.core.clocks() if IS_PULP_4 else None
-        arguments = {**self._arguments, "time_limit": self.timeLimit, "progress": self.msg}
-        options = {"mip": self.mip, **self._options_set_later(), **options}
-        is_relaxed, is_warm = not options.pop("mip"), options.pop("warmStart", False)
-        arguments |= solve_arguments(options, _SYNONYMS)
-        start = _present_values(lp) if is_warm else None
-        self.result = result = self._solve(
-            from_pulp(lp, relaxed=is_relaxed), arguments | {"start": start or None}
+        for option in self.options:
+            warn_of_ignored(option)
+        # The policy outlasts a new `optionsDict`.
+        own = {"policy": self._policy, "mip": self.mip, "time_limit": self.timeLimit, "progress": self.msg}
+        options = in_our_names(own, self.optionsDict, options)
+        is_relaxed, start = (
+            not options.get("mip", True),
+            _present_values(lp) if options.get("warm_start") else None,
         )
+        try:
+            result = self._solve(from_pulp(lp, relaxed=is_relaxed), options, start)
+        except InputError as error:
+            raise _PulpInputError(str(error)) from None
         if not IS_PULP_4:
             return int(lp.status)
-        ending = result.stopped if result.status == "limit" else result.status
-        status = pulp.LpSolveStatus[_STATUSES.get(ending, "Stopped")]
+        status = pulp.LpSolveStatus[_STATUSES.get(ending_of(result), "Stopped")]
         stats = self.buildStats(
             lp, status, result.solution is not None, start=started, best_bound=result.bound
         )
         stats.is_mip &= not is_relaxed
         return stats
 
-    def _options_set_later(self) -> dict[str, Any]:
-        """PuLP's solvers are also configured through `optionsDict` and `options`."""
-        known = {"mip", "warmStart", *OUR_OPTIONS, *_SYNONYMS}
-        for name in [*self.options, *(name for name in self.optionsDict if name not in known)]:
-            warnings.warn(
-                f"treesearch has no option '{name}', and ignores it", TreeSearchWarning, stacklevel=4
-            )
-        return {name: value for name, value in self.optionsDict.items() if name in known}
-
 
 def _present_values(lp: Any) -> dict[str, float]:
     values = {variable.name: variable.varValue for variable in lp.variables()}
     return {name: value for name, value in values.items() if value is not None and not math.isnan(value)}
+
+
+# PuLP has no public way to add a solver to those that it knows by name.
+getattr(pulp.apis, "_all_solvers", []).append(TreeSearchSolver)

@@ -1,28 +1,26 @@
-"""Importing this lets `SolverFactory("treesearch", policy="policy.json", time_limit=60)` find us."""
+"""Importing this lets `SolverFactory("treesearch", policy="policy.json")` solve within your process."""
 
 from __future__ import annotations
 
+import importlib
+import importlib.util
 from collections.abc import Mapping
-from importlib import metadata
 from typing import Any, Self
 
 from pyomo.common.collections import Bunch
 from pyomo.opt import SolverFactory
 
 from domains.milp._frontends.pyomo_model import with_reporter
-from domains.milp.solvers._options import solve_arguments
+from domains.milp.solvers._options import in_our_names
 from domains.milp.solvers._recorder import Recorder
-from treesearch import Result
+from treesearch import __version__
 
 __all__ = ["TreeSearchSolver"]
-_SYNONYMS = {"timelimit": "time_limit", "mipgap": "gap", "tee": "progress"}
-# These concern the files through which Pyomo talks to other solvers.
-_WITHOUT_EFFECT = ("keepfiles", "symbolic_solver_labels", "solver_io")
 
 
 @SolverFactory.register("treesearch", doc="Branch and bound with a learned policy")
 class TreeSearchSolver(Recorder):
-    """Takes `policy` and the limits of `solve`: here, in `options`, or in the call of `solve`."""
+    """What Pyomo's `SolverFactory("treesearch")` gives. Options stand here, in `options`, or in `solve`."""
 
     name = "treesearch"
 
@@ -30,29 +28,22 @@ class TreeSearchSolver(Recorder):
         # Checked only when solving, since the factory would swallow an error.
         self.options = Bunch()
         self.set_options({"policy": policy, **(options or {}), **more})
-        #: That of the latest solve.
-        self.result: Result | None = None
 
     def solve(
         self,
         model: Any,
         *,
         options: Mapping[str, Any] | None = None,
-        warmstart: bool = False,
         load_solutions: bool = True,
         **more: Any,
     ) -> Any:
         """Pyomo's `SolverResults`. With `warmstart`, the variables' present values are the start."""
-        arguments: dict[str, Any] = {}
-        for given in (self.options, options or {}, more):
-            known = {name: value for name, value in given.items() if name not in _WITHOUT_EFFECT}
-            arguments |= solve_arguments(known, _SYNONYMS)
-        domain, reporter = with_reporter(model)
+        chosen = in_our_names(self.options, options or {}, more)
+        domain, reporter = with_reporter(model, relaxed=not chosen.get("mip", True))
         if not load_solutions:
             domain._write_back = None
-        start = (warmstart and reporter.present_values()) or None
-        self.result = result = self._solve(domain, arguments | {"start": start})
-        return reporter.results(result)  # By now, another thread may have replaced `self.result`.
+        start = reporter.present_values() if chosen.get("warm_start") else None
+        return reporter.results(self._solve(domain, chosen, start))
 
     def set_options(self, options: Mapping[str, Any]) -> None:
         for name, value in options.items():
@@ -67,11 +58,22 @@ class TreeSearchSolver(Recorder):
     def warm_start_capable(self) -> bool:
         return True
 
+    def has_capability(self, capability: str) -> bool:
+        return capability in ("linear", "integer", "sos1", "sos2")
+
+    def default_variable_value(self) -> None:
+        return None
+
     def version(self) -> tuple[int, ...]:
-        return tuple(int(part) for part in metadata.version("treesearch").split(".") if part.isdecimal())
+        return tuple(int(part) for part in __version__.split(".") if part.isdecimal())
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *details: object) -> None:
         pass
+
+
+# Pyomo has its newer interface there from 6.9.2 on.
+if importlib.util.find_spec("pyomo.contrib.solver.common") is not None:
+    importlib.import_module("domains.milp.solvers._pyomo_v2")

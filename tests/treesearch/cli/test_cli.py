@@ -241,7 +241,9 @@ def test_the_help_lists_every_rule(cli):
     from domains.milp._rules.catalog import RULES
 
     described = [
-        line.split()[0] for line in cli("rules").splitlines() if re.search("  (variables|values|orders|the) ", line)
+        line.split()[0]
+        for line in cli("rules").splitlines()
+        if re.search("  (variables|values|orders|the) ", line)
     ]
     assert sorted(described) == sorted([*RULES, *CSP_RULES])
     assert set(described) <= set(re.split(r"[,.]?\s+", cli("learn --help")))

@@ -16,6 +16,7 @@ from treesearch.learning._running.target import Run
 from treesearch.learning._tuning.doubts import doubt
 from treesearch.learning._tuning.field import Field
 from treesearch.learning._tuning.judging import is_faster, losses, typical_run
+from treesearch.learning._tuning.single_rules import only_rule
 from treesearch.learning._tuning.tuner import Tuner
 
 
@@ -64,6 +65,9 @@ def tuned_result(
         rival=tuner.rival_behind(winner),
         contributions=tuner.contributions if winner != tuner.default else {},
         had_challenger=challenger != default,
+        default_rule=only_rule(default),
+        best_rule=tuner.best_single and only_rule(tuner.best_single[0]),
+        against_best_rule=tuner.best_single and tuner.best_single[1],
         doubt=unsure,
         objection=_objection(tuner, challenger) if winner == default and is_faster(judged) else None,
         judged_on_all=len(jury.judged_on) > len(jury.test),

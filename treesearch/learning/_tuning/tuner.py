@@ -21,6 +21,7 @@ from treesearch.learning._tuning.fitting import Sample
 from treesearch.learning._tuning.jury import Jury
 from treesearch.learning._tuning.mixtures import as_vector, as_weights
 from treesearch.learning._tuning.racing import Course, Standing, race
+from treesearch.learning._tuning.single_rules import against_the_best, single_rules
 
 # Shares of the time limit: for the survey, and the least and most for judging, and for each rival.
 _SURVEY_SHARE, _JUDGING_SHARES, _RIVAL_SHARE = 0.1, (0.08, 0.4), 0.07
@@ -32,6 +33,8 @@ _FIRST_PLAN_JUDGING_SHARE = 0.3
 _HARD_SHARE = 0.5
 # Kept back for measuring what each part contributed, and for ending the workers.
 _ABLATION_SHARE, _SPARE_SHARE = 0.04, 0.02
+# For finding the best single rule, where that is done.
+_SINGLES_SHARE = 0.08
 # Of the time that is left for tuning when each stage starts.
 _SETTINGS_SHARE, _LESSONS_SHARE, _FITS_SHARE, _EVOLUTION_SHARE, _EVOLVED_SHARE = 0.3, 0.15, 0.2, 0.68, 0.4
 _HINTS_SHARE, _EXPERIENCE_SHARE = 0.1, 0.08
@@ -71,6 +74,10 @@ class Tuner:
             if not fixed
         }
         self.contributions: dict[str, Comparison] = {}
+        self._singles = single_rules(default, tuning.rules) if field.plan > 2 else []
+        self._singles_share = _SINGLES_SHARE * (len(self._singles) > 1)
+        #: The fastest rule by itself, and the winner against that.
+        self.best_single: tuple[Contestant, Comparison | None] | None = None
         self.jury = jury
         self.course: Course | None = None
         #: The leaders so far but the default and other solvers, the latest first.
@@ -82,7 +89,12 @@ class Tuner:
         field = self._field
         self.search(hints)
         end = field.seconds * (1 - _SPARE_SHARE - self._ablation_share)
-        self.jury.run(self.leaders[:_LEADERS_IN_FINAL], self.rivals, self._course, end)
+        judged_by = end - self._singles_share * field.seconds
+        self.jury.run(self.leaders[:_LEADERS_IN_FINAL], self.rivals, self._course, judged_by)
+        if self._singles_share and self.winner != self.default:
+            self.best_single = against_the_best(
+                field, self._course, self.jury, self.winner, self._singles, end
+            )
         if self.winner not in (self.default, *self.rivals.values()):
             field.announce("Measuring what each part contributed")
             usual = self.rivals.get(self.rival_behind(self.winner) or "", self.default)
@@ -114,7 +126,7 @@ class Tuner:
         seconds = field.seconds - field.spent * (field.plan > 2)
         until = field.spent + share * seconds
         self._course = self.course = Course(field, self.jury.train, self.default, until)
-        judging = self._judging_share() + _RIVAL_SHARE * len(self.rivals)
+        judging = self._judging_share() + _RIVAL_SHARE * len(self.rivals) + self._singles_share
         self._end = field.seconds * (1 - _SPARE_SHARE - self._ablation_share - judging)
         self._end += (field.seconds - seconds) * (_SPARE_SHARE + self._ablation_share + judging)
         self._follow(self._race(hints, self._after(_HINTS_SHARE)))
@@ -185,7 +197,8 @@ class Tuner:
         if is_last:
             others += [self.default, *filter(None, [self._best_rival])]
         else:
-            others += rivals + [attrs.evolve(self.leader, weights=weights) for weights in self._tuning.starts]
+            starts = [*self._tuning.starts, *(single.weights for single in self._singles)]
+            others += rivals + [attrs.evolve(self.leader, weights=weights) for weights in starts]
         standings = self._race(others, field.spent + 0.65 * (until - field.spent), _FINALISTS)
         promising = [standing.contestant for standing in standings if standing.is_ahead(_PROMISING)]
         # Another solver has nothing to tune, so it waits for the last race.

@@ -10,6 +10,7 @@ import attrs
 import scipy.sparse
 
 from domains.milp._model.milp import MILP, NEGLIGIBLE
+from domains.milp._model.switches import Condition, ConditionError, with_switches
 from treesearch import InputError
 
 
@@ -24,6 +25,7 @@ class Restated:
     upper: list[float]
     integer: list[bool]
     constant: float
+    conditions: list[Condition]
 
 
 def check_entry(value: float, largest_in_row: float) -> None:
@@ -55,7 +57,7 @@ def read_restated(restated: Restated, path: str | os.PathLike[str]) -> MILP:
         raise InputError("HiGHS cannot load this model; does a row ask for an infinite value?", path)
     matrix = lp.a_matrix_
     try:
-        return MILP(
+        plain = MILP(
             lp.col_cost_,
             scipy.sparse.csc_array(
                 (matrix.value_, matrix.index_, matrix.start_), shape=(lp.num_row_, lp.num_col_)
@@ -69,5 +71,8 @@ def read_restated(restated: Restated, path: str | os.PathLike[str]) -> MILP:
             constant=restated.constant,
             names=restated.names,
         )
+        return with_switches(plain, restated.conditions)
     except InputError as error:
-        raise InputError(str(error), path) from None
+        raise InputError(
+            str(error), path, error.line if isinstance(error, ConditionError) else None
+        ) from None

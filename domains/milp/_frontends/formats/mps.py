@@ -10,26 +10,25 @@ import warnings
 
 from domains.milp._frontends.formats.errors import LineError
 from domains.milp._frontends.formats.highs import Restated, check_entry
+from domains.milp._frontends.formats.mps_conditions import MPSConditions
 from domains.milp._frontends.formats.numbers import is_number, parse_number
 from domains.milp._model.milp import NEGLIGIBLE
 from treesearch import InputError, TreeSearchWarning
 
 _UNSUPPORTED = {
-    "SOS": "SOS constraints",
-    "SETS": "SOS constraints",
     "QUADOBJ": "quadratic terms",
     "QMATRIX": "quadratic terms",
     "QSECTION": "quadratic terms",
     "QCMATRIX": "quadratic terms",
     "CSECTION": "cones",
-    "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear terms",
 }
 _ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
 _OBJECTIVE_SECTIONS = ("OBJSENSE", "OBJSENS", "OBJNAME")
 _SECTIONS = {"NAME", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
-_SECTIONS.update(_OBJECTIVE_SECTIONS, _ROW_SECTIONS, _UNSUPPORTED)
+_EXTENSIONS = {"SOS", "SETS", "INDICATORS", *_UNSUPPORTED}
+_SECTIONS.update(_OBJECTIVE_SECTIONS, _ROW_SECTIONS, _EXTENSIONS)
 _SENSES = {
     "MAX": True,
     "MAXIMIZE": True,
@@ -57,6 +56,10 @@ def restate_mps(text: str, path: str | os.PathLike[str]) -> Restated:
             # This is the cause to name, whatever else went wrong after it.
             if found := restater.unsupported:
                 raise InputError(f"{', '.join(found)} are not supported", path, min(found.values())) from None
+        for column in restater.not_integer[:1]:
+            cause = f"the SC column '{column[:40]}' is marked as an integer, but has a fractional bound"
+            message = f"{path}: {cause}; such columns are read as semi-continuous. For semi-integer, write SI"
+            warnings.warn(message, TreeSearchWarning, stacklevel=2)
         if not restater.only_in_bounds:
             return restated
         doubtful.append((restated, restater.only_in_bounds))
@@ -87,6 +90,8 @@ class _Restater:
         self.unsupported: dict[str, int] = {}
         #: The first line of each column that COLUMNS leaves out, as OR-Tools does if it is unused.
         self.only_in_bounds: dict[str, int] = {}
+        #: Columns that are read as continuous, though they stand between integer markers.
+        self.not_integer: list[str] = []
         self._maximize = False
         self._objective: str | None = None
         self._rows: dict[str, int] = {}
@@ -105,6 +110,7 @@ class _Restater:
         #: The line, row and value of each tiny entry, to judge once the row's largest is known.
         self._tiny: list[tuple[int, int, float]] = []
         self._largest: dict[int, float] = {}
+        self._conditions = MPSConditions(self._columns, self._rows, self._senses)
 
     def run(self) -> Restated:
         lines = self._lines
@@ -135,6 +141,8 @@ class _Restater:
                 check_entry(value, self._largest[row])
             except InputError as error:
                 raise LineError(str(error), number) from None
+        self.not_integer = self._conditions.wrongly_marked(self._integer, self._bounds_of)
+        self._integer |= dict.fromkeys(self.not_integer, False)
         return self._restated()
 
     def _is_plain_entry(self, line: str, words: list[str]) -> bool:
@@ -149,6 +157,8 @@ class _Restater:
             first = (line.split() or [""])[0]
             if line[:1].isalpha() and first.upper() in _UNSUPPORTED and len(line.split()) != 3:
                 self.unsupported.setdefault(_UNSUPPORTED[first.upper()], number)
+            elif line[:1].isalpha() and first.upper() in _EXTENSIONS and len(line.split()) != 3:
+                raise LineError(f"the section {first} must stand before ENDATA", number)
             elif first in ("NAME", "ROWS", "COLUMNS", "RHS", "BOUNDS"):
                 models.append(number)
         if models:
@@ -162,7 +172,7 @@ class _Restater:
         if self._section == "OBJNAME" and self._objective is None and len(words) == 1:
             following = (line.split() for line in self._lines[self._line :] if line.strip())
             return keyword == "ROWS" and len(next(following, [])) != 1
-        if self._section in _UNSUPPORTED and words[0] in self._columns and (indented or words[0] != keyword):
+        if self._section in _EXTENSIONS and words[0] in self._columns and (indented or words[0] != keyword):
             return False
         if len(words) == 1:
             return True
@@ -174,7 +184,7 @@ class _Restater:
             return False
         if keyword == "NAME":
             return not self._rows
-        if keyword in _UNSUPPORTED:
+        if keyword in _EXTENSIONS:
             return len(words) == 2 or (keyword == "CSECTION" and self._section != "COLUMNS")
         return keyword in _OBJECTIVE_SECTIONS or (keyword == "LAZYCONS" and len(words) == 2)
 
@@ -207,6 +217,10 @@ class _Restater:
             self._read_column(words)
         elif self._section == "BOUNDS":
             self._read_bound(words)
+        elif self._section == "INDICATORS":
+            self._conditions.read_indicator(words, self._line)
+        elif self._section in ("SOS", "SETS"):
+            self._conditions.read_set_line(words, self._line)
         else:
             self._read_sides(words)
 
@@ -226,7 +240,9 @@ class _Restater:
             marker = words[-1].upper().strip("'")
             if marker not in ("INTORG", "INTEND"):
                 raise InputError(
-                    "SOS constraints are not supported" if "SOS" in marker else f"unknown marker {marker}"
+                    "SOS markers are not supported; use an SOS section"
+                    if "SOS" in marker
+                    else f"unknown marker {marker}"
                 )
             self._in_marker = marker == "INTORG"
             return
@@ -268,11 +284,11 @@ class _Restater:
 
     def _read_bound(self, words: list[str]) -> None:
         kind, rest = words[0].upper(), words[1:]
-        if kind in ("SC", "SI"):
-            raise InputError("semi-continuous and semi-integer variables are not supported")
-        valued = kind in ("UP", "LO", "FX", "LI", "UI")
+        valued = kind in ("UP", "LO", "FX", "LI", "UI", "SC", "SI")
         if not (valued or kind in ("FR", "MI", "PL", "BV")) or not 1 + valued <= len(rest) <= 3:
-            raise InputError("a bound is UP, LO, FX, LI, UI, FR, MI, PL or BV, a set, a column and a number")
+            raise InputError(
+                "a bound is UP, LO, FX, LI, UI, SC, SI, FR, MI, PL or BV, a set, a column and a number"
+            )
         has_set = len(rest) == 3 or (
             len(rest) == 2 and not valued and (rest[1] in self._columns or not is_number(rest[1]))
         )
@@ -285,10 +301,12 @@ class _Restater:
             self._columns[column], self._integer[column] = {}, False
             self.only_in_bounds[column] = self._line
         value = parse_number(rest[1], bound=True) if valued else 0.0
-        self._integer[column] |= kind in ("LI", "UI", "BV")
+        if kind in ("SC", "SI"):
+            self._conditions.read_semi_continuous(column, kind, value, self._line)
+        self._integer[column] |= kind in ("LI", "UI", "BV", "SI")
         if kind in ("LO", "LI", "FX", "BV", "FR", "MI"):
             self._lower[column] = -_INFINITY if kind in ("FR", "MI") else value
-        if kind in ("UP", "UI", "FX", "BV", "FR", "PL"):
+        if kind in ("UP", "UI", "FX", "BV", "FR", "PL", "SC", "SI"):
             self._upper[column] = _INFINITY if kind in ("FR", "PL") else 1.0 if kind == "BV" else value
             if value < 0:
                 self._negative_upper[column] = self._line
@@ -318,6 +336,7 @@ class _Restater:
             upper=[high for _, high in bounds],
             integer=list(self._integer.values()),
             constant=-self._sides["RHS"].get(-1 if objective is None else objective, 0.0),
+            conditions=self._conditions.numbered(list(names)),
         )
 
     def _bounds_of(self, column: str) -> tuple[float, float]:

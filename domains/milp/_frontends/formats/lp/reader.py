@@ -13,14 +13,14 @@ import warnings
 from domains.milp._frontends.formats.errors import LineError
 from domains.milp._frontends.formats.highs import Restated, check_entry
 from domains.milp._frontends.formats.lp.tokens import CUT_SHORT, Tokens
+from domains.milp._frontends.formats.numbers import parse_number
+from domains.milp._model.switches import Condition, Indicator, OrderedSet, SemiContinuous
 from treesearch import InputError, TreeSearchWarning
 
 _FLIPPED = {"<=": ">=", ">=": "<=", "=": "="}
-_UNSUPPORTED = {
-    "sos": "SOS constraints",
-    "semi": "semi-continuous and semi-integer variables",
-    "nonlinear": "general and piecewise-linear constraints",
-}
+_INDICATOR_FORM = (
+    "an indicator constraint is written as in 'b = 1 -> x + y <= 5', with 0 or 1 and a one-way arrow"
+)
 _LP_SOLVE_START = re.compile(r"\s*(?:/[*/]|(?:min|max)[a-z]*\s*:)", re.IGNORECASE)
 _LP_SOLVE_STATEMENT_END = re.compile(r";[ \t]*(?:$|/[*/])", re.MULTILINE)
 
@@ -52,6 +52,7 @@ class _Restater:
         self._upper: dict[int, float] = {}
         self._integer: set[int] = set()
         self._binary: set[int] = set()
+        self._conditions: list[Condition] = []
 
     def run(self) -> Restated:
         try:
@@ -95,19 +96,60 @@ class _Restater:
             upper=upper,
             integer=[column in self._integer or column in self._binary for column in columns],
             constant=constant,
+            conditions=self._conditions,
         )
 
     def _statement(self, section: str) -> None:
         if self._tokens.kind == "eof":
             raise InputError(CUT_SHORT)
-        if section in _UNSUPPORTED:
-            raise InputError(f"{_UNSUPPORTED[section]} are not supported")
+        if section == "nonlinear":
+            raise InputError("general and piecewise-linear constraints are not supported")
         if section == "bounds":
             self._bound()
+        elif section == "semi":
+            self._conditions.append(SemiContinuous(self._column(), self._tokens.line))
+        elif section == "sos":
+            self._ordered_set()
         elif section == "rows":
-            self._rows += self._constraint()
-        else:
-            self._constraint()  # A user cut is no part of the model, so it is only checked.
+            self._row()
+        else:  # A user cut is no part of the model, so it is only checked.
+            self._tokens.skip_label()
+            self._constraint()
+
+    def _row(self) -> None:
+        tokens, first = self._tokens, len(self._rows)
+        tokens.skip_label()
+        switch = self._switch() if tokens.at_indicator() else None
+        self._rows += self._constraint()
+        if switch is not None:
+            self._conditions += [
+                Indicator(row, *switch, tokens.line) for row in range(first, len(self._rows))
+            ]
+
+    def _switch(self) -> tuple[int, int]:
+        """The `b = 1 ->` before a row."""
+        tokens, column = self._tokens, self._column()
+        relation, value, arrow = tokens.take(), tokens.take_number(), tokens.take()
+        if (relation, arrow) != ("=", "->") or value not in (0, 1):
+            raise InputError(_INDICATOR_FORM)
+        return column, int(value)
+
+    def _ordered_set(self) -> None:
+        tokens, name = self._tokens, f"set{len(self._conditions) + 1}"
+        if tokens.at_label() and not tokens.at_set_kind():
+            name = tokens.take()
+            tokens.take()
+        if not tokens.at_set_kind() or tokens.text.upper() not in ("S1", "S2"):
+            tokens.take()
+            raise InputError("an SOS set is written as in 'name: S2:: x:1 y:2 z:3'")
+        order, line, weights = int(tokens.take()[1]), tokens.line, dict[int, float]()
+        tokens.take(), tokens.take()
+        while tokens.at_weight():
+            if (column := self._column()) in weights:
+                raise InputError(f"the SOS set '{name}' has a variable twice")
+            tokens.take()
+            weights[column] = tokens.take_signs() * parse_number(tokens.expect("number", "a weight"))
+        self._conditions.append(OrderedSet(name, order, weights, line))
 
     def _list(self, listed: set[int]) -> None:
         """Read a section of names. The file may end with it, unless the last name seems cut."""
@@ -146,7 +188,6 @@ class _Restater:
 
     def _constraint(self) -> list[str]:
         tokens = self._tokens
-        tokens.skip_label()
         sides = []
         if tokens.starts_with_side():
             value = tokens.take_side()
@@ -155,7 +196,7 @@ class _Restater:
         if tokens.kind == "relation" or not sides:
             sides.append((tokens.expect("relation", "+, -, <=, >= or ="), tokens.take_side()))
         if tokens.kind == "arrow":
-            raise InputError("indicator constraints are not supported")
+            raise InputError(_INDICATOR_FORM)
         if tokens.continues_row():
             raise InputError(
                 "the right side of a constraint must be one number; move its variables to the left"

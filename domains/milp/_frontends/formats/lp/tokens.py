@@ -67,6 +67,18 @@ class Tokens:
     def at_label(self) -> bool:
         return self.kind in ("name", "number") and self._peek(1)[0] == "colon"
 
+    def at_indicator(self) -> bool:
+        return self._comes("name", "relation", "number", "arrow")
+
+    def at_set_kind(self) -> bool:
+        return self._comes("name", "colon", "colon")
+
+    def at_weight(self) -> bool:
+        return self._comes("name", "colon", "number") or self._comes("name", "colon", "sign")
+
+    def _comes(self, *kinds: str) -> bool:
+        return all(self._peek(distance)[0] == kind for distance, kind in enumerate(kinds))
+
     def skip_label(self) -> None:
         if self.at_label():
             self.take()

@@ -1,0 +1,64 @@
+"""The dual values of a solved LP. Our presolve keeps none, so HiGHS finds them, and we check them."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from domains.milp._lp.highs_backend import loaded_highs, run_highs
+from domains.milp._model.milp import MILP, changed
+from treesearch import Result, TreeSearchError, TreeSearchWarning
+
+# The duality gap that is let pass, as a share of the terms that it is made of.
+_AGREEMENT = 1e-6
+
+
+class Duals(NamedTuple):
+    """By how much the optimum grows for each unit that a row's side, or a column's bound, is raised."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+
+
+def duals_of(model: MILP, result: Result | None) -> Duals | None:
+    """None unless the model is an LP, and solved."""
+    if result is None or result.status != "optimal" or model.integer.any():
+        return None
+    if not model.objective.any():
+        return Duals(np.zeros(len(model.row_lower)), np.zeros(len(model.names)))
+    x = np.array([result.solution[name] for name in model.names])
+    sizes = np.abs(model.objective[model.objective != 0])
+    # HiGHS's tolerances are absolute, so costs are brought near 1: the middle one, or else the smallest.
+    for size in (math.sqrt(sizes.min() * sizes.max()), sizes.min()):
+        duals = _by_highs(model, 2.0 ** -round(math.log2(size)))
+        if duals is not None and _prove_optimal(model, duals, x):
+            return duals
+    warnings.warn("no dual values could be found that prove this optimum", TreeSearchWarning, stacklevel=2)
+    return None
+
+
+def _by_highs(model: MILP, factor: float) -> Duals | None:
+    try:
+        highs = loaded_highs(changed(model, objective=factor * model.objective))
+    except TreeSearchError:
+        return None
+    run_highs(highs)
+    if not (solution := highs.getSolution()).dual_valid:
+        return None
+    return Duals(np.array(solution.row_dual) / factor + 0.0, np.array(solution.col_dual) / factor + 0.0)
+
+
+def _prove_optimal(model: MILP, duals: Duals, x: np.ndarray) -> bool:
+    """Each price must belong to a side that `x` lies on, and the prices must add up to the costs."""
+    prices = np.concatenate(duals) * (-1 if model.maximize else 1)
+    values = np.append(model.matrix @ x, x)
+    sides = np.where(
+        prices > 0, np.append(model.row_lower, model.lower), np.append(model.row_upper, model.upper)
+    )
+    gap = np.abs(prices) @ np.minimum(np.abs(values - sides), 1 + np.abs(values))
+    terms = np.abs(model.objective) + np.abs(duals.rows) @ abs(model.matrix)
+    unpaid = np.abs(model.objective - duals.rows @ model.matrix - duals.columns)
+    return bool(max(gap, unpaid @ (1 + np.abs(x))) <= _AGREEMENT * terms @ (1 + np.abs(x)))
