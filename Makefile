@@ -10,10 +10,14 @@ NEWEST_PYTHON ?= $(shell \
 	done | sort -k1,1n -k2,2n | tail -n 1 | cut -d ' ' -f 3-)
 QUICK_TESTS ?= -n 2 --dist loadfile
 
-.PHONY: demo test test-all test-lowest test-newest lint
+.PHONY: demo reference test test-all test-lowest test-newest lint
 
 demo: .venv/.product
 	$(BIN)/treesearch demo auction
+
+# The tests fail while this page is out of date.
+reference: .venv/.test
+	$(BIN)/python docs/write_reference.py
 
 test: .venv/.test
 	$(BIN)/python -m pytest -q $(QUICK_TESTS)
@@ -44,7 +48,7 @@ $(BIN)/python:
 
 .venv/.product: pyproject.toml | $(BIN)/python
 	@echo "Installing treesearch into .venv ..."
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	@touch $@
 
 .venv/.%: pyproject.toml | $(BIN)/python

@@ -17,6 +17,8 @@ from benchmarks.milp_peers import Trace, trace
 from domains.milp import read, write
 
 SOLVERS = ("treesearch", "HiGHS", "SCIP")
+#: Before a file's name, this makes a solver of that policy.
+POLICY = "policy "
 DEADLINE, GAP = 10.0, 1e-4
 #: Added to seconds before ratios are taken, so that trivial files do not decide.
 SHIFT = 0.1
@@ -29,6 +31,9 @@ class Contest(NamedTuple):
     #: 1 for a minimisation, or else -1.
     sign: int
     limit: float
+    #: When solutions are compared.
+    deadline: float
+    #: Ours comes first.
     traces: dict[str, Trace]
     published: float | None
 
@@ -37,7 +42,7 @@ class Contest(NamedTuple):
         return min(made.seconds, self.limit) if made.solved else self.limit
 
     def best(self, solvers: Iterable[str]) -> float | None:
-        values = [self.traces[solver].objective_at(DEADLINE + _GRACE) for solver in solvers]
+        values = [self.traces[solver].objective_at(self.deadline + _GRACE) for solver in solvers]
         return min(
             (value for value in values if value is not None),
             key=lambda value: self.sign * value,
@@ -46,7 +51,10 @@ class Contest(NamedTuple):
 
     def behind(self) -> float:
         """By what share our solution at the deadline is worse than the best peer's."""
-        ours, theirs = self.best(SOLVERS[:1]), self.best(list(self.traces)[1:])
+        ours, theirs = (
+            self.best(list(self.traces)[:1]),
+            self.best(name for name in SOLVERS[1:] if name in self.traces),
+        )
         if theirs is None or ours is None:
             return 0.0 if theirs is None else math.inf
         return self.sign * (ours - theirs) / max(abs(theirs), 1e-9)
@@ -56,19 +64,24 @@ class Contest(NamedTuple):
         best = self.best(self.traces) if self.published is None else self.published
         total, since, distance = 0.0, 0.0, 1.0
         for seconds, value in self.traces[solver].found if best is not None else ():
-            if seconds <= DEADLINE and best is not None:
+            if seconds <= self.deadline and best is not None:
                 total, since = total + distance * (seconds - since), seconds
                 distance = min(abs(value - best) / max(abs(value), abs(best), 1e-9), 1.0)
-        return total + distance * (DEADLINE - since)
+        return total + distance * (self.deadline - since)
 
 
-def hold(path: Path, gap: float, limit: float, solvers: Sequence[str] = SOLVERS) -> Contest:
+def hold(path: Path, gap: float, limit: float, solvers: Sequence[str], deadline: float) -> Contest:
     model = read(path)
     with tempfile.TemporaryDirectory() as folder:
         write(model, plain := Path(folder, "model.mps"))
-        traces = {solver: trace(solver, plain, limit, gap) for solver in solvers}
+        traces = {
+            solver: trace("treesearch", plain, limit, gap, solver.removeprefix(POLICY))
+            if solver.startswith(POLICY)
+            else trace(solver, plain, limit, gap)
+            for solver in solvers
+        }
     contest = Contest(
-        path.name.partition(".mps")[0], -1 if model.maximize else 1, limit, traces, _published(path)
+        path.name.partition(".mps")[0], -1 if model.maximize else 1, limit, deadline, traces, _published(path)
     )
     _check(contest)
     return contest
@@ -93,17 +106,21 @@ def _check(contest: Contest) -> None:
 
 
 def hold_all(
-    paths: Sequence[Path], gap: float = GAP, limit: float = DEADLINE, solvers: Sequence[str] = SOLVERS
+    paths: Sequence[Path],
+    gap: float = GAP,
+    limit: float = DEADLINE,
+    solvers: Sequence[str] = SOLVERS,
+    deadline: float = DEADLINE,
 ) -> list[Contest]:
     """Print a row for each file, and then the sums."""
     print_header(
         "model",
-        *(f"{solver}: {what}" for what in ("seconds", "objective at 10 s") for solver in solvers),
+        *(f"{solver}: {what}" for what in ("seconds", f"objective at {deadline:g} s") for solver in solvers),
         "MB",
     )
     contests = []
     with ThreadPoolExecutor(harness.jobs) as pool:
-        for contest in pool.map(lambda path: hold(path, gap, limit, solvers), paths):
+        for contest in pool.map(lambda path: hold(path, gap, limit, solvers, deadline), paths):
             contests.append(contest)
             seconds = [made.seconds if made.solved else "-" for made in contest.traces.values()]
             values = [contest.best([solver]) for solver in solvers]
@@ -123,7 +140,7 @@ def _sum_up(contests: Sequence[Contest], solvers: Sequence[str], gap: float) -> 
     print_header(f"{len(contests)} files", *solvers)
     print_row(f"solved to {gap:g}", *(sum(c.traces[solver].solved for c in contests) for solver in solvers))
     print_row(
-        "with a solution at 10 s",
+        f"with a solution at {contests[0].deadline:g} s",
         *(sum(c.best([solver]) is not None for c in contests) for solver in solvers),
     )
     print_row(
@@ -135,21 +152,23 @@ def _sum_up(contests: Sequence[Contest], solvers: Sequence[str], gap: float) -> 
     ):
         if chosen:
             ratios = (
-                [(c.seconds(solver) + SHIFT) / (c.seconds(SOLVERS[0]) + SHIFT) for c in chosen]
+                [(c.seconds(solver) + SHIFT) / (c.seconds(solvers[0]) + SHIFT) for c in chosen]
                 for solver in solvers
             )
             print_row(f"seconds over ours, shifted geometric mean: {label}", *map(geometric_mean, ratios))
-    missed = [c.name for c in contests if c.traces["HiGHS"].solved and not c.traces["treesearch"].solved]
+    missed = [c.name for c in contests if c.traces["HiGHS"].solved and not c.traces[solvers[0]].solved]
     behind = [f"{c.name} ({c.behind():.2%})" for c in contests if c.behind() > max(1e-3, gap)]
     print(f"\nSolved by HiGHS and not by us: {', '.join(missed) or 'none'}.")
     print(
-        f"Behind the better peer at 10 s by over {max(1e-3, gap):.1%}: {', '.join(behind) or 'none'}.\n",
+        f"Behind the better peer at that time by over {max(1e-3, gap):.1%}: {', '.join(behind) or 'none'}.\n",
         flush=True,
     )
 
 
 def models_in(folder: Path, pattern: str = "*") -> list[Path]:
-    paths = sorted(path for path in folder.glob(pattern) if {".mps", ".lp"} & set(path.suffixes))
+    paths = sorted(
+        path for path in folder.glob(pattern) if {".mps", ".lp"} & set(map(str.lower, path.suffixes))
+    )
     if not paths:
-        raise SystemExit(f"{folder} has no models; pass --data")
+        raise SystemExit(f"{folder} has no MPS or LP files; see --data and --folder")
     return [path for path in paths if harness.only is None or any(name in str(path) for name in harness.only)]

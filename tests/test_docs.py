@@ -25,6 +25,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     # Tuning uses all the time that it is given.
     code = re.sub(r"(tune\(.*time_limit=)\d+", r"\g<1>1", "\n".join(blocks(page, "python")))
+    code = code.replace("gap=0.002", "gap=0.05").replace("days(range(30))", "days(range(6))")
     exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
     assert capsys.readouterr().out or "assert" in code
 
@@ -51,6 +52,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
+
+
+def test_the_reference_is_current():
+    page = runpy.run_path(str(ROOT / "docs" / "write_reference.py"))["page"]()
+    assert page == (ROOT / "docs" / "reference.md").read_text(), "run: make reference"
 
 
 @pytest.mark.parametrize("name", ["decision_tree", "taxonomy"])

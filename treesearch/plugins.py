@@ -93,10 +93,14 @@ class Demo:
     baselines: Mapping[str, Mapping[str, float]] | None = None
     #: To go on with `tune`: a sentence, its training instances and its test instances.
     tuning: tuple[str, list[Any], list[Any]] | None = None
+    #: To go on from that with experience: a sentence, the instances to remember, and unseen ones.
+    experience: tuple[str, list[Any], list[Any]] | None = None
 
 
 @attrs.frozen(kw_only=True)
 class Plugin:
+    """All that a package adds to the command line."""
+
     #: Equal to the `kind` of its instances.
     kind: str
     #: Lower-case extensions of the files it reads, without those of compression.

@@ -73,8 +73,14 @@ def _mps_family(generator: str, help: str, options: tuple[Option, ...]) -> Famil
 
 
 def _auction_demo() -> Demo:
+    import numpy as np
+
+    from domains.milp._model.milp import changed
     from domains.milp.generators import auction_arbitrary
 
+    usual = auction_arbitrary(0, goods=150, bids=500)
+    drifts = np.random.default_rng(0).uniform(0.97, 1.03, (10, len(usual.objective)))
+    days = [changed(usual, objective=(usual.objective * drift).round(2)) for drift in drifts]
     small = [auction_arbitrary(seed, goods=40, bids=60) for seed in range(60)]
     large = [auction_arbitrary(seed, goods=60, bids=120) for seed in range(60, 120)]
     return Demo(
@@ -86,6 +92,11 @@ def _auction_demo() -> Demo:
             "Tuning for seconds on 30 larger auctions, then timing 30 unseen ones.",
             large[:30],
             large[30:],
+        ),
+        experience=(
+            "Remembering 6 days of a large auction whose prices drift. A higher revenue is better.",
+            days[:6],
+            days[6:],
         ),
     )
 

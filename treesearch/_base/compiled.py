@@ -164,7 +164,7 @@ def _listen(event: Any) -> None:
 
         def on_start(self, happening: Any) -> None:
             if not self.has_spoken:
-                logging.getLogger("treesearch").info("Compiling kernels, once: this takes about 30 seconds.")
+                logging.getLogger("treesearch").info("Compiling kernels, once: this takes up to a minute.")
             self.has_spoken = True
 
         def on_end(self, happening: Any) -> None:

@@ -34,6 +34,7 @@ def seconds_left() -> float:
 
 @contextlib.contextmanager
 def limited_to(seconds: float) -> Iterator[None]:
+    """Within the block, `seconds_left` counts down from at most these seconds."""
     token = _deadlines.set((*_deadlines.get(), [clock() + seconds]))
     try:
         yield

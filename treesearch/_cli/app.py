@@ -12,6 +12,7 @@ import typer
 from treesearch import __version__
 from treesearch._base.interrupts import plain_interrupts
 from treesearch._cli import commands
+from treesearch._cli.demo import demo
 from treesearch._input.registry import installed_plugins
 from treesearch.plugins import Option, Plugin
 
@@ -47,7 +48,7 @@ def build_app() -> typer.Typer:
     app.add_typer(generate, name="generate")
     demos = ", ".join(name for plugin in plugins for name in plugin.demos)
     app.command("demo", help=f"Generate, learn and compare on unseen instances.\n\nNAME is one of: {demos}.")(
-        _with_options(commands.demo, [])
+        _with_options(demo, [])
     )
     app.command("export")(commands.export)
     return app

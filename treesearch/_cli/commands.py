@@ -280,43 +280,6 @@ def generate(
         _log.info("Wrote %d file%s to %s.", count, "s" * (count > 1), out)
 
 
-def demo(
-    context: Context,
-    name: Annotated[str, Argument(metavar="NAME")],
-    *,
-    out: flag.Out = None,
-    report: flag.Report = None,
-    time_limit: Annotated[float, Option(metavar="SECONDS", help="For the tuning.")] = 20,
-    jobs: flag.Jobs = None,
-    json: flag.Json = False,
-) -> None:
-    make = _look_up(
-        "demo", name, {key: d for plugin in installed_plugins() for key, d in plugin.demos.items()}
-    )
-    check_outputs(out, report)
-    setup = make()
-    _log.info(setup.intro)
-    learned = treesearch.learn(
-        setup.train, rules=setup.rules, test=setup.test, baselines=setup.baselines, jobs=jobs
-    )
-    content = output.learned_json(learned, True)
-    if setup.tuning is None or learned.interrupted:
-        deliver(context, learned, content if json else None, learned.train is not None, out, report)
-        return
-    if not json:
-        deliver(context, learned, None, True, out, report)
-        output.show("")
-    intro, train, test = setup.tuning
-    _log.info(intro)
-    tuned = treesearch.tune(train, test=test, time_limit=time_limit, jobs=jobs)
-    if json:
-        deliver(context, learned, content | {"tuned": output.tuned_json(tuned)}, True, out, report)
-    else:
-        output.show(output.tuned_briefly(tuned))
-    if tuned.interrupted:
-        raise Exit(130)
-
-
 def export(
     policy: flag.PolicyFile,
     *,
@@ -327,14 +290,14 @@ def export(
     exporters = {
         key: exporter for plugin in installed_plugins() for key, exporter in plugin.exporters.items()
     }
-    text = _look_up("export target", to, exporters)(treesearch.Policy.load(policy))
+    text = look_up("export target", to, exporters)(treesearch.Policy.load(policy))
     if out is None:
         print(text, end="")
     else:
         write_text(out, text)
 
 
-def _look_up(what: str, name: str, known: Mapping[str, Entry]) -> Entry:
+def look_up(what: str, name: str, known: Mapping[str, Entry]) -> Entry:
     if name not in known:
         hint = "".join(f" Did you mean '{close}'?" for close in difflib.get_close_matches(name, known, n=1))
         raise refusal(f"there is no {what} '{name}'.{hint} There are: {', '.join(known)}.")

@@ -149,6 +149,8 @@ def test_the_demos_beat_their_baselines_in_training(cli, name):
         assert learned["test_cost"] == 11
     else:
         assert {"verdict", "speedup", "weights", "settings"} <= learned["tuned"].keys()
+    if name == "auction":
+        assert [len(learned["experience"][way]) for way in ("with", "without")] == [4, 4]
 
 
 @needs_data
