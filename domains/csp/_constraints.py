@@ -26,10 +26,11 @@ RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
 
 
 class Wildcard(enum.Enum):
+    """In a table's row, `ANY` stands for any value."""
+
     ANY = "*"
 
 
-#: In a table's row, stands for any value.
 ANY = Wildcard.ANY
 #: The same, in rows that are an array.
 ANY_NUMBER = -(2**63)

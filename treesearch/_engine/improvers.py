@@ -57,11 +57,16 @@ class Schedule:
         self._found_at = 0.0
         #: The search's work and its gap: at the last two times that the work had doubled.
         self._gaps = [(0.0, math.inf)] * 2
+        #: The search's work at the start and the end of their present rest, and the attempt's before it.
+        self._rest_began = self._rest_ends = self._last_work = 0.0
         #: The search's work from which on `take_turn` is to be called.
         self.due = 0.0 if self._improvers else math.inf
 
     def take_turn(self, search: Search, leaf: Any) -> None:
         """Run one improver, and add its work to the search's."""
+        if search.work < self._rest_ends:
+            self._plan_rest(search, self._rest_ends)
+            return
         ready = [place for place, improver in enumerate(self._improvers) if improver.is_ready(search, leaf)]
         if not ready:
             self.due = math.nextafter(search.work * (1 + _PATIENCE), math.inf)
@@ -82,7 +87,15 @@ class Schedule:
             self._spent, self._rewards = ([kept * part for part in of] for of in (self._spent, self._rewards))
             self._rewards[place] += reward
             self._found_at += reward * (search.work - self._found_at)
-        self.due = search.work - overdue + work / self._ratio(search, _gap(search))
+        self._rest_began, self._last_work = search.work - overdue, work
+        self._plan_rest(search, math.inf)
+
+    def _plan_rest(self, search: Search, latest: float) -> None:
+        """A long rest is planned anew each time that the work has doubled, as the tree may prove stuck."""
+        end = min(self._rest_began + self._last_work / self._ratio(search, _gap(search)), latest)
+        self._rest_ends = end if latest == math.inf else max(end, search.work)
+        doubled = 2 * self._gaps[1][0]
+        self.due = min(self._rest_ends, doubled) if doubled > search.work else self._rest_ends
 
     def _ratio(self, search: Search, gap: float) -> float:
         if search.best is None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from domains.milp._heuristics.descent import fix_in_turn
 from domains.milp._lp.effort import Effort
 from domains.milp._lp.interface import Backend, Parent, Solved, fractional
 from domains.milp._node.propagation import WORK_PER_STEP, Propagator, backtrack, narrow, propagate, undo
@@ -32,6 +33,8 @@ class Dive(NamedTuple):
     aim: Aim
     #: The share of the fractional columns that a step rounds, at least.
     batch: float = 0.25
+    #: Whether to round all that is left, once the budget is spent.
+    rounds_rest: bool = False
 
     def run(self, parent: Parent, x: np.ndarray, cutoff: float, budget: float) -> np.ndarray | None:
         """From a solved LP, an integral solution that costs less than `cutoff`, if `budget` work finds one.
@@ -50,13 +53,14 @@ class Dive(NamedTuple):
         effort, propagator, first = self.effort, self.propagator, parent
         # Each with the trail's length and the LP before it: columns, their values, and where these should go.
         untried: list[tuple[int, Parent, np.ndarray, np.ndarray, np.ndarray]] = []
-        begun, dead_ends, steps = effort.work, 0, 0
+        start, begun, dead_ends, steps, last = propagator.counts.changes, effort.work, 0, 0, None
         while effort.work < begun + budget and dead_ends < _DEAD_ENDS and not effort.is_out_of_time():
             if solved.x is None or solved.bound >= cutoff:
                 dead_ends += 1
             elif not len(columns := fractional(propagator.integer, solved.x)):
                 return solved.x
             else:
+                last = solved.x, parent
                 values, spent = solved.x[columns], effort.work - begun
                 targets, keys = self.aim(columns, values)
                 order, moves = np.argsort(keys.round(6), kind="stable"), targets - values
@@ -77,7 +81,25 @@ class Dive(NamedTuple):
                 solved = self.backend.solve(lower, upper, parent, cutoff)
                 parent = Parent(lower, upper, solved.basis, solved.bound)
             effort.work += _STEP_WORK + _COLUMN_WORK * len(first.lower) + solved.work
+        if self.rounds_rest and last and effort.work >= begun + budget and not effort.is_out_of_time():
+            return self._round_all(first, start, *last, cutoff)
         return None
+
+    def _round_all(
+        self, first: Parent, length: int, x: np.ndarray, parent: Parent, cutoff: float
+    ) -> np.ndarray | None:
+        """Where each rounding only makes others fractional, a dive ends once the whole ones stay put too."""
+        propagator, targets = self.propagator, np.rint(x)
+        backtrack(propagator, length)
+        columns = fractional(propagator.integer, x)
+        targets[columns], keys = self.aim(columns, x[columns])
+        whole = np.setdiff1d(np.flatnonzero(propagator.integer), columns, assume_unique=True)
+        fix_in_turn(propagator, np.append(columns[np.argsort(keys, kind="stable")], whole), targets, targets)
+        solved = self.backend.solve(*integer_bounds(propagator, first), parent, cutoff)
+        self.effort.work += solved.work
+        if solved.x is None or solved.bound >= cutoff or len(fractional(propagator.integer, solved.x)):
+            return None
+        return solved.x
 
 
 @compiled

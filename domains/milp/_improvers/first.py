@@ -15,7 +15,7 @@ from domains.milp._node.state import MILPState
 
 # An attempt takes these steps, and these for each entry of the matrix; but no more than the clock can wait.
 _STEPS, _STEPS_PER_ENTRY, _MOST_STEPS = 2_000_000, 300, 50_000_000
-# Once there is a solution, they stop after so many attempts in vain.
+# Once there is a solution, they stop after so many attempts in vain with an LP to guide them.
 _PATIENCE = 1
 
 
@@ -35,7 +35,7 @@ class _WithoutLP(MILPImprover):
         steps = min(growth * (_STEPS + _STEPS_PER_ENTRY * self._context.model.matrix.nnz), _MOST_STEPS)
         x = self._search(leaf, steps)
         is_better = x is not None and self._context.offer_integers(x, leaf)
-        self._failures = 0 if is_better else self._failures + bool(self._context.pool)
+        self._failures = 0 if is_better else self._failures + bool(self._context.pool and leaf._record)
 
     def _search(self, leaf: MILPState, steps: int) -> np.ndarray | None:
         raise NotImplementedError

@@ -36,7 +36,7 @@ class Dives(MILPImprover):
         if context.pool:
             aims = [aim for other in aims for aim in (other, self._guided)]
         aim, batch = aims[self._count % len(aims)], _BATCHES[self._count % len(_BATCHES)]
-        dive = Dive(maker.backend, context.propagator, context.effort, aim, batch)
+        dive = Dive(maker.backend, context.propagator, context.effort, aim, batch, rounds_rest=True)
         self._count += 1
         context.offer(dive.run(parent, x, context.ceiling, self._budget))
 

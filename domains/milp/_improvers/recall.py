@@ -73,7 +73,7 @@ class Repairs(MILPImprover):
 
         if solved.x is not None:
             start = Parent(lower, upper, solved.basis, solved.bound)
-            dive = Dive(backend, context.propagator, context.effort, aim)
+            dive = Dive(backend, context.propagator, context.effort, aim, rounds_rest=True)
             context.offer(dive.run(start, solved.x, context.ceiling, budget))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from domains.milp import MILP, MILPDomain, _domain, generators
-from domains.milp._improvers import context, first, new_improvers, parts
+from domains.milp._improvers import context, first, lp_dives, new_improvers, parts
 from domains.milp._root import preparation, stages
 from domains.milp._root.cuts import rounds
 from tests.domains.milp.root import models, structured
@@ -120,3 +120,13 @@ def test_bound_and_solution_enclose_the_published_optimum(path, answer):
     assert result.status != "infeasible" and (
         result.bound is None or ends[0] - slack <= answer <= ends[1] + slack
     )
+
+
+def test_a_dive_that_runs_out_of_work_still_ends_on_a_solution(eager, monkeypatch):
+    monkeypatch.setattr(lp_dives, "_WORK", 1.0)
+    monkeypatch.setattr(lp_dives, "_SHARE", 0.0)
+    monkeypatch.setattr(_domain, "new_improvers", lambda *_: [lp_dives.Dives(context.Context(None))])
+    model = generators.set_cover(0, rows=300, columns=300)
+    result = solve(model, settings={"tighten": "none", "first_solution": False, "cuts": "none"}, node_limit=2)
+    assert result.incumbents[0].source == "dive"
+    assert_feasible(model, result)

@@ -193,3 +193,23 @@ def test_the_progress_line_and_the_plot_name_the_sources():
     axes = plot_progress(result)
     assert {"best solution", "bound", "tree", "reversal"} == set(axes.get_legend_handles_labels()[1])
     assert list(axes.lines[0].get_ydata()[:-1]) == [each.objective for each in result.incumbents]
+
+
+def test_a_long_rest_ends_early_once_the_tree_proves_stuck():
+    class Dear(Improver):
+        def run(self, search, leaf):
+            turns.append(search.work)
+            return 500
+
+    class StuckTour(Tour):
+        def bound(self, state):
+            return 1
+
+        def improvers(self):
+            return [Dear()]
+
+    turns, tour = [], StuckTour(0, size=9)
+    search = TreeSearch(tour)
+    search.offer(tuple(sorted(range(9), key=tour.points.__getitem__)))
+    search.run(node_limit=3000)
+    assert 1000 <= turns[1] < 1100

@@ -1,6 +1,7 @@
 import re
 from html.parser import HTMLParser
 
+import attrs
 import matplotlib
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ from matplotlib.figure import Figure
 
 from tests.support import knapsack
 from tests.toys import Toy, scaled
-from treesearch import InputError, Policy, evaluate, landscape, learn, plots, solve
+from tests.treesearch.learning.tuning.counted import counted_time  # noqa: F401
+from treesearch import Domain, InputError, Policy, evaluate, landscape, learn, plots, solve, tune
 
 matplotlib.use("agg")
 NASTY = '<script>"$x^$\\ &amp;[red]\x1b[2J'
@@ -169,3 +171,46 @@ def test_output_opens_with_advice_and_has_theory_only_where_a_bound_applies(tmp_
         )
     capped = learn([Toy(0), Toy(1)], cap=100, **options)
     assert "Rademacher" in str(capped).splitlines()[-1]
+
+
+class Countdown(Domain):
+    """From a number down to 0. Long steps are best, and the default takes short ones."""
+
+    def __init__(self, start):
+        self.start = start
+
+    def root(self):
+        return self.start
+
+    def candidates(self, state):
+        return [step for step in (1, 5, 40) if step <= state]
+
+    def branch(self, state, step):
+        return [state - step]
+
+    def objective(self, state):
+        return None if state else 0
+
+    def rules(self):
+        return {
+            "short": lambda domain, state, steps: [-step for step in steps],
+            "middling": lambda domain, state, steps: [-abs(step - 5) for step in steps],
+            "long": lambda domain, state, steps: steps,
+        }
+
+
+@pytest.mark.usefixtures("counted_time")
+def test_tune_names_the_default_rule_and_the_best_single_one():
+    tuned = tune([Countdown(200 + 41 * k) for k in range(9)], time_limit=3, jobs=1)
+    assert "faster than the default (short)" in str(tuned)
+    assert "Of the single rules, long was the fastest, and the policy is that alone." in str(tuned)
+    mixed = attrs.evolve(tuned, against_best_rule=tuned.against_default, best_rule="middling")
+    assert "faster than the best single rule, middling" in str(mixed) and "middling alone" in str(mixed)
+
+
+def test_a_learned_pure_rule_is_called_that_and_not_drawn_against_itself(tmp_path):
+    sample = [Countdown(start) for start in (80, 120, 160, 200)]
+    learned = learn(sample[:2], rules=["long"], test=sample[2:], jobs=1)
+    assert "The policy is the rule long alone" in str(learned) and "saves 0" not in str(learned)
+    learned.write_report(tmp_path / "report.html")
+    assert "<img" not in (tmp_path / "report.html").read_text()
