@@ -114,7 +114,9 @@ def test_the_report_is_self_contained_and_names_stay_text(tmp_path, rules):
     learned = learn(sample, rules=named, test=[Toy(seed, depth=3) for seed in range(3, 12)], cap=100, jobs=1)
     learned.write_report(tmp_path / "report.html", command=f"treesearch learn {NASTY}")
     page = Page((tmp_path / "report.html").read_text())
-    assert [a["src"][:14] for tag, a in page.tags if "src" in a or "href" in a] == ["data:image/png"] * (2 if rules > 1 else 0)
+    assert [a["src"][:14] for tag, a in page.tags if "src" in a or "href" in a] == ["data:image/png"] * (
+        2 if rules > 1 else 0
+    )
     assert any(text.startswith("treesearch learn <script>") for text in page.texts)
     (tmp_path / "policy.json").write_text(next(text for text in page.texts if "treesearch-policy" in text))
     assert Policy.load(tmp_path / "policy.json") == learned.policy

@@ -32,6 +32,8 @@ _USUAL_SPREAD = 0.25
 _LONG_SECONDS = 0.5
 # If the gap is out of reach, the time limit is to hold about so many runs.
 _RUNS_WHEN_HARD = 80
+# Plans divide by a run's seconds, of which none are known if reading has taken all the time.
+_LEAST_SECONDS = 1e-3
 
 
 class Course:
@@ -68,6 +70,7 @@ class Course:
         ):  # Runs are compared on their way, so shorter ones will do.
             self.cap_seconds = min(self.cap_seconds, field.seconds * field.slots / _RUNS_WHEN_HARD)
             self.usual_seconds = min(self.usual_seconds, self.cap_seconds)
+        self.usual_seconds = self.usual_seconds or _LEAST_SECONDS
         self._turns = itertools.cycle(self.names)
         self._surveyed = {name: run.seconds for name, run in seen.items()}
         self.hard_names = [name for name in names if name in hard]

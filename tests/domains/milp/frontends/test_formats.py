@@ -93,9 +93,12 @@ def test_mps_files(tmp_path, text, status, objective):
 
 
 @pytest.mark.parametrize(("path", "answer"), answers("format"))
+@pytest.mark.filterwarnings("ignore:.*the SC column")
 def test_published_format_cases(path, answer):
-    if "refuse" in answer:
-        feature = answer.rpartition(": ")[2].split()[0].replace("malformed", "not declared")
+    if ", or refuse" in answer:
+        assert solve(path).objective == pytest.approx(float(answer.partition(",")[0]), rel=1e-6)
+    elif "refuse" in answer:
+        feature = "not declared" if "malformed" in answer else answer.split()[-1]
         with pytest.raises(InputError, match=feature):
             solve(path)
     elif answer in ("unbounded", "infeasible"):

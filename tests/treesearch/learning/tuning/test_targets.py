@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.support import multi_knapsack
 from tests.treesearch.learning.tuning.counted import CLOCK, counted_time  # noqa: F401
 from treesearch import Domain, InputError, Policy, Tuning, solve, tune
 from treesearch._cli.output import tuned_json
@@ -86,7 +87,7 @@ def test_each_target_chooses_its_own_setting(sign):
     by_deadline = tune(slopes(sign=sign), deadline=0.5, time_limit=60, jobs=1)
     assert (by_deadline.verdict, by_deadline.settings) == ("use", {"way": "finder"})
     assert by_deadline.speedup == pytest.approx(4, rel=0.1) and by_deadline.conclusive
-    assert "deadline of 0.5 s: better than the default on 4 of 4" in str(by_deadline)
+    assert "deadline of 0.5 s: better than the default (first) on 4 of 4" in str(by_deadline)
     content = json.loads(json.dumps(tuned_json(by_deadline)))
     assert content["deadline"] == 0.5 and 0.01 < content["against_default"]["margin"] < 0.02
 
@@ -180,3 +181,9 @@ def test_equal_runs_are_level_and_no_solution_is_worst():
 
 def test_a_policy_without_experience_is_still_of_the_first_version():
     assert Policy({"first": 1})._as_json()["version"] == 1
+
+
+@pytest.mark.parametrize("target", [{"gap": 0.01}, {"deadline": 1}])
+def test_a_time_limit_that_reading_uses_up_still_gives_a_verdict(target):
+    tuned = tune([multi_knapsack(seed, items=9) for seed in range(4)], time_limit=1e-9, jobs=1, **target)
+    assert tuned.verdict == "keep-default" and not tuned.conclusive

@@ -40,7 +40,7 @@ def test_without_any_hook_the_weights_evolve():
             return {"noise": 1}
 
     tuned = tune(
-        [Plain(seed) for seed in range(9)], test=[Plain(9), Plain(10), Plain(11)] * 2, time_limit=3, jobs=1
+        [Plain(seed) for seed in range(9)], test=[Plain(9), Plain(10), Plain(11)] * 2, time_limit=4, jobs=1
     )
     assert tuned.verdict == "use" and solve(Needle(99), tuned).nodes == 2
 

@@ -103,13 +103,13 @@ def test_a_large_gain_that_is_not_proven_leaves_the_verdict_open():
     instances = family((29, {"plain": 0.05, "rival": 0.1}), (1, {"plain": 3.5, "rival": 0.1}))
     tuned = tune(instances, time_limit=120, jobs=1)
     assert (tuned.verdict, tuned.conclusive) == ("keep-default", False)
-    assert str(tuned).startswith("Keep the default for now: too few instances to tell")
+    assert str(tuned).startswith("Keep the default (first) for now: too few instances to tell")
 
 
 def test_a_slower_rival_leaves_a_conclusive_default():
     tuned = tune(family((30, {"plain": 0.1, "rival": 0.3})), time_limit=120, jobs=1)
     assert tuned.conclusive and not tuned.notes
-    assert str(tuned).startswith("Keep the default: it is 3.0 times faster than Rival.")
+    assert str(tuned).startswith("Keep the default (first): it is 3.0 times faster than Rival.")
 
 
 def test_a_rival_that_refuses_an_instance_cannot_win():
