@@ -208,6 +208,8 @@ class Comparison:
     margin: float | None = attrs.field(default=None, repr=False)
     #: At a deadline: the mean ratio of the seconds that rank two runs, and the lower end of its interval.
     _lead: tuple[float, float] | None = attrs.field(default=None, repr=False)
+    #: Whether the whole interval of `margin` is a gain.
+    _has_sure_margin: bool = attrs.field(default=False, repr=False)
     #: The instances whose runs were stopped before the gap or the deadline, and so compared on the way.
     _cut_short: tuple[str, ...] = attrs.field(default=(), repr=False)
 

@@ -18,6 +18,8 @@ CONFIDENCE = 0.95
 LOSS, _RARE_SHARE = 2.0, 0.25
 # At a deadline, ratios are of seconds plus this share of a run, so that a first moment does not decide.
 _SHIFT_SHARE = 0.1
+# A mean gain in the objective proves a lead by itself, if it is surely above this share.
+_LEAST_MARGIN = 1e-4
 
 
 def comparison_of(
@@ -56,6 +58,7 @@ def _with_objectives(
     levels = {name: target.levels(*pair) for name, pair in pairs.items()}
     unequal = {name: pair for name, pair in levels.items() if not is_tie(*pair)}
     gains = [(b - a) / (max(abs(a), abs(b)) or 1) for a, b in levels.values() if math.isfinite(a + b)]
+    has_missed = any(ours == math.inf > theirs for ours, theirs in levels.values())
     shift = _SHIFT_SHARE * statistics.fmean(run.seconds for pair in pairs.values() for run in pair)
     charged = np.array([charges(target, *pair) for pair in pairs.values()]) + shift
     return attrs.evolve(
@@ -64,18 +67,23 @@ def _with_objectives(
         worse=tuple(name for name, (ours, theirs) in unequal.items() if ours > theirs),
         margin=statistics.fmean(gains) if gains else None,
         lead=_geometric_mean(charged[:, 1] / charged[:, 0]),
+        has_sure_margin=bool(gains) and not has_missed and _mean(np.array(gains))[1] > _LEAST_MARGIN,
     )
 
 
-def _geometric_mean(ratios: np.ndarray) -> tuple[float, float]:
+def _mean(values: np.ndarray) -> tuple[float, float]:
     """With the lower end of its interval."""
     from scipy.special import stdtrit
 
-    logarithms, count = np.log(ratios), len(ratios)
-    if count < 2:
-        return float(ratios[0]), 0.0
-    width = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2)) * logarithms.std(ddof=1) / math.sqrt(count)
-    return math.exp(logarithms.mean()), math.exp(logarithms.mean() - width)
+    if (count := len(values)) < 2:
+        return float(values[0]), -math.inf
+    width = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2)) * values.std(ddof=1) / math.sqrt(count)
+    return float(values.mean()), float(values.mean() - width)
+
+
+def _geometric_mean(ratios: np.ndarray) -> tuple[float, float]:
+    mean, least = _mean(np.log(ratios))
+    return math.exp(mean), math.exp(least)
 
 
 def _in_seconds(pairs: Mapping[str, tuple[Run, Run]]) -> Comparison | None:
@@ -105,7 +113,8 @@ def typical_run(runs: Sequence[Run]) -> Run:
 def is_faster(comparison: Comparison | None) -> bool:
     """Beyond noise. A run that was stopped where the other side finished might have taken any time."""
     if comparison is not None and comparison._lead is not None:
-        return comparison._lead[1] > 1 and len(comparison.better) >= len(comparison.worse)
+        is_ahead = comparison._lead[1] > 1 or comparison._has_sure_margin
+        return is_ahead and len(comparison.better) >= len(comparison.worse)
     return comparison is not None and comparison.interval[0] > 1 and not comparison._only_ours_stopped
 
 

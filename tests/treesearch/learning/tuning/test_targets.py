@@ -187,3 +187,13 @@ def test_a_policy_without_experience_is_still_of_the_first_version():
 def test_a_time_limit_that_reading_uses_up_still_gives_a_verdict(target):
     tuned = tune([multi_knapsack(seed, items=9) for seed in range(4)], time_limit=1e-9, jobs=1, **target)
     assert tuned.verdict == "keep-default" and not tuned.conclusive
+
+
+@pytest.mark.parametrize(("gain", "is_proven"), [(25, True), (0.1, False)])
+def test_at_a_deadline_large_gains_outweigh_nearly_as_many_small_losses(gain, is_proven):
+    def ending_on(objective):
+        return [Run(2.0, 1.0, 1, "limit", objective, 0.0, None, has_arrived=True, found=[(1.0, objective)])]
+
+    ours = [100 - gain] * 7 + [100.1] * 5
+    timings = {str(k): (ending_on(value), ending_on(100)) for k, value in enumerate(ours)}
+    assert is_faster(comparison_of(timings, Target(deadline=2))) == is_proven
