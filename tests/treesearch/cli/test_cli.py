@@ -139,7 +139,9 @@ def test_bad_input_exits_with_2_and_a_message(cli, tmp_path, line, message):
     assert message in cli(line, fails=True)
 
 
-@pytest.mark.parametrize("name", ["auction", "coloring", "worst-case"])
+@pytest.mark.parametrize(
+    "name", ["worst-case", *(pytest.param(name, marks=pytest.mark.slow) for name in ("auction", "coloring"))]
+)
 def test_the_demos_beat_their_baselines_in_training(cli, name):
     learned = cli(f"demo {name} --time-limit 2 --json")
     assert learned["exact"] and learned["train_cost"] < min(

@@ -120,6 +120,7 @@ def test_fresh_runs_repeat_each_region_with_presolve_and_cuts(name, cap):
     assert_regions_repeat(model, scape, settings=SCIP, cap=cap)
 
 
+@pytest.mark.slow
 def test_learning_on_scip_with_workers_a_checkpoint_and_a_report(tmp_path):
     models = [generators.auction_arbitrary(seed, goods=20, bids=35) for seed in range(3)]
     learned = learn(models, settings=PAPER, jobs=2, checkpoint=tmp_path)

@@ -108,6 +108,7 @@ def test_a_real_scheduler_with_two_workers(tmp_path, expected, scheduler, rules)
     assert len({process for process, _ in branchings(tmp_path / "log")} - {os.getpid()}) == 2
 
 
+@pytest.mark.slow
 def test_the_command_line_on_a_scheduler(tmp_path, scheduler):
     for seed in range(3):
         write(generators.linear_separator(seed, points=15, flips=3), tmp_path / f"{seed}.mps")
@@ -146,6 +147,7 @@ def test_a_dask_client_outlives_a_killed_worker(tmp_path, expected, scheduler):
         assert (tmp_path / "died").exists() and client.status == "running"
 
 
+@pytest.mark.slow
 def test_learning_goes_on_after_every_dask_worker_was_gone(tmp_path, expected):
     from distributed import Client, LocalCluster
 
@@ -164,6 +166,7 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
             learn([Toy(0)], scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
 
 
+@pytest.mark.slow
 def test_one_hard_instance_is_split_between_workers(tmp_path):
     toy = Watched(1, tmp_path / "log", pause=0.005, depth=7)
     assert landscape(toy, jobs=2).regions == landscape(Toy(1, depth=7), jobs=1).regions
@@ -227,6 +230,7 @@ def entries(folder):
     return list((folder / "checkpoint").glob("*.json.gz"))
 
 
+@pytest.mark.slow
 def test_kill_9_then_resume_without_redoing_finished_work(tmp_path, expected):
     with script(tmp_path, "first", 0.02) as process:
         # Twelve entries are for the pure rules; by the sixteenth, at least two landscapes are whole.
@@ -252,6 +256,7 @@ def test_ctrl_c_gives_the_best_so_far_and_leaves_no_worker(tmp_path, expected):
     assert not exact and cost >= expected[2][1] and "Traceback" not in errors
 
 
+@pytest.mark.slow
 def test_ctrl_c_makes_tune_answer_and_exit_with_130(tmp_path):
     run_command("generate", "coloring", "--count", 9, "--out", tmp_path / "in")
     command = [sys.executable, "-m", "treesearch", "tune", tmp_path / "in", "--colors", "3", "--json"]
@@ -268,6 +273,7 @@ def test_ctrl_c_makes_tune_answer_and_exit_with_130(tmp_path):
     assert tuned["interrupted"] and not tuned["conclusive"]
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_folder(tmp_path, expected):
     with script(tmp_path, "one", 0.002) as one, script(tmp_path, "two", 0.002) as two:
         assert [json.loads(process.communicate()[0]) for process in (one, two)] == [[*expected[2], True]] * 2
