@@ -56,7 +56,9 @@ def demo(
     try:
         if setup.experience is not None and not is_interrupted:
             intro, earlier, unseen = setup.experience
-            _log.info("\n" * (not json) + intro)
+            if not json:
+                output.show("")
+            _log.info(intro)
             content["experience"] = objectives = _objectives(earlier, unseen)
             if not json:
                 output.show(_experience_text(objectives))
