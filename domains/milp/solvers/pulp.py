@@ -67,6 +67,8 @@ class TreeSearchSolver(pulp.LpSolver, Recorder):
     def actualSolve(self, lp: Any, **options: Any) -> Any:
         """Returns the status; from PuLP 4 on, the statistics that hold it."""
         started = pulp.apis.core.clocks() if IS_PULP_4 else None
+        if IS_PULP_4:  # All its solvers refuse these.
+            lp.checkDuplicateVars()
         for option in self.options:
             warn_of_ignored(option)
         # The policy outlasts a new `optionsDict`.
