@@ -219,3 +219,9 @@ def _unknown_rule(name: str, offered: list[str]) -> str:
     close = difflib.get_close_matches(name, offered, n=1)
     hint = f" Did you mean '{close[0]}'?" if close else " Pass a function of your own in `rules`."
     return f"there is no rule '{name}'.{hint} The rules are: {', '.join(offered) or 'none'}."
+
+
+def only_rule(weights: Mapping[str, float]) -> str | None:
+    """The one rule that has any weight, if there is just one."""
+    used = [rule for rule, weight in weights.items() if weight]
+    return used[0] if len(used) == 1 else None

@@ -6,6 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from treesearch._base.table import Table, number
+from treesearch._engine.rules import only_rule
 from treesearch._reports.wording import evidence, faster_than, pace_table, paces, rule_table
 
 if TYPE_CHECKING:
@@ -31,8 +32,7 @@ def unit(learned: Learned) -> str:
 
 def pure_rule(learned: Learned) -> str | None:
     """The rule that the learned policy consists of, if it is only one."""
-    used = [rule for rule, weight in learned.weights.items() if weight]
-    return used[0] if len(used) == 1 and learned.train is not None else None
+    return None if learned.train is None else only_rule(learned.weights)
 
 
 def comparison(learned: Learned) -> Table:

@@ -6,6 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from treesearch._base.table import Table, setting_text
+from treesearch._engine.rules import only_rule
 from treesearch._reports.wording import (
     counted,
     evidence,
@@ -52,7 +53,7 @@ def _against_best_rule(tuned: Tuned) -> list[str]:
         return [
             f"It is {_pace(tuned, comparison, f'the best single rule, {rule}')} ({evidence(comparison)})."
         ]
-    is_alone = [name for name, weight in tuned.weights.items() if weight] == [rule]
+    is_alone = only_rule(tuned.weights) == rule
     return [
         f"Of the single rules, {rule} was the fastest" + ", and the policy is that alone" * is_alone + "."
     ]

@@ -24,8 +24,8 @@ from domains.milp._frontends.pyomo_model import with_reporter
 from domains.milp._frontends.pyomo_results import Reporter
 from domains.milp.solvers._log import log_text
 from domains.milp.solvers._options import in_our_names
-from domains.milp.solvers._recorder import Recorder
-from treesearch import Result, __version__
+from domains.milp.solvers._recorder import VERSION, Recorder
+from treesearch import Result
 from treesearch.plugins import cached_attribute
 
 # By `ending_of`.
@@ -109,7 +109,7 @@ class TreeSearchV2(SolverBase, Recorder):
         return Availability.FullLicense
 
     def version(self) -> tuple[int, ...]:
-        return tuple(int(part) for part in __version__.split(".") if part.isdecimal())
+        return VERSION
 
     def solve(self, model: Any, **more: Any) -> Results:
         started, timestamp = time.perf_counter(), datetime.datetime.now(datetime.UTC)
@@ -141,7 +141,7 @@ class TreeSearchV2(SolverBase, Recorder):
         results.termination_condition = _ENDINGS.get(ending, TerminationCondition.unknown)
         if result.solution is not None:
             results.solution_status = (
-                SolutionStatus.optimal if ending_of(result) == "optimal" else SolutionStatus.feasible
+                SolutionStatus.optimal if ending == "optimal" else SolutionStatus.feasible
             )
         if util.get_objective(reporter.block) is not None:
             unknown = math.inf if reporter.model.maximize else -math.inf

@@ -8,8 +8,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from domains.milp.solvers._log import logging_to
-from treesearch import Policy, Result, remember, solve
+from treesearch import Policy, Result, __version__, remember, solve
 
+#: As Pyomo asks for it.
+VERSION = tuple(int(part) for part in __version__.split(".") if part.isdecimal())
 _adding = threading.Lock()
 
 

@@ -74,10 +74,8 @@ class TreeSearchSolver(pulp.LpSolver, Recorder):
         # The policy outlasts a new `optionsDict`.
         own = {"policy": self._policy, "mip": self.mip, "time_limit": self.timeLimit, "progress": self.msg}
         options = in_our_names(own, self.optionsDict, options)
-        is_relaxed, start = (
-            not options.get("mip", True),
-            _present_values(lp) if options.get("warm_start") else None,
-        )
+        is_relaxed = not options.get("mip", True)
+        start = _present_values(lp) if options.get("warm_start") else None
         try:
             result = self._solve(from_pulp(lp, relaxed=is_relaxed), options, start)
         except InputError as error:

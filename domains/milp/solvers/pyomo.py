@@ -12,8 +12,7 @@ from pyomo.opt import SolverFactory
 
 from domains.milp._frontends.pyomo_model import with_reporter
 from domains.milp.solvers._options import in_our_names
-from domains.milp.solvers._recorder import Recorder
-from treesearch import __version__
+from domains.milp.solvers._recorder import VERSION, Recorder
 
 __all__ = ["TreeSearchSolver"]
 
@@ -65,7 +64,7 @@ class TreeSearchSolver(Recorder):
         return None
 
     def version(self) -> tuple[int, ...]:
-        return tuple(int(part) for part in __version__.split(".") if part.isdecimal())
+        return VERSION
 
     def __enter__(self) -> Self:
         return self

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from treesearch._base.table import setting_text
 from treesearch._engine.domain import Instance
-from treesearch._engine.rules import RuleLike
+from treesearch._engine.rules import RuleLike, only_rule
 from treesearch._input.descriptions import describe_rules
 from treesearch._input.instances import shared_settings
 from treesearch._input.policy import Policy
@@ -16,7 +16,6 @@ from treesearch.learning._running.target import Run
 from treesearch.learning._tuning.doubts import doubt
 from treesearch.learning._tuning.field import Field
 from treesearch.learning._tuning.judging import is_faster, losses, typical_run
-from treesearch.learning._tuning.single_rules import only_rule
 from treesearch.learning._tuning.tuner import Tuner
 
 
@@ -65,8 +64,8 @@ def tuned_result(
         rival=tuner.rival_behind(winner),
         contributions=tuner.contributions if winner != tuner.default else {},
         had_challenger=challenger != default,
-        default_rule=only_rule(default),
-        best_rule=tuner.best_single and only_rule(tuner.best_single[0]),
+        default_rule=only_rule(default.weights),
+        best_rule=tuner.best_single and only_rule(tuner.best_single[0].weights),
         against_best_rule=tuner.best_single and tuner.best_single[1],
         doubt=unsure,
         objection=_objection(tuner, challenger) if winner == default and is_faster(judged) else None,

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 
+from treesearch._engine.rules import only_rule
 from treesearch.learning._results import Comparison
 from treesearch.learning._running.errands import Contestant
 from treesearch.learning._tuning.field import Field
@@ -17,17 +18,13 @@ _FEW_RULES = 8
 _RACE_SHARE = 0.5
 
 
-def only_rule(contestant: Contestant) -> str | None:
-    used = [rule for rule, weight in contestant.weights.items() if weight]
-    return used[0] if len(used) == 1 else None
-
-
 def single_rules(default: Contestant, rules: Sequence[str]) -> list[Contestant]:
     """The default comes first, if it is one."""
-    if only_rule(default) is None and len(rules) > _FEW_RULES:
+    own = only_rule(default.weights)
+    if own is None and len(rules) > _FEW_RULES:
         return []
-    others = [attrs.evolve(default, weights={rule: 1.0}) for rule in rules if rule != only_rule(default)]
-    return [default] * (only_rule(default) is not None) + others
+    others = [attrs.evolve(default, weights={rule: 1.0}) for rule in rules if rule != own]
+    return [default] * (own is not None) + others
 
 
 def against_the_best(
