@@ -18,7 +18,7 @@ from domains.milp._node import probing
 from domains.milp._node.state import Incumbent, MILPState
 from domains.milp._root.brief import Brief
 from domains.milp._root.preparation import Preparation
-from domains.milp._root.revisions import has_new_trees
+from domains.milp._root.revisions import tree_revision
 from domains.milp._root.shared import Root, prepare
 from domains.milp._root.stages import Stages
 from domains.milp._rules.classic import ProbingRule, best_product
@@ -91,7 +91,7 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         return twin
 
     def _tree_revision(self) -> int:
-        return 4 if has_new_trees(self.model, self._settings) else 3
+        return tree_revision(self.model, self._settings)
 
     def shape(self) -> tuple[int, int | None]:
         model = self.model

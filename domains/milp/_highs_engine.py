@@ -6,7 +6,7 @@ import math
 import threading
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import highspy
@@ -14,14 +14,17 @@ import numpy as np
 
 from domains.milp._instance import MILPInstance
 from domains.milp._interrupts import stopping_on_interrupt
+from domains.milp._lp.checked_lp import TOO_HARD, solve_checked
 from domains.milp._lp.completion import complete
-from domains.milp._lp.highs_backend import loaded_highs, run_highs
+from domains.milp._lp.highs_runs import loaded_highs, run_highs
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.feasibility import exact_sum, meets_rows
 from domains.milp._model.infeasibility import is_plainly_infeasible
 from domains.milp._model.milp import MILP, changed, minimized_cost
 from domains.milp._model.origin import implied_origin, moved
-from treesearch import Brancher, ExternalSearch, InputError, Result, TreeSearchWarning
+from domains.milp._model.units import Units, better_units, in_units, with_fine_tolerances
+from treesearch import Brancher, ExternalSearch, InputError, Result, TreeSearchError, TreeSearchWarning
+from treesearch.plugins import TimeIsUp, limited_to
 
 _Status = highspy.HighsModelStatus
 _STOPPED = {_Status.kTimeLimit: "time-limit", _Status.kSolutionLimit: "node-limit"}
@@ -32,6 +35,14 @@ _SMALL_COST, _SMALLEST_ENTRY = 1e-4, 1e-9
 _WIDEST_COSTS = 1e12
 # Our check of a solution moves its objective by up to about this share.
 _GAP_NOISE = 1e-7
+
+
+class _View(NamedTuple):
+    """HiGHS sees the model in other units, then moved to an origin, and with its costs times a factor."""
+
+    units: Units
+    origin: np.ndarray
+    cost_factor: float
 
 
 class HighsSearch(MILPInstance, ExternalSearch):
@@ -46,6 +57,9 @@ class HighsSearch(MILPInstance, ExternalSearch):
     def settings(self) -> Mapping[str, Any]:
         return {"engine": "highs"}
 
+    def _tree_revision(self) -> int:
+        return 4 if not self.model.integer.any() or better_units(self.model) is not None else 3
+
     def _identity_at(self, revision: int) -> object:
         return super()._identity_at(revision), highspy.Highs().version()
 
@@ -57,17 +71,23 @@ class HighsSearch(MILPInstance, ExternalSearch):
             return Result(
                 status="optimal", nodes=1, objective=model.constant, bound=model.constant, solution={}
             )
-        origin, factor = implied_origin(model), _cost_factor(model)
-        near = moved(model, origin) if origin.any() else model
+        if not model.integer.any() and (result := self._solve_lp(time_limit)) is not None:
+            return result
+        units = better_units(model) or Units.of_one(model)
+        scaled = in_units(model, units)
+        origin, factor = implied_origin(scaled), _cost_factor(scaled)
+        near, view = moved(scaled, origin) if origin.any() else scaled, _View(units, origin, factor)
         known, time_limit = self._head_start(brancher, time_limit)
-        highs = loaded_highs(changed(near, objective=near.objective * factor), node_limit, time_limit)
+        highs = loaded_highs(
+            changed(near, objective=near.objective * factor), _limits(node_limit, time_limit)
+        )
         if brancher.gap:  # A relative gap depends on the constant.
             highs.setOptionValue("mip_rel_gap", float(brancher.gap))
             highs.changeObjectiveOffset(near.constant * factor)
             near = changed(near, constant=0.0)
         if known is not None:
             start = highspy.HighsSolution()
-            start.col_value = (known - origin).tolist()
+            start.col_value = (known / units.columns - origin).tolist()
             highs.setSolution(start)
 
         def report(event: Any) -> None:
@@ -80,9 +100,9 @@ class HighsSearch(MILPInstance, ExternalSearch):
         try:
             _run(highs)
         except KeyboardInterrupt as interrupt:
-            vars(interrupt)["result"] = self._result(highs, near, origin, factor, (1, 0.0), None)
+            vars(interrupt)["result"] = self._result(highs, near, view, (1, 0.0), None)
             raise
-        result = self._result(highs, near, origin, factor, (node_limit, time_limit), brancher.gap)
+        result = self._result(highs, near, view, (node_limit, time_limit), brancher.gap)
         if known is not None and result.status == "limit" and result.solution is None:
             return self._with_solution(result, known)  # Time was up before HiGHS looked at it.
         return result
@@ -91,22 +111,22 @@ class HighsSearch(MILPInstance, ExternalSearch):
         self,
         highs: Any,
         near: MILP,
-        origin: np.ndarray,
-        factor: float,
+        view: _View,
         limits: tuple[int | None, float | None],
         gap: float | None,
     ) -> Result:
-        """`highs` has solved `near`, the model moved to `origin`, with its costs times `factor`."""
-        model = self.model
+        """`highs` has solved `near`, which is the model as `view` shows it."""
+        model, (units, origin, factor) = self.model, view
         status, info = highs.getModelStatus(), highs.getInfo()
         nodes = max(info.mip_node_count, 1)
         work = float(_NODE_WORK * nodes + max(info.simplex_iteration_count, 0))
         result = Result(status="limit", nodes=nodes, work=work, stopped=_STOPPED.get(status, "other-limit"))  # type: ignore[arg-type]
         if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
-            feasibility = loaded_highs(changed(near, objective=0 * near.objective), *limits)
+            feasibility = loaded_highs(changed(near, objective=0 * near.objective), _limits(*limits))
             _run(feasibility)
             status = feasibility.getModelStatus()
             if status == _Status.kOptimal:
+                self._check_ray()
                 return attrs.evolve(result, status="unbounded", stopped="finished")
         if status == _Status.kInfeasible:
             return attrs.evolve(result, status="infeasible", stopped="finished")
@@ -120,10 +140,14 @@ class HighsSearch(MILPInstance, ExternalSearch):
         if math.isfinite(bound):
             result = attrs.evolve(result, bound=bound / factor + near.constant)
         if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-            result = self._with_solution(result, highs.getSolution().col_value + origin)
+            result = self._with_solution(
+                result, (highs.getSolution().col_value + origin) * units.columns, units
+            )
         if status != _Status.kOptimal:
             return result
-        slack = 1e-6 * np.abs(model.objective).max() + 1e-14 * np.abs(model.objective * origin).sum()
+        # HiGHS's tolerance on one column is forgiven, unless a penalty makes that a visible share.
+        slack = 1e-6 * min(np.abs(near.objective).max(), max(abs(result.bound or 0.0), 1.0))
+        slack += 1e-14 * np.abs(near.objective * origin).sum()
         if result.objective is not None and math.isclose(
             result.objective, result.bound or 0, rel_tol=1e-12, abs_tol=slack
         ):
@@ -134,8 +158,30 @@ class HighsSearch(MILPInstance, ExternalSearch):
         warnings.warn(message, TreeSearchWarning, stacklevel=2)
         return result
 
-    def _with_solution(self, result: Result, x: np.ndarray) -> Result:
-        model = self.model
+    def _solve_lp(self, seconds: float | None) -> Result | None:
+        """A pure LP's answer with a checked certificate. None if it has a ray, and may yet be infeasible."""
+        stopped = Result(status="limit", nodes=1, stopped="time-limit")
+        try:
+            with limited_to(math.inf if seconds is None else seconds):
+                checked = solve_checked(self.model, minimized_cost(self.model))
+        except TimeIsUp:
+            return stopped
+        except KeyboardInterrupt as interrupt:
+            vars(interrupt)["result"] = stopped
+            raise
+        result = Result(status="infeasible", nodes=1, work=float(_NODE_WORK + checked.iterations))
+        if checked.x is None:
+            return result if checked.bound == math.inf else None
+        result = self._with_solution(result, checked.x)
+        return attrs.evolve(result, status="optimal", bound=result.objective)
+
+    def _check_ray(self) -> None:
+        relaxation = changed(self.model, integer=np.zeros_like(self.model.integer))
+        if solve_checked(relaxation, minimized_cost(relaxation)).bound > -math.inf:
+            raise TreeSearchError(TOO_HARD.format("HiGHS calls it unbounded, but its LP has an optimum"))
+
+    def _with_solution(self, result: Result, x: np.ndarray, units: Units | None = None) -> Result:
+        model = with_fine_tolerances(self.model, units)
         rounded = np.clip(np.where(model.integer, np.rint(x), x), model.lower, model.upper) + 0.0
         cost = minimized_cost(model)
         solution = rounded if meets_rows(model, rounded) else complete(model, cost, rounded)
@@ -145,6 +191,10 @@ class HighsSearch(MILPInstance, ExternalSearch):
         return attrs.evolve(
             result, objective=objective, solution=dict(zip(model.names, solution.tolist(), strict=True))
         )
+
+
+def _limits(nodes: int | None, seconds: float | None) -> dict[str, Any]:
+    return {"mip_max_nodes": nodes, "time_limit": None if seconds is None else float(seconds)}
 
 
 def _cost_factor(model: MILP) -> float:

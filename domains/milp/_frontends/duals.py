@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from domains.milp._lp.highs_backend import loaded_highs, run_highs
+from domains.milp._lp.highs_runs import loaded_highs, run_highs
 from domains.milp._model.milp import MILP, changed
 from treesearch import Result, TreeSearchError, TreeSearchWarning
 

@@ -100,7 +100,7 @@ class Context:
 
     def solution(self, place: int = -1) -> np.ndarray:
         """One of the pool, over the searched model's columns. It may lie outside their bounds."""
-        return self.pool[place].x[self.maker.relaxation.columns]
+        return self.maker.relaxation.project(self.pool[place].x)
 
     def offer(self, x: np.ndarray | None) -> bool:
         """Offer a point of the searched model, if the user's accepts it; True if it is the best yet."""

@@ -23,8 +23,8 @@ from domains.milp._kernel.program import (
     UNFINISHED,
     new_answer,
 )
-from domains.milp._lp.interface import Parent, Solved, blank_probes
-from domains.milp._lp.kernel_backend import KernelBackend, check_time
+from domains.milp._lp.interface import Parent, Solved, blank_probes, check_time
+from domains.milp._lp.kernel_backend import KernelBackend
 from domains.milp._lp.scaling import ScaledLP
 from treesearch.plugins import cached_attribute, specialized
 

@@ -2,29 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import Any
 
-import attrs
 import highspy
 import numpy as np
 
 from domains.milp._kernel.program import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, ENTROPIES, GAINS, PROBE_WORK
-from domains.milp._lp.interface import Backend, Parent, Solved, entropy
-from domains.milp._lp.last_resorts import Optimum, has_endless_ray, solve_elastic
+from domains.milp._lp.checked_lp import solve_checked
+from domains.milp._lp.highs_runs import Status, lp_work, run_bounded
+from domains.milp._lp.interface import Backend, Parent, Solved, check_time, entropy
 from domains.milp._lp.proofs import proven_bound, proves_infeasible, proves_unbounded
 from domains.milp._lp.scaling import ScaledLP
 from domains.milp._model.feasibility import row_tolerances
-from domains.milp._model.milp import MILP
+from domains.milp._model.milp import changed
 from treesearch import TreeSearchError
-from treesearch.plugins import TimeIsUp, seconds_left
 
-_Status = highspy.HighsModelStatus
 _BASIS_STATUSES = [highspy.HighsBasisStatus(code) for code in range(4)]
-_NO_LIMIT = 2**31 - 1
 _FAR_OFF = 1e7
-# An LP with this many entries may take long enough to need the clock.
-_WATCHED_FROM = 10_000
 # HiGHS's objective counts as a bound while it is this close to the proven one.
 _OBJECTIVE_NOISE = 1e-7
 _OPTIONS = {
@@ -53,62 +49,12 @@ _LAST_TRIES: tuple[dict[str, Any], ...] = (
 )
 
 
-def loaded_highs(model: MILP, node_limit: int | None = None, time_limit: float | None = None) -> Any:
-    """HiGHS with the whole model, silent, and set to leave no gap."""
-    highs, rows, count = highspy.Highs(), model.matrix, len(model.objective)
-    options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
-    for name, value in (options | {"mip_max_nodes": node_limit, "time_limit": time_limit}).items():
-        if value is not None:
-            highs.setOptionValue(name, float(value) if name == "time_limit" else value)
-    every = np.arange(count, dtype=np.int32)
-    highs.addVars(count, model.lower, model.upper)
-    highs.changeColsCost(count, every, model.objective)
-    highs.changeColsIntegrality(count, every, model.integer.astype(np.uint8))
-    highs.changeObjectiveSense(highspy.ObjSense.kMaximize if model.maximize else highspy.ObjSense.kMinimize)
-    starts, indices = rows.indptr.astype(np.int32), rows.indices.astype(np.int32)
-    added = highs.addRows(
-        rows.shape[0], model.row_lower, model.row_upper, rows.nnz, starts, indices, rows.data
-    )
-    if added == highspy.HighsStatus.kError:
-        raise TreeSearchError("HiGHS refuses this model's rows; use the native engine")
-    return highs
-
-
-def run_highs(highs: Any) -> None:
-    """Run on one thread, without taking the choice from other users of HiGHS in this process.
-
-    All its models share one pool of threads, and HiGHS refuses to run one that asks for another size.
-    """
-    highs.setOptionValue("threads", 1)
-    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == _Status.kNotset:
-        highs.setOptionValue("threads", 0)
-        highs.run()
-    else:
-        highspy.Highs.resetGlobalScheduler(True)
-
-
-def _run_lp(highs: Any) -> None:
-    run_highs(highs)
-    if highs.getModelStatus() == _Status.kInterrupt:
-        raise TimeIsUp
-
-
-def _optimum(lp: ScaledLP, lower: np.ndarray, upper: np.ndarray) -> Optimum | None:
-    backend = HighsBackend(attrs.evolve(lp, scale=np.ones(len(lower))))
-    for options in _LAST_TRIES:
-        highs = backend._run_afresh(options, lower, upper)
-        if highs.getModelStatus() == _Status.kOptimal:
-            solution = highs.getSolution()
-            return Optimum(np.asarray(solution.col_value), np.asarray(solution.row_dual))
-    return None
-
-
 class HighsBackend(Backend):
-    def __init__(self, lp: ScaledLP) -> None:
-        self.lp = lp
+    def __init__(self, lp: ScaledLP, *, is_large: bool = False) -> None:
+        """On an LP that `is_large`, a failed try is expensive, so the surest way comes first."""
+        self.lp, self._is_large = lp, is_large
         self.integer = lp.integer
         self._all_columns = np.arange(len(lp.cost), dtype=np.int32)
-        self._size = sum(lp.matrix.shape) + lp.matrix.nnz
         self._highs = self._new_highs({})
         self._parent: Parent | None = None
         self._parent_basis: Any = None
@@ -118,9 +64,15 @@ class HighsBackend(Backend):
     ) -> Solved:
         if not self.lp.matrix.nnz:
             return self._solve_without_rows(lower, upper)
-        self._set_bounds(self._highs, lower, upper)
-        self._run(parent, _NO_LIMIT)
-        return self._read(self._highs, lower, upper) or self._solve_afresh(lower, upper)
+        if not self._is_large or (parent is not None and parent.basis is not None):
+            self._set_bounds(self._highs, lower, upper)
+            self._run(parent)
+            if solved := self._read(self._highs, lower, upper):
+                return solved
+        if self._is_large:
+            with contextlib.suppress(TreeSearchError):
+                return self._solve_by_refinement(lower, upper)
+        return self._solve_afresh(lower, upper)
 
     def solve_by_interior_point(self, lower: np.ndarray, upper: np.ndarray) -> Solved | None:
         """With a crossover to a basis; None if that proves nothing."""
@@ -130,10 +82,11 @@ class HighsBackend(Backend):
         """Solve with no warm start, in several ways if need be."""
         seems_infeasible = False
         for options in _RETRIES:
+            check_time()
             highs = self._run_afresh(options, lower, upper)
             if solved := self._read(highs, lower, upper):
                 return solved
-            seems_infeasible |= highs.getModelStatus() == _Status.kInfeasible
+            seems_infeasible |= highs.getModelStatus() == Status.kInfeasible
         # Nothing is proven. If the rows miss by a hair, allow what incumbents are allowed.
         widening = row_tolerances(self.lp.model) / 2 if seems_infeasible else 0.0
         plain = HighsBackend(self.lp.unscaled(widening))
@@ -142,27 +95,28 @@ class HighsBackend(Backend):
         opened = np.where(lower < -_FAR_OFF, -np.inf, lower), np.where(upper > _FAR_OFF, np.inf, upper)
         if solved := plain._read(plain._run_afresh({}, *opened), lower, upper):
             return solved
-        tries = []
         for options in _LAST_TRIES:
-            tries.append(plain._run_afresh(options, lower, upper))
-            if solved := plain._read(tries[-1], lower, upper):
+            check_time()
+            if solved := plain._read(plain._run_afresh(options, lower, upper), lower, upper):
                 return solved
-        if has_endless_ray(self.lp, lower, upper, _optimum):
-            return Solved(-math.inf)
-        if solved := solve_elastic(self.lp.unscaled(0.0), lower, upper, _optimum):
+        return self._solve_by_refinement(lower, upper)
+
+    def _solve_by_refinement(self, lower: np.ndarray, upper: np.ndarray) -> Solved:
+        lp = self.lp
+        model = changed(lp.model, lower=lower, upper=upper, integer=np.zeros_like(lp.integer))
+        # A weak bound only costs nodes.
+        checked = solve_checked(model, lp.cost / lp.scale * lp.unit, widest_gap=1.0)
+        solved = Solved(checked.bound, checked.x, work=lp_work(model, checked.iterations))
+        if checked.basis is None or not checked.basis.valid:
             return solved
-        for highs in tries:
-            if solved := plain._read(highs, lower, upper, on_trust=True):
-                return solved
-        raise TreeSearchError(
-            f"an LP relaxation is numerically too hard: HiGHS ended with {highs.getModelStatus().name}. "
-            "Rescale the model, or tighten its big-M coefficients."
-        )
+        codes = np.array([int(status) for status in checked.basis.col_status + checked.basis.row_status])
+        # HiGHS has a fifth status, for a nonbasic variable of which it knows no more.
+        return solved._replace(basis=np.where(codes > AT_ZERO, AT_LOWER, codes).astype(np.int8))
 
     def _run_afresh(self, options: dict[str, Any], lower: np.ndarray, upper: np.ndarray) -> Any:
         highs = self._new_highs(options)
         self._set_bounds(highs, lower, upper)
-        _run_lp(highs)
+        run_bounded(highs)
         return highs
 
     def probe(
@@ -183,12 +137,12 @@ class HighsBackend(Backend):
             low, high, below = parent.lower[column], parent.upper[column], math.floor(values[candidate])
             for up, bounds in enumerate([(low, below), (below + 1, high)]):
                 highs.changeColBounds(column, bounds[0] / scale[column], bounds[1] / scale[column])
-                self._run(parent, _NO_LIMIT if iterations is None else iterations)
+                self._run(parent, iterations)
                 probes[candidate, PROBE_WORK, up] = self._work(highs)
                 status = highs.getModelStatus()
-                if status == _Status.kInfeasible:
+                if status == Status.kInfeasible:
                     probes[candidate, GAINS, up] = math.inf
-                elif status in (_Status.kOptimal, _Status.kIterationLimit):
+                elif status in (Status.kOptimal, Status.kIterationLimit):
                     probes[candidate, GAINS, up] = highs.getObjectiveValue() * self.lp.unit - parent.bound
                     if with_entropy:
                         x = np.clip(highs.getSolution().col_value * scale, parent.lower, parent.upper)
@@ -202,9 +156,6 @@ class HighsBackend(Backend):
         for name, value in (_OPTIONS | options).items():
             highs.setOptionValue(name, value)
         rows, count = lp.matrix, len(lp.cost)
-        if rows.nnz >= _WATCHED_FROM:
-            for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-                callback.subscribe(lambda event: event.interrupt(seconds_left() <= 0))
         highs.addVars(count, np.zeros(count), np.zeros(count))
         highs.changeColsCost(count, self._all_columns, lp.cost)
         starts, indices = rows.indptr.astype(np.int32), rows.indices.astype(np.int32)
@@ -220,14 +171,13 @@ class HighsBackend(Backend):
     def _set_bounds(self, highs: Any, lower: np.ndarray, upper: np.ndarray) -> None:
         highs.changeColsBounds(len(lower), self._all_columns, lower / self.lp.scale, upper / self.lp.scale)
 
-    def _run(self, parent: Parent | None, iterations: int) -> None:
+    def _run(self, parent: Parent | None, iterations: int | None = None) -> None:
         self._highs.clearSolver()  # Otherwise the result depends on the LPs solved before.
         if parent is not None and parent.basis is not None:
             if parent is not self._parent:
                 self._parent, self._parent_basis = parent, self._highs_basis(parent.basis)
             self._highs.setBasis(self._parent_basis)
-        self._highs.setOptionValue("simplex_iteration_limit", iterations)
-        _run_lp(self._highs)
+        run_bounded(self._highs, iterations)
 
     def _highs_basis(self, codes: np.ndarray) -> Any:
         statuses = [_BASIS_STATUSES[code] for code in codes.tolist()]
@@ -238,31 +188,27 @@ class HighsBackend(Backend):
 
     def _work(self, highs: Any) -> float:
         iterations = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
-        return 100.0 + self._size * (10 + iterations) / 100
+        return lp_work(self.lp.model, iterations)
 
-    def _read(
-        self, highs: Any, lower: np.ndarray, upper: np.ndarray, on_trust: bool = False
-    ) -> Solved | None:
+    def _read(self, highs: Any, lower: np.ndarray, upper: np.ndarray) -> Solved | None:
         """The answer, if its duals or its ray prove it."""
         status, lp, work = highs.getModelStatus(), self.lp, self._work(highs)
         box = lower / lp.scale, upper / lp.scale
-        if status == _Status.kInfeasible:
-            holds = on_trust or proves_infeasible(lp, np.asarray(highs.getDualRay()[2]), *box)
+        if status == Status.kInfeasible:
+            holds = proves_infeasible(lp, np.asarray(highs.getDualRay()[2]), *box)
             return Solved(math.inf, work=work) if holds else None
         # The search settles "or infeasible" by solving again without costs.
-        if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
+        if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
             could_be = np.isinf(np.where(lp.cost > 0, lower, upper)[lp.cost != 0]).any()
-            holds = could_be and (on_trust or proves_unbounded(lp, np.asarray(highs.getPrimalRay()[2]), *box))
+            holds = could_be and (proves_unbounded(lp, np.asarray(highs.getPrimalRay()[2]), *box))
             return Solved(-math.inf, work=work) if holds else None
-        if status != _Status.kOptimal:
+        if status != Status.kOptimal:
             return None
         solution = highs.getSolution()
         x = np.clip(solution.col_value, *box)
-        bound = highs.getObjectiveValue()
-        if not on_trust:
-            if (proven := proven_bound(lp, x, np.asarray(solution.row_dual), *box)) is None:
-                return None
-            bound = min(bound, proven + _OBJECTIVE_NOISE)
+        if (proven := proven_bound(lp, x, np.asarray(solution.row_dual), *box)) is None:
+            return None
+        bound = min(highs.getObjectiveValue(), proven + _OBJECTIVE_NOISE)
         return Solved(
             bound=bound * lp.unit,
             x=x * lp.scale,

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from domains.milp._kernel.program import GAINS
+from treesearch.plugins import TimeIsUp, seconds_left
 
 INTEGRALITY_TOLERANCE = 1e-6
 
@@ -34,6 +35,11 @@ class Parent(NamedTuple):
     upper: np.ndarray
     basis: np.ndarray | None
     bound: float
+
+
+def check_time() -> None:
+    if seconds_left() <= 0:
+        raise TimeIsUp
 
 
 def blank_probes(count: int) -> np.ndarray:

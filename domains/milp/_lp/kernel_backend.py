@@ -12,20 +12,16 @@ from domains.milp._kernel.program import FAR, Answer, Program
 from domains.milp._lp.interface import Backend, Parent, Solved, blank_probes
 from domains.milp._lp.scaling import ScaledLP
 from domains.milp._model.sparse import sparse_arrays
-from treesearch.plugins import TimeIsUp, cached_attribute, seconds_left
+from treesearch.plugins import cached_attribute
 
 if TYPE_CHECKING:
     from domains.milp._lp.highs_backend import HighsBackend
 
 
-def check_time() -> None:
-    if seconds_left() <= 0:
-        raise TimeIsUp
-
-
 class KernelBackend(Backend):
     simplex: Simplex
     answer: Answer
+    is_large = False
 
     def __init__(self, lp: ScaledLP) -> None:
         self.lp, self.integer = lp, lp.integer
@@ -102,4 +98,4 @@ class KernelBackend(Backend):
     def _highs(self) -> HighsBackend:
         from domains.milp._lp.highs_backend import HighsBackend
 
-        return HighsBackend(self.lp)
+        return HighsBackend(self.lp, is_large=self.is_large)

@@ -10,6 +10,9 @@ from domains.milp._kernel.program import INFEASIBLE_BY
 from domains.milp._lp.scaling import ScaledLP
 from domains.milp._model.feasibility import ROUNDING
 
+# A ray may run into a row by this share of the row's terms. Any more, and the row does stop it, far out.
+_RAY_NOISE = 1e-13
+
 
 def proven_bound(
     lp: ScaledLP, x: np.ndarray, duals: np.ndarray, lower: np.ndarray, upper: np.ndarray
@@ -29,9 +32,10 @@ def proves_infeasible(lp: ScaledLP, ray: np.ndarray, lower: np.ndarray, upper: n
 
 def proves_unbounded(lp: ScaledLP, ray: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bool:
     ray = np.where(np.isinf(np.where(ray > 0, upper, lower)), ray, 0.0)
+    ray[np.abs(ray) <= _RAY_NOISE * np.abs(ray).max(initial=0.0)] = 0.0
     drift = lp.matrix @ ray
     blocked = np.isfinite(np.where(drift > 0, lp.row_upper, lp.row_lower))
-    stays = np.all(np.abs(drift[blocked]) <= 1e-9 * (abs(lp.matrix) @ np.abs(ray))[blocked])
+    stays = np.all(np.abs(drift[blocked]) <= _RAY_NOISE * (abs(lp.matrix) @ np.abs(ray))[blocked])
     return bool(stays and np.sum(lp.cost * ray) < -1e-9 * np.sum(np.abs(lp.cost * ray)))
 
 
@@ -45,7 +49,11 @@ def lagrangian(
     sides = np.where(reduced > 0, lower, upper)
     noise = 1e-10 * (np.abs(duals).max(initial=0) + np.abs(cost))
     is_open = np.isinf(sides)
-    if np.any(is_open & (np.abs(reduced) > np.minimum(noise, lp.faintest_cost if cost.any() else math.inf))):
-        return -math.inf, 0.0
+    is_real = is_open & (np.abs(reduced) > np.minimum(noise, lp.faintest_cost if cost.any() else math.inf))
+    if is_real.any():
+        # Duals as large as a penalty cannot hold the last digits of a small cost.
+        rounding = 8 * ROUNDING * (np.abs(np.where(usable, duals, 0.0)) @ abs(lp.matrix) + np.abs(cost))
+        if np.any(is_real & (np.abs(reduced) > rounding)):
+            return -math.inf, 0.0
     terms = np.append(reduced[~is_open] * sides[~is_open], duals[usable] * row_sides[usable])
     return float(terms.sum()), float(np.abs(terms).sum())

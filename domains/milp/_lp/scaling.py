@@ -54,11 +54,7 @@ def scaled_lp(model: MILP, cost: np.ndarray) -> ScaledLP:
         matrix, row_of = matrix.copy(), np.repeat(np.arange(len(row_scale)), np.diff(matrix.indptr))
         row_scale, scale = _scales(model, cost, row_of)
         matrix.data *= row_scale[row_of] * scale[matrix.indices]
-    sizes = np.abs(cost * scale)[cost != 0]
-    unit = 1.0
-    if len(sizes):
-        typical = max(2 ** np.log2(sizes).mean() / _TYPICAL_COST, sizes.max() / _LARGEST_COST)
-        unit = 2.0 ** round(np.log2(typical))
+    unit = cost_unit(cost * scale)
     return ScaledLP(
         cost=cost * scale / unit,
         matrix=matrix,
@@ -70,6 +66,15 @@ def scaled_lp(model: MILP, cost: np.ndarray) -> ScaledLP:
         integer=model.integer,
         model=model,
     )
+
+
+def cost_unit(cost: np.ndarray) -> float:
+    """The power of two to divide the costs by, so that they suit an LP solver's tolerances."""
+    sizes = np.abs(cost[cost != 0])
+    if not len(sizes):
+        return 1.0
+    typical = max(2 ** np.log2(sizes).mean() / _TYPICAL_COST, sizes.max() / _LARGEST_COST)
+    return 2.0 ** round(np.log2(typical))
 
 
 def _scales(model: MILP, cost: np.ndarray, row_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

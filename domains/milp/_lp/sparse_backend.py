@@ -20,8 +20,8 @@ from domains.milp._kernel.program import (
 )
 from domains.milp._kernel.sparse import entry
 from domains.milp._kernel.sparse.arrays import FIXED, WORK_PER_STEP, SparseSimplex, new_simplex
-from domains.milp._lp.interface import Parent, Solved, entropy
-from domains.milp._lp.kernel_backend import KernelBackend, check_time
+from domains.milp._lp.interface import Parent, Solved, check_time, entropy
+from domains.milp._lp.kernel_backend import KernelBackend
 from domains.milp._lp.scaling import ScaledLP
 from treesearch.plugins import specialized
 
@@ -34,6 +34,7 @@ _CALL_WORK = 2.0
 
 class SparseBackend(KernelBackend):
     simplex: SparseSimplex
+    is_large = True
 
     def __init__(self, lp: ScaledLP, *, reuses_factors: bool = False) -> None:
         """With `reuses_factors`, answers depend on earlier LPs: in their last digits, and in ties."""

@@ -41,3 +41,11 @@ def largest_by_row(rows: Any) -> np.ndarray:
     largest, filled = np.zeros(rows.shape[0]), np.diff(rows.indptr) > 0
     largest[filled] = np.maximum.reduceat(np.abs(rows.data), rows.indptr[:-1][filled])
     return largest
+
+
+def with_entries_of(rows: Any, columns: np.ndarray) -> Any:
+    """A copy of the same shape, with only the entries in the marked columns."""
+    part = rows.copy()
+    part.data *= columns[part.indices]
+    part.eliminate_zeros()
+    return part

@@ -11,8 +11,10 @@ from domains.milp._model.milp import MILP
 
 
 class Objective:
-    def __init__(self, model: MILP, original: MILP, *, step: float | None, is_dropped: bool = False) -> None:
-        """`model` is searched in place of `original`, whose costs say how fine a difference counts.
+    def __init__(
+        self, model: MILP, costs: np.ndarray, *, step: float | None, is_dropped: bool = False
+    ) -> None:
+        """`model` is searched in place of the user's, whose `costs` say how fine a difference counts.
 
         With `is_dropped`, all costs are zero: if the LP is unbounded, any solution proves the MILP so.
         """
@@ -23,7 +25,7 @@ class Objective:
         #: If bounds are to be rounded: what the cost of every solution is a multiple of.
         self.step = step
         self._latest = math.nan, math.nan
-        sizes = np.abs(original.objective[(original.objective != 0) & (not is_dropped)])
+        sizes = np.abs(costs[(costs != 0) & (not is_dropped)])
         self._smallest = float(sizes.min(initial=1.0))
         #: Costs further apart than this and their rounding differ, however large they are.
         self.resolution = 1e-6 * float(np.clip(1.0, sizes.min(), sizes.max()) if len(sizes) else 1.0)

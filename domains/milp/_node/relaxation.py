@@ -25,6 +25,8 @@ class Relaxation:
     columns: np.ndarray
     #: From a solution of `model` to one of `original`.
     restore: Callable[[np.ndarray], np.ndarray]
+    #: The other way.
+    project: Callable[[np.ndarray], np.ndarray]
     #: Over the columns of `model`, and with its constant.
     objective: Objective
     #: None only if the model is infeasible without any LP.

@@ -46,7 +46,7 @@ class Finder:
     def _descend(self) -> None:
         """Fix the integers by propagation alone and solve for the rest, for as long as that gains."""
         lp, propagator = self._lp, self._propagator
-        guide = lp.solved.x if self._best is None else self._best.x[self._relaxation.columns]
+        guide = lp.solved.x if self._best is None else self._relaxation.project(self._best.x)
         assert guide is not None
         descent, allowance = new_descent(propagator, guide), _FIRST_STEPS
         end = lp.effort.work + min(_DESCENT_WORK, lp.effort.limit / 8)

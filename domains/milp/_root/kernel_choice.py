@@ -19,6 +19,12 @@ _DENSE_BLOCK, _DENSE_ENTRIES = 600, 6.0
 _SMALL_SIZE = 5000
 
 
+def goes_to_highs(model: MILP, settings: Settings) -> bool:
+    """Whether it is a pure LP, for which HiGHS's presolve and simplex are faster than ours."""
+    is_pure = settings.lp == "auto" and not model.integer.any() and model.matrix.nnz > 0
+    return is_pure and (settings.presolve or min(model.matrix.shape) > MAX_BLOCK)
+
+
 def first_solver(model: MILP, settings: Settings, reuses_factors: bool) -> Solver:
     """Without presolve, the dense kernel gets all that it can hold, so that stored trees stay as they are."""
     height, width = model.matrix.shape
@@ -29,6 +35,14 @@ def first_solver(model: MILP, settings: Settings, reuses_factors: bool) -> Solve
     else:
         is_dense = height + width <= DENSE_SIZE_LIMIT
     return Solver("kernel" if is_dense else "sparse", reuses_factors)
+
+
+def stays_dense(model: MILP, settings: Settings) -> bool:
+    """Whether no reduction or cut can take the search to the sparse kernel."""
+    height, width = model.matrix.shape
+    has_fixed_rows = not (settings.cuts or settings.reformulate or "cliques" in settings.tighten)
+    is_small = width <= _SMALL_SIDE or (height <= _SMALL_BLOCK and has_fixed_rows)
+    return settings.lp != "sparse" and (settings.lp != "auto" or (is_small and height + width <= _SMALL_SIZE))
 
 
 def on_best_kernel(lp: RootLP, settings: Settings, *, only_if_full: bool = False) -> RootLP:

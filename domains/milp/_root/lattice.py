@@ -41,16 +41,21 @@ class Lattice:
     def _wide_columns(self) -> np.ndarray:
         return self._model.integer & ~(self._upper <= self._lower + _WIDE)
 
-    def with_divisor_rows(self) -> MILP:
+    def with_divisor_rows(self, *, of_all_integers: bool = False) -> MILP:
         """The model, and for each row what follows if some of its terms have a common divisor.
 
-        `6a - 15b - s = 1` with `s >= 0` gives `2a - 5b >= 1`.
+        `6a - 15b - s = 1` with `s >= 0` gives `2a - 5b >= 1`. The divisors are those of the wide columns and,
+        with `of_all_integers`, also the one that they share with the row's other integers.
         """
         model = self._model
         if not self.wide.any():
             return model
         several = (model.matrix != 0).astype(int) @ self.wide > 1
-        found = [part for row in np.flatnonzero(several).tolist() for part in self._rounded_parts(row)]
+        found = [
+            part
+            for row in np.flatnonzero(several).tolist()
+            for part in self._rounded_parts(row, of_all_integers)
+        ]
         if not found:
             return model
         columns, weights, lower, upper = zip(*found, strict=True)
@@ -65,13 +70,21 @@ class Lattice:
             row_upper=np.append(model.row_upper, upper),
         )
 
-    def _rounded_parts(self, row: int) -> Iterator[tuple[np.ndarray, np.ndarray, float, float]]:
+    def _rounded_parts(
+        self, row: int, of_all_integers: bool
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, float, float]]:
         """Sums of the row's integers, in units of their divisor, whose range rounding narrows."""
         model = self._model
         entries = slice(*model.matrix.indptr[row : row + 2])
         columns, weights = model.matrix.indices[entries], model.matrix.data[entries]
         ends = np.sort([weights * self._lower[columns], weights * self._upper[columns]], axis=0)
-        for step in _divisors(weights[self.wide[columns]]):
+        steps = _divisors(weights[self.wide[columns]])
+        if of_all_integers and (shared := rational_step(weights[model.integer[columns]])) not in (
+            None,
+            *steps,
+        ):
+            steps.append(shared)  # type: ignore[arg-type]
+        for step in steps:
             multiples = np.rint(weights / step)
             inside = model.integer[columns] & np.isclose(weights / step, multiples, rtol=1e-15, atol=0)
             whole_ends = []

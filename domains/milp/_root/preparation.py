@@ -9,13 +9,13 @@ import numpy as np
 
 from domains.milp._experience.bases import RootBasis
 from domains.milp._lp.effort import Effort
-from domains.milp._lp.interface import Solved
-from domains.milp._lp.kernel_backend import check_time
+from domains.milp._lp.interface import Solved, check_time
 from domains.milp._lp.scaling import scaled_lp
 from domains.milp._lp.sparse_backend import SparseBackend
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.infeasibility import is_plainly_infeasible
 from domains.milp._model.milp import MILP, changed, minimized_cost
+from domains.milp._model.units import better_units, with_fine_tolerances
 from domains.milp._node.integral import solution
 from domains.milp._node.kernel_makers import maker_for
 from domains.milp._node.maker import StateMaker
@@ -29,15 +29,17 @@ from domains.milp._root.cuts.rounds import CutRounds
 from domains.milp._root.diving import dive
 from domains.milp._root.equations import SMALL, Solutions
 from domains.milp._root.first_solution import Finder
-from domains.milp._root.kernel_choice import first_solver, on_best_kernel
+from domains.milp._root.kernel_choice import first_solver, goes_to_highs, on_best_kernel
 from domains.milp._root.lattice import Lattice
 from domains.milp._root.presolve.cutoff import bounded_by_reduced_costs, cutoff_for
+from domains.milp._root.presolve.precision import precision_for
 from domains.milp._root.presolve.reduction import Reduction
 from domains.milp._root.presolve.rounds import Presolver
 from domains.milp._root.root_lp import RootLP
 from domains.milp._root.steps import objective_step
 from domains.milp._root.wide_search import search_wide
 from domains.milp._settings import Settings
+from treesearch import TreeSearchError
 
 # The root starts again on a model that loses this share of its columns. Four tighter entries count as one.
 _WORTH_A_RESTART, _ENTRIES_PER_COLUMN = 0.15, 4
@@ -52,9 +54,15 @@ class Preparation:
     def __init__(self, model: MILP, settings: Settings, brief: Brief) -> None:
         if settings.cuts:
             head_start.arrange()
-        self._original, self._settings, self._brief = without_noise(model), settings, brief
-        self._reduction = Reduction.none(self._original)
-        self._objective = Objective(self._original, self._original, step=None)
+        self._settings, self._brief, model = settings, brief, without_noise(model)
+        # A sub-MIP has the units of the search that it belongs to.
+        self._units = better_units(model) if brief.cutoff is None else None
+        self._original = with_fine_tolerances(model, self._units)
+        self._reduction = Reduction.to_units(model, self._units)
+        #: The whole model, in the units of the search.
+        self._scaled = self._reduction.model
+        self._objective = self._objective_of(self._scaled)
+        self.precision = precision_for(self._scaled, self._objective.resolution)
         self._is_wide = np.zeros(len(model.lower), bool)
         self._reach: tuple[np.ndarray, np.ndarray] | None = None
         self._maker: tuple[RootLP | None, StateMaker] | None = None
@@ -74,6 +82,8 @@ class Preparation:
     def steps(self) -> Iterator[None]:
         """Prepare the root. At each pause, `state` is a root that could be searched, if it has an LP."""
         settings, reduction = self._settings, self._reduction
+        if goes_to_highs(self._original, settings) and self._brief.cutoff is None and self._solve_pure_lp():
+            return
         if settings.presolve and not is_plainly_infeasible(self._original):
             cutoff = cutoff_for(self._objective, self._to_beat())
             if (reduction := self._presolver(cutoff).run(reduction)) is None:  # type: ignore[assignment]
@@ -81,7 +91,7 @@ class Preparation:
                 return
         lattice = Lattice(reduction.model)
         self._adopt(reduction, lattice.wide)
-        model, before = lattice.with_divisor_rows(), self.effort.work
+        model, before = lattice.with_divisor_rows(of_all_integers=settings.presolve), self.effort.work
         if is_plainly_infeasible(model) or (lattice.wide.any() and Solutions(model).are_none()):
             self._final_bound = math.inf
             return
@@ -168,10 +178,33 @@ class Preparation:
         assert self.lp is not None
         return self.lp
 
+    def _solve_pure_lp(self) -> bool:
+        """Whether HiGHS has found an optimum or proven that there is none."""
+        from domains.milp._lp.checked_lp import solve_checked
+        from domains.milp._lp.highs_runs import lp_work
+
+        model = self._original
+        if is_plainly_infeasible(model):
+            return False
+        try:
+            checked = solve_checked(model, minimized_cost(model))
+        except TreeSearchError:  # Our own presolve and kernels may yet succeed.
+            return False
+        self.effort.work += lp_work(model, checked.iterations)
+        if checked.bound == -math.inf:
+            return False
+        self.offer(checked.x)
+        self._final_bound = self._to_beat()
+        return True
+
     def _presolver(self, cutoff: float) -> Presolver:
         probing = 1.0 if self._brief.cutoff is None else 0.1
         return Presolver(
-            effort=self.effort, reformulates=self._settings.reformulate, cutoff=cutoff, probing=probing
+            effort=self.effort,
+            precision=self.precision,
+            reformulates=self._settings.reformulate,
+            cutoff=cutoff,
+            probing=probing,
         )
 
     def _to_beat(self) -> float:
@@ -209,7 +242,7 @@ class Preparation:
     def _solve_first_lp(self, model: MILP, basis: np.ndarray | None) -> None:
         lp = self._solved(model, self._objective.cost, basis)
         if lp.solved.bound == -math.inf:
-            self._objective = Objective(model, self._original, step=None, is_dropped=True)
+            self._objective = self._objective_of(model, is_dropped=True)
             self.known = self.known and solution(self._original, self._objective, self.known.x)
             lp = self._solved(model, self._objective.cost)
         x, self.lp = lp.solved.x, lp
@@ -278,10 +311,15 @@ class Preparation:
             self.known = found
 
     def _adopt(self, reduction: Reduction, is_wide: np.ndarray) -> None:
-        step = objective_step(self._original, reduction.model, is_wide, self._settings)
-        self._reduction, self._objective = reduction, Objective(reduction.model, self._original, step=step)
+        step = objective_step(self._scaled, reduction.model, is_wide, self._settings)
+        self._reduction, self._objective = reduction, self._objective_of(reduction.model, step)
         self._is_wide, self._maker = is_wide, None
         self.known = self.known and solution(self._original, self._objective, self.known.x)
+
+    def _objective_of(self, model: MILP, step: float | None = None, *, is_dropped: bool = False) -> Objective:
+        # A difference counts if it does in the user's units or in those of the search.
+        costs = np.minimum(np.abs(self._original.objective), np.abs(self._scaled.objective))
+        return Objective(model, costs, step=step, is_dropped=is_dropped)
 
     def _maker_for(self, lp: RootLP | None) -> StateMaker:
         if self._maker is None or self._maker[0] is not lp:
@@ -294,6 +332,7 @@ class Preparation:
                 own_rows=len(model.row_lower) if lp is None else lp.own_rows,
                 columns=self._reduction.columns,
                 restore=self._reduction.restore,
+                project=self._reduction.project,
                 objective=self._objective,
                 backend=None if lp is None else lp.backend,
                 settings=self._settings,

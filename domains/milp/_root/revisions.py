@@ -1,4 +1,8 @@
-"""Which searches build other trees than they did under revision 3, so that only their checkpoints lapse."""
+"""The revision of a search's trees. A checkpoint entry goes out of date only if its own revision has risen.
+
+Revision 4 changed the work at the root, added the sparse kernel, and made searches over wide integers end.
+Revision 5 changed unusual units, pure LPs, the sparse kernel's ratio test and presolve's use of large costs.
+"""
 
 from __future__ import annotations
 
@@ -10,25 +14,43 @@ from domains.milp._lp.effort import Effort
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.infeasibility import is_plainly_infeasible
 from domains.milp._model.milp import MILP, minimized_cost
+from domains.milp._model.units import better_units
+from domains.milp._node.objective import Objective
 from domains.milp._root.equations import SMALL, Solutions
-from domains.milp._root.kernel_choice import first_solver
+from domains.milp._root.kernel_choice import first_solver, goes_to_highs, stays_dense
 from domains.milp._root.lattice import Lattice
+from domains.milp._root.presolve.precision import precision_for
+from domains.milp._root.presolve.reduction import Reduction
+from domains.milp._root.presolve.rounds import Presolver
 from domains.milp._root.root_lp import RootLP
 from domains.milp._settings import Settings
 
 
-def has_new_trees(model: MILP, settings: Settings) -> bool:
-    """With work at the root, on the sparse kernel, or where wide integers could keep it from ending."""
-    if settings.presolve or settings.cuts or settings.first_solution:
-        return True
-    if settings.lp == "auto" and sum(model.matrix.shape) > DENSE_SIZE_LIMIT:
-        return True
+def tree_revision(model: MILP, settings: Settings) -> int:
     model = without_noise(model)
+    if settings.lp == "sparse" or goes_to_highs(model, settings) or better_units(model) is not None:
+        return 5
+    if settings.presolve or settings.cuts or settings.first_solution:
+        is_same = stays_dense(model, settings) and not (settings.presolve and _is_presolved_otherwise(model))
+        return 4 if is_same else 5
+    if settings.lp == "auto" and sum(model.matrix.shape) > DENSE_SIZE_LIMIT:
+        return 5
     is_wide = len(model.lower) <= SMALL and Lattice(model).wide.any()
     if not (is_wide or min(model.matrix.shape) > MAX_BLOCK) or is_plainly_infeasible(model):
-        return False
+        return 3
     cost = minimized_cost(model)
     solved = RootLP(model, cost, first_solver(model, settings, False), Effort()).solved
     if is_wide:
-        return solved.bound == -math.inf or Solutions(model).are_none()
-    return solved.basis is not None and basic_columns(solved.basis, len(cost)) > MAX_BLOCK
+        return 4 if solved.bound == -math.inf or Solutions(model).are_none() else 3
+    if solved.basis is None or basic_columns(solved.basis, len(cost)) <= MAX_BLOCK:
+        return 3
+    return 5 if settings.lp == "auto" else 4
+
+
+def _is_presolved_otherwise(model: MILP) -> bool:
+    """Whether revision 5 refuses a reduction, or may add a row for wide integers."""
+    if is_plainly_infeasible(model):
+        return False
+    precision = precision_for(model, Objective(model, model.objective, step=None).resolution)
+    Presolver(effort=Effort(), precision=precision, reformulates=True).run(Reduction.none(model))
+    return precision.refusals > 0 or bool(Lattice(model).wide.any())

@@ -16,6 +16,7 @@ from domains.milp._model.feasibility import broken_rows
 from domains.milp._model.milp import MILP, minimized_cost
 from domains.milp._model.names import lp_names, mps_names
 from domains.milp._model.switches import SWITCH_PREFIX
+from domains.milp._model.units import better_units, with_fine_tolerances
 from domains.milp._solutions.files import read_solution
 from treesearch import InputError, TreeSearchError, TreeSearchWarning
 
@@ -32,12 +33,13 @@ def checked_start(model: MILP, start: Mapping[Any, Any] | str | os.PathLike[str]
     whose = f"the start in {start}" if is_file else "the start"
     values = dict(_entries(start)) if isinstance(start, Mapping) else read_solution(start)
     model, columns = without_noise(model), _columns(model, values)
+    checked = with_fine_tolerances(model, better_units(model))
     if strangers := [name for name in values if name not in columns]:
         _warn(f"{whose} has {len(strangers):,} names that the model lacks, such as '{strangers[0]}'")
     given = np.full(len(model.names), np.nan)
     for name in values.keys() & columns.keys():
         given[columns[name]] = values[name]
-    x, fault = _mended(model, given)
+    x, fault = _mended(checked, given)
     if fault is not None:
         _warn(f"{whose} {fault}; the search goes on without it")
     return None if fault else x

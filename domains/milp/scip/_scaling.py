@@ -9,6 +9,7 @@ import numpy as np
 
 from domains.milp._model.milp import MILP, changed
 from domains.milp._model.origin import implied_origin, moved
+from domains.milp._model.units import Units, better_units, in_units
 from treesearch import InputError
 
 # SCIP takes anything up to this for zero.
@@ -21,8 +22,9 @@ _FAINT_COST = 1e-6
 
 
 class Scaled(NamedTuple):
-    #: In the variables `x - origin`, with the objective and rows multiplied by powers of two.
+    #: In the variables `x / units - origin`, with the objective and rows multiplied by powers of two.
     model: MILP
+    units: Units
     origin: np.ndarray
     #: What 1 in its objective is worth in the original's.
     unit: float
@@ -31,6 +33,8 @@ class Scaled(NamedTuple):
 
 
 def scaled_for_scip(model: MILP) -> Scaled:
+    units = better_units(model) or Units.of_one(model)
+    model = in_units(model, units)
     origin = implied_origin(model)
     model = moved(model, origin) if origin.any() else model
     factor = _objective_factor(model)
@@ -38,7 +42,7 @@ def scaled_for_scip(model: MILP) -> Scaled:
     scaled = _with_rows_scaled(model)
     _refuse_what_scip_drops(scaled)
     scaled = changed(scaled, objective=(model.objective - faint) * factor, constant=model.constant * factor)
-    return Scaled(scaled, origin, 1 / factor, faint)
+    return Scaled(scaled, units, origin, 1 / factor, faint)
 
 
 def _objective_factor(model: MILP) -> float:

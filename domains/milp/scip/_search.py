@@ -17,6 +17,7 @@ from domains.milp._model.cleaning import without_noise
 from domains.milp._model.feasibility import meets_rows
 from domains.milp._model.infeasibility import is_plainly_infeasible
 from domains.milp._model.milp import MILP, changed
+from domains.milp._model.units import better_units, with_fine_tolerances
 from domains.milp._settings import probe_limit, shortlist_size
 from domains.milp.scip._parameters import checked, new_model
 from domains.milp.scip._probing import Measures, SCIPProber
@@ -72,6 +73,9 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
             "scip_settings": self._parameters,
         } | ({"probe_best": self.shortlist_size} if self.shortlist_size > 1 else {})
 
+    def _tree_revision(self) -> int:
+        return 3 if better_units(self.model) is None else 4
+
     def _identity_at(self, revision: int) -> object:
         scip = new_model({})
         version = scip.getMajorVersion(), scip.getMinorVersion(), scip.getTechVersion()
@@ -104,7 +108,8 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
                 scip.setParam(name, limit)
         if known is not None:
             start = scip.createSol()
-            for variable, value in zip(variables, (known - self._scaled.origin).tolist(), strict=True):
+            values = known / self._scaled.units.columns - self._scaled.origin
+            for variable, value in zip(variables, values.tolist(), strict=True):
                 scip.setSolVal(start, variable, value)
             scip.addSol(start)
         rule = PolicyRule(self, brancher, self._scaled.unit)
@@ -141,7 +146,7 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
         if scip.getNSols():
             best = scip.getBestSol()
             x = np.array([scip.getSolVal(best, variable) for variable in variables])
-            result = self._with_solution(result, x + self._scaled.origin)
+            result = self._with_solution(result, (x + self._scaled.origin) * self._scaled.units.columns)
         if status != "optimal":
             return attrs.evolve(result, stopped=_STOPPED.get(status, "other-limit"))  # type: ignore[arg-type]
         if result.objective is not None and bound is not None and self._meets(result.objective, bound):
@@ -169,9 +174,9 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
 
     def _meets(self, objective: float, bound: float) -> bool:
         """Whether the gap is no more than SCIP's tolerance on each variable, and rounding, explain."""
-        size = max(abs(objective), abs(bound))
-        explained = 1e-6 * np.abs(self.model.objective).sum() + 1e-12 * size
-        rounding = 1e-15 * np.abs(self.model.objective * self._scaled.origin).sum()
+        size, costs = max(abs(objective), abs(bound)), self.model.objective * self._scaled.units.columns
+        explained = 1e-6 * np.abs(costs).sum() + 1e-12 * size
+        rounding = 1e-15 * np.abs(costs * self._scaled.origin).sum()
         return bool(abs(objective - bound) <= min(explained, 1e-6 * max(size, 1.0)) + rounding)
 
     def _unbounded_if_feasible(self, scip: Any) -> str:
@@ -184,7 +189,7 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
 
     def _with_solution(self, result: Result, x: np.ndarray) -> Result:
         """Round the integers, and if the rows then object, solve again for the other variables."""
-        model = self.model
+        model = with_fine_tolerances(self.model, self._scaled.units)
         x = np.clip(np.where(model.integer, np.rint(x), x), model.lower, model.upper) + 0.0
         if meets_rows(model, x):
             objective = math.fsum(model.objective * x) + model.constant

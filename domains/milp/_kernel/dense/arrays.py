@@ -14,6 +14,8 @@ from treesearch.plugins import Counters, Struct
 MAX_PIVOTS = 128
 #: The most columns in a basis: beyond it a dense inverse no longer pays.
 MAX_BLOCK = 700
+#: A long ratio test keeps its findings for stretches of this many columns.
+SEGMENT = 256
 _CACHE_ENTRIES = 2**21
 #: How many classes `sifting` sorts reduced costs into.
 SIZE_CLASSES = 512
@@ -106,6 +108,8 @@ class Iterate(Struct):
     weight: np.ndarray
     u: np.ndarray
     v: np.ndarray
+    #: For the ratio test: two numbers for each segment of the pivot row.
+    segments: np.ndarray
 
 
 class DenseSimplex(Struct):
@@ -181,4 +185,5 @@ def new_iterate(memory: Memory, rows: int, columns: int) -> Iterate:
         weight=memory.empty(padded(rows)),
         u=memory.empty(MAX_PIVOTS + 1, padded(rows)),
         v=memory.empty(MAX_PIVOTS + 1, padded(columns)),
+        segments=np.empty((columns // SEGMENT + 1, 2)),
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from domains.milp._kernel.dense.arrays import Iterate, Point, Vertex, padded
 from domains.milp._kernel.dense.lanes import LANES, as_bits, larger, largest, load, select, spread, store
+from domains.milp._kernel.dense.ratio_test import entering_by_segments, entering_column
 from domains.milp._kernel.dense.tableau import apply_pivots, build_column, build_row
 from domains.milp._kernel.program import CUT_OFF, FAR, FINITE, INFEASIBLE, OPTIMAL, UNFINISHED, Program
 from domains.milp._kernel.vectors import (
@@ -20,8 +21,8 @@ from domains.milp._kernel.vectors import (
 from treesearch.plugins import compiled_helper
 
 PRIMAL_TOLERANCE = 1e-9
-_DUAL_TOLERANCE = 1e-9
-_SMALLEST_PIVOT = 1e-9
+# After this many flips in one pivot, the ratio test no longer scans the whole row for each.
+_UNSEGMENTED_FLIPS = 64
 
 
 @compiled_helper
@@ -75,8 +76,14 @@ def run_pivots(
         if vertex.counts.free:
             _aim_free_variables(iterate, row[: vertex.counts.width], sign)
         is_last = gain_only and pivots == limit - 1
+        flips, entering = 0, as_int(-1)
         while True:
-            entering = _entering_column(row, sign, point.reduced, point.direction)
+            if flips < _UNSEGMENTED_FLIPS:
+                entering = entering_column(row, sign, point.reduced, point.direction)
+            else:
+                flipped = entering if flips > _UNSEGMENTED_FLIPS else as_int(-1)
+                entering = entering_by_segments(iterate, row, sign, flipped)
+            flips += 1
             if entering < 0:
                 iterate.counts.blocked_row = leaving
                 return INFEASIBLE
@@ -125,28 +132,6 @@ def _leaving_row(value: np.ndarray, low: np.ndarray, high: np.ndarray, weight: n
             miss = max(low[row] - value[row], value[row] - high[row])
             best, lanes = (
                 max(best, ranked(miss * miss / weight[row], as_int(row))),
-                lanes & (lanes - np.uint64(1)),
-            )
-    return index_of(best)
-
-
-@compiled_helper
-def _entering_column(row: np.ndarray, sign: float, reduced: np.ndarray, direction: np.ndarray) -> int:
-    """Of the columns whose ratio is least within the tolerance, the one with the largest pivot."""
-    smallest, signs, top, bottom = spread(_SMALLEST_PIVOT), spread(sign), spread(0.0), spread(1.0)
-    for at in range(0, len(row), LANES):
-        pivot = signs * load(row, at) * load(direction, at)
-        price = larger(load(reduced, at) * load(direction, at), spread(0.0)) + spread(_DUAL_TOLERANCE)
-        is_better = (pivot > smallest) & (pivot * bottom > top * price)
-        top, bottom = select(is_better, pivot, top), select(is_better, price, bottom)
-    needed, best = spread(largest(top / bottom) * (1 - 1e-15)), 0
-    for at in range(0, len(row), LANES):
-        pivot = signs * load(row, at) * load(direction, at)
-        lanes = as_bits((pivot > smallest) & (pivot >= needed * load(reduced, at) * load(direction, at)))
-        while lanes:
-            column = at + lowest_bit(lanes)
-            best, lanes = (
-                max(best, ranked(abs(row[np.uint64(column)]), column)),
                 lanes & (lanes - np.uint64(1)),
             )
     return index_of(best)

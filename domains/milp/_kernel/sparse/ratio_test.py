@@ -6,13 +6,15 @@ import numpy as np
 
 from domains.milp._kernel.program import AT_LOWER, AT_UPPER, AT_ZERO, FAR
 from domains.milp._kernel.sparse.arrays import DUAL_TOLERANCE, PRIMAL_TOLERANCE, SparseSimplex
-from domains.milp._kernel.vectors import as_int, unsigned
+from domains.milp._kernel.vectors import as_int, highest_bit, unsigned
 from treesearch.plugins import compiled_helper
 
 # By status: the way in which a nonbasic variable can move.
 _DIRECTION = np.array([1.0, 0.0, -1.0, 0.0, 0.0])
 # A longer step is given up if its pivot is this much smaller than a shorter one's.
 _SMALLER_PIVOT = 0.05
+# Each group of flips takes a scan of the candidates. After this many scans, sorting the rest is cheaper.
+_UNSORTED_SCANS = 32
 
 
 @compiled_helper
@@ -26,12 +28,17 @@ def choose_entering(simplex: SparseSimplex, sign: float, excess: float, smallest
     size, price = simplex.packed[0], simplex.packed[1]
     count = _within_reach(simplex, _list_candidates(simplex, sign, smallest), excess)
     passed, entering, flips, largest = as_int(0), as_int(-1), as_int(0), 0.0
+    scans = 0
     while passed < count:
-        limit = FAR
-        for place in range(passed, count):
-            limit = min(limit, (price[place] + DUAL_TOLERANCE) / size[place])
+        scans += 1
+        if scans == _UNSORTED_SCANS:
+            _sort_by_ratio(simplex, passed, count)
+        limit, end = FAR, passed
+        # Among sorted candidates, none can lower the limit once a ratio exceeds it.
+        while end < count and (scans < _UNSORTED_SCANS or price[end] <= limit * size[end] * (1 + 1e-15)):
+            limit, end = min(limit, (price[end] + DUAL_TOLERANCE) / size[end]), end + 1
         first, best, pivot = passed, as_int(-1), 0.0
-        passed, excess = _pass(simplex, first, count, limit, excess)
+        passed, excess = _pass(simplex, first, end, limit, excess)
         for place in range(first, passed):
             if size[place] > pivot:
                 best, pivot = as_int(simplex.candidates[place]), size[place]
@@ -81,12 +88,43 @@ def _pass(simplex: SparseSimplex, first: int, count: int, limit: float, excess: 
         if price[place] <= limit * size[place] * (1 + 1e-15):
             variable = candidates[place]
             excess -= size[place] * (state.upper[variable] - state.lower[variable])
-            candidates[place], candidates[end] = candidates[end], variable
-            size[place], size[end] = size[end], size[place]
-            price[place], price[end] = price[end], price[place]
+            _swap(simplex, place, end)
             end += unsigned(1)
     simplex.factor.counts.steps += 2 * (count - first)
     return as_int(end), excess
+
+
+@compiled_helper
+def _swap(simplex: SparseSimplex, first: int, second: int) -> None:
+    size, price, candidates = simplex.packed[0], simplex.packed[1], simplex.candidates
+    candidates[first], candidates[second] = candidates[second], candidates[first]
+    size[first], size[second] = size[second], size[first]
+    price[first], price[second] = price[second], price[first]
+
+
+@compiled_helper
+def _sort_by_ratio(simplex: SparseSimplex, first: int, count: int) -> None:
+    """Heap sort the candidates from place `first` on, which takes n log n steps and no memory."""
+    length = count - first
+    for root in range(length // 2 - 1, -1, -1):
+        _sift_down(simplex, first, as_int(root), length)
+    for last in range(length - 1, 0, -1):
+        _swap(simplex, unsigned(first), unsigned(first + last))
+        _sift_down(simplex, first, as_int(0), as_int(last))
+    simplex.factor.counts.steps += 4 * length * highest_bit(unsigned(length))
+
+
+@compiled_helper
+def _sift_down(simplex: SparseSimplex, first: int, root: int, length: int) -> None:
+    """In a heap that starts at place `first`, and has the largest ratio on top."""
+    size, price = simplex.packed[0][first:], simplex.packed[1][first:]
+    while 2 * root + 1 < length:
+        left, right = 2 * root + 1, min(2 * root + 2, length - 1)
+        child = right if price[right] * size[left] > price[left] * size[right] else left
+        if price[child] * size[root] <= price[root] * size[child]:
+            return
+        _swap(simplex, unsigned(first + root), unsigned(first + child))
+        root = child
 
 
 @compiled_helper

@@ -11,6 +11,7 @@ import scipy.sparse
 from domains.milp._model.locks import locks
 from domains.milp._model.milp import changed
 from domains.milp._root.matrix import HUGE
+from domains.milp._root.presolve.precision import Precision
 from domains.milp._root.presolve.reduction import Reduction
 
 # A column counts as fixed if its whole range moves no row, and not the cost, by more than this.
@@ -45,7 +46,7 @@ def _with_slivers_fixed(reduction: Reduction) -> Reduction:
     return attrs.evolve(reduction, model=changed(model, lower=lower, upper=upper), noise=noise)
 
 
-def without_parallel_columns(reduction: Reduction) -> Reduction:
+def without_parallel_columns(reduction: Reduction, precision: Precision) -> Reduction:
     """Let one of two continuous columns stand for both, if their entries and costs are in proportion."""
     model = reduction.model
     real = np.flatnonzero(
@@ -66,6 +67,12 @@ def without_parallel_columns(reduction: Reduction) -> Reduction:
     is_twin = (abs(columns[:, first] - columns[:, second]).sum(axis=0) == 0) & (
         np.abs(np.log10(np.abs(ratio))) < 3
     )
+    # The way back subtracts their bounds from their sum, and the costs magnify the rounding error of that.
+    bounds = np.abs([model.lower, model.upper])
+    worth = (np.abs(model.objective) * np.where(np.isfinite(bounds), bounds, 0.0).max(axis=0))[real]
+    is_precise = worth[first] + worth[second] <= precision.most_cancelled
+    precision.refusals += int(np.count_nonzero(is_twin & ~is_precise))
+    is_twin &= is_precise
     kept, gone, ratio = real[first[is_twin]], real[second[is_twin]], ratio[is_twin]
     if not len(kept):
         return reduction

@@ -12,6 +12,7 @@ import scipy.sparse
 from domains.milp._model.feasibility import ROUNDING, exact_sum, sides_around
 from domains.milp._model.milp import MILP, changed
 from domains.milp._model.sparse import largest_by_row
+from domains.milp._model.units import Units, in_units
 from domains.milp._root.matrix import with_rows
 
 #: Noise up to this share of a row's largest entry drowns in an LP's tolerances.
@@ -40,18 +41,30 @@ class Reduction:
     definitions: tuple[Definitions, ...] = ()
     #: How many coefficients have shrunk so far.
     tightened: int = 0
+    #: If the model has other units than the user's: for each of the user's columns, what 1 stands for.
+    column_units: np.ndarray | None = None
 
     @classmethod
     def none(cls, model: MILP) -> Reduction:
         height, width = model.matrix.shape
         return cls(changed(model, names=()), np.arange(width), np.zeros(width), np.zeros(height))
 
+    @classmethod
+    def to_units(cls, model: MILP, units: Units | None) -> Reduction:
+        if units is None:
+            return cls.none(model)
+        return attrs.evolve(cls.none(in_units(model, units)), column_units=units.columns)
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        """From values of the user's columns, those of the reduced model. They may lie outside its bounds."""
+        return (x if self.column_units is None else x / self.column_units)[self.columns]
+
     def restore(self, x: np.ndarray) -> np.ndarray:
         full = self.fixed.copy()
         full[self.columns] = x
         for columns, rows, side, lower, upper in reversed(self.definitions):
             full[columns] = np.clip(side + rows @ full, lower, upper)
-        return full
+        return full if self.column_units is None else full * self.column_units
 
     def with_model(self, model: MILP) -> Reduction:
         """With other numbers in the same rows."""

@@ -16,6 +16,7 @@ from domains.milp._root.presolve.activities import activities_of
 from domains.milp._root.presolve.columns import without_parallel_columns, without_settled_columns
 from domains.milp._root.presolve.dominance import bounds_by_dominance
 from domains.milp._root.presolve.literals import with_merged_sets
+from domains.milp._root.presolve.precision import Precision
 from domains.milp._root.presolve.probing import Findings, probe
 from domains.milp._root.presolve.reduction import Reduction
 from domains.milp._root.presolve.rows import with_tight_rows, without_parallel_rows
@@ -33,6 +34,7 @@ _PASS_WORK, _WORK_PER_ENTRY = 250.0, 0.04
 @attrs.frozen(kw_only=True)
 class Presolver:
     effort: Effort
+    precision: Precision
     #: Whether columns may be substituted or dominated, and rows merged.
     reformulates: bool = False
     #: Solutions may be lost that cost more than this, minimised and without the first model's constant.
@@ -100,7 +102,7 @@ class Presolver:
 
     def _reformulated(self, reduction: Reduction, is_dear: bool) -> Reduction:
         if is_dear:
-            reduction, steps = with_merged_sets(without_parallel_columns(reduction))
+            reduction, steps = with_merged_sets(without_parallel_columns(reduction, self.precision))
             self._charge(reduction.model, 1, steps)
         model, cost = reduction.model, minimized_cost(reduction.model)
         if np.any(model.lower > model.upper):
@@ -112,7 +114,7 @@ class Presolver:
             if np.any(lower != model.lower) or np.any(upper != model.upper):
                 reduction = reduction.with_model(changed(model, lower=lower, upper=upper))
                 activities = activities_of(activities.rows, lower, upper)
-        smaller = with_substitutions(reduction, cost, activities)
+        smaller = with_substitutions(reduction, cost, activities, self.precision)
         self._charge(model, 1 + 2 * (smaller is not reduction), 0)
         return smaller
 

@@ -13,6 +13,7 @@ from domains.milp._model.feasibility import ROUNDING, exact_sum
 from domains.milp._model.milp import changed
 from domains.milp._model.sparse import Sparse, row_of_entries
 from domains.milp._root.presolve.activities import Activities, blocking_side, is_free, is_implied_by
+from domains.milp._root.presolve.precision import Precision
 from domains.milp._root.presolve.reduction import QUIET, Reduction
 from treesearch.plugins import Struct, compiled, compiled_helper
 
@@ -31,6 +32,7 @@ class Pivots(Struct):
     integer: np.ndarray
     cost: np.ndarray
     noise: np.ndarray
+    precision: Precision
     #: How large each column's value can be.
     size: np.ndarray
     #: By column: its row or -1; its entry there; that row's side; and whether it needs no bounds.
@@ -43,7 +45,9 @@ class Pivots(Struct):
     is_used: np.ndarray
 
 
-def with_substitutions(reduction: Reduction, cost: np.ndarray, activities: Activities) -> Reduction:
+def with_substitutions(
+    reduction: Reduction, cost: np.ndarray, activities: Activities, precision: Precision
+) -> Reduction:
     """A pivot's row stays, as the range that its column's bounds allow. The activities' rows have no cost."""
     model, rows = reduction.model, reduction.model.matrix
     height, width = rows.shape
@@ -51,6 +55,7 @@ def with_substitutions(reduction: Reduction, cost: np.ndarray, activities: Activ
         integer=model.integer,
         cost=cost,
         noise=reduction.noise,
+        precision=precision,
         size=np.clip(np.maximum(-model.lower, model.upper), 1.0, _LARGEST_VALUE),
         row=np.full(width, -1),
         entry=np.zeros(width),
@@ -129,7 +134,8 @@ def _choose(pivots: Pivots, activities: Activities, order: np.ndarray) -> int:
                 free = is_free(activities, j, 1.0, pivots.is_reached) and is_free(
                     activities, j, -1.0, pivots.is_reached
                 )
-                if free or ((length == 2 or height == 1) and _has_near_bounds(activities, j, weight)):
+                can_go = free or ((length == 2 or height == 1) and _has_near_bounds(activities, j, weight))
+                if can_go and _keeps_precision(pivots, activities, row, j, weight, tight):
                     chosen, least, side, needs_no_bounds = as_int(entry), rank, tight, free
         if chosen >= 0:
             j = as_int(by_row.at[chosen])
@@ -140,6 +146,28 @@ def _choose(pivots: Pivots, activities: Activities, order: np.ndarray) -> int:
             for entry in range(by_column.start[j], by_column.start[j + 1]):
                 pivots.is_reached[by_column.at[entry]], room = True, room + length
     return room
+
+
+@compiled_helper
+def _keeps_precision(
+    pivots: Pivots, activities: Activities, row: int, j: int, weight: float, side: float
+) -> bool:
+    """Whether the cost of column `j` may be moved onto the others in the row, and into the constant.
+
+    The column's value becomes a sum, whose positive and negative terms cancel. With a penalty on it, the
+    objective would become a small difference of huge numbers.
+    """
+    by_row, bounds, precision = activities.rows.by_row, activities.bounds, pivots.precision
+    positive, negative = max(side / weight, 0.0), max(-side / weight, 0.0)
+    for entry in range(by_row.start[row], by_row.start[row + 1] if pivots.cost[j] else 0):
+        k, factor = by_row.at[entry], -by_row.value[entry] / weight
+        if k != j:
+            low = factor * max(bounds.lower[k], -precision.largest_value)
+            high = factor * min(bounds.upper[k], precision.largest_value)
+            positive, negative = positive + max(low, high, 0.0), negative + max(-low, -high, 0.0)
+    is_precise = abs(pivots.cost[j]) * min(positive, negative) <= precision.most_cancelled
+    precision.refusals += not is_precise
+    return is_precise
 
 
 @compiled_helper

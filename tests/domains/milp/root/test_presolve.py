@@ -9,6 +9,7 @@ from domains.milp import MILP, MILPDomain
 from domains.milp._lp.effort import Effort
 from domains.milp._model.networks import has_whole_optimum
 from domains.milp._root.presolve.literals import with_merged_sets
+from domains.milp._root.presolve.precision import precision_for
 from domains.milp._root.presolve.reduction import Reduction
 from domains.milp._root.presolve.rounds import Presolver
 from tests.domains.milp.root import models, structured
@@ -19,7 +20,8 @@ INF = np.inf
 
 
 def presolved(model, cutoff=INF, reformulates=False):
-    return Presolver(effort=Effort(), cutoff=cutoff, reformulates=reformulates).run(Reduction.none(model))
+    options = {"precision": precision_for(model, 1e-6), "cutoff": cutoff, "reformulates": reformulates}
+    return Presolver(effort=Effort(), **options).run(Reduction.none(model))
 
 
 def costs(model, points):
