@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from domains.milp import MILP, MILPDomain, _domain, generators
+from domains.milp import MILP, MILPDomain, _domain, generators, read
 from domains.milp._improvers import context, first, lp_dives, new_improvers, parts
 from domains.milp._root import preparation, stages
 from domains.milp._root.cuts import rounds
@@ -13,6 +13,8 @@ from treesearch import TreeSearch, TreeSearchWarning, solve
 
 ROUNDS = [1, pytest.param(25, marks=pytest.mark.slow)]
 NAMES = [improver.name for improver in new_improvers(None, None, True)]
+# These may have no solution yet after 200 nodes.
+HARD_TO_SATISFY = set()
 
 
 @pytest.fixture
@@ -115,11 +117,15 @@ def test_an_offer_is_checked_and_does_not_hide_that_a_model_is_unbounded():
 
 @pytest.mark.parametrize(("path", "answer"), answers_beside("wide", {"sp150x300d", "haprp", "gesa2"}))
 def test_bound_and_solution_enclose_the_published_optimum(path, answer):
-    result, slack = solve(path, node_limit=200, time_limit=8), 1e-6 * (1 + abs(answer))
-    ends = sorted([result.bound or 0.0, answer if result.objective is None else result.objective])
-    assert result.status != "infeasible" and (
-        result.bound is None or ends[0] - slack <= answer <= ends[1] + slack
-    )
+    model = read(path)
+    result, slack = solve(model, node_limit=200), 1e-6 * (1 + abs(answer))
+    sign = -1 if model.maximize else 1
+    assert result.status in ("optimal", "limit") and sign * result.bound <= sign * answer + slack
+    if result.solution is None:
+        assert result.status == "limit" and path.name.partition(".")[0] in HARD_TO_SATISFY
+    else:
+        assert sign * result.objective >= sign * answer - slack
+        assert_feasible(model, result)
 
 
 def test_a_dive_that_runs_out_of_work_still_ends_on_a_solution(eager, monkeypatch):

@@ -6,6 +6,7 @@ import random
 import matplotlib
 import pytest
 
+from tests.treesearch.learning.tuning.counted import counted_time  # noqa: F401
 from treesearch import Domain, Improver, InputError, Policy, TreeSearch, evaluate, learn, solve, tune
 from treesearch._engine.watch import Standing
 from treesearch._solving.ticker import progress_line
@@ -110,12 +111,32 @@ def test_a_policy_improves_only_if_it_says_so():
         solve(Tour(1), settings={"improve": True})
 
 
+@pytest.mark.usefixtures("counted_time")
 def test_learn_refuses_the_setting_and_tune_takes_it():
     tours = [ImprovedTour(seed, 5) for seed in range(4)]
     with pytest.raises(InputError, match="not exact under the setting improve"):
         learn(tours, settings={"improve": True}, jobs=1)
-    policy = tune(tours, time_limit=0.3, jobs=1).policy
-    assert solve(tours[0], policy).objective == tours[0].optimum()
+    policy = tune(tours, time_limit=0.3, settings={"improve": True}, jobs=1).policy
+    result = solve(ImprovedTour(1), policy)
+    assert policy.settings == {"improve": True} and result.objective == ImprovedTour(1).optimum()
+    assert result.incumbents[-1].source == "reversal"
+
+
+def test_tune_turns_off_an_improver_that_only_costs_time(counted_time):  # noqa: F811
+    class Dawdler(Idler):
+        def run(self, search, leaf):
+            counted_time.now += 0.002
+            return super().run(search, leaf)
+
+    class DawdlingTour(Tour):
+        def improvers(self):
+            return [Dawdler(self)]
+
+    tours = [DawdlingTour(seed, 5) for seed in range(4)]
+    tuned = tune(tours, time_limit=1, jobs=1)
+    assert tuned.verdict == "use" and not tuned.policy.settings.get("improve")
+    result = solve(tours[0], tuned.policy)
+    assert result.objective == tours[0].optimum() and result.work < solve(tours[0]).work
 
 
 def test_a_search_can_be_offered_a_solution():

@@ -7,7 +7,8 @@ import scipy.sparse
 
 from domains.milp import MILP, MILPDomain, read
 from domains.milp._lp.effort import Effort
-from domains.milp._root.cuts.pool import WIDEST_RANGE
+from domains.milp._root.cuts import separation
+from domains.milp._root.cuts.pool import WIDEST_RANGE, new_pool
 from domains.milp._root.cuts.separation import separate
 from domains.milp._root.matrix import with_rows
 from domains.milp._root.root_lp import RootLP, Solver
@@ -52,28 +53,34 @@ def test_no_cut_excludes_a_feasible_point(kind, rounds):
     assert checked > (15 if kind == "flow" else 50) * rounds
 
 
-def optimal_point(model):
+def good_point(model):
+    """The best that HiGHS finds at its root."""
     return scipy.optimize.milp(
         model.objective * (-1 if model.maximize else 1),
         constraints=scipy.optimize.LinearConstraint(model.matrix, model.row_lower, model.row_upper),
         bounds=scipy.optimize.Bounds(model.lower, model.upper),
         integrality=model.integer,
-        options={"time_limit": 2},
+        options={"node_limit": 1},
     ).x
 
 
 @needs_data
 @pytest.mark.slow
 @pytest.mark.parametrize("folder", ["mps", "orlib/gap", "orlib/mknap", "orlib/scp", "families"])
-def test_no_cut_excludes_a_solution_of_a_data_file(folder):
+def test_no_cut_excludes_a_solution_of_a_data_file(folder, monkeypatch):
+    if folder == "orlib/scp":  # The cuts of a set cover are longer than any that a search keeps.
+        monkeypatch.setattr(
+            separation, "new_pool", lambda columns, most, longest: new_pool(columns, most, columns)
+        )
     checked = 0
     for path in sorted(DATA.glob("families/*/test/*" if folder == "families" else f"{folder}/*.mps*")):
         model = read(path)
-        if (point := optimal_point(model)) is not None:
-            for cuts, sides in every_cut(model, rounds=5):
-                checked += len(sides)
-                assert np.all(cuts @ point <= sides + 1e-5), path
-    assert checked or folder == "orlib/scp"
+        point = good_point(model)
+        assert point is not None, path
+        for cuts, sides in every_cut(model, rounds=5):
+            checked += len(sides)
+            assert np.all(cuts @ point <= sides + 1e-5), path
+    assert checked > 100
 
 
 def gap_closed(model, **settings):

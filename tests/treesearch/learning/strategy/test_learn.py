@@ -11,6 +11,7 @@ from domains.csp import generators as csps
 from domains.milp import generators
 from tests.support import LINEAR, fresh_cost, multi_knapsack
 from tests.toys import RerunToy, Toy, scaled
+from tests.treesearch.learning.tuning.counted import counted_time  # noqa: F401
 from treesearch import InputError, Rule, TreeSearchError, evaluate, landscape, learn
 
 
@@ -141,10 +142,11 @@ def test_interrupted_runs_enclose_the_optimum(rules):
         assert not tried_pure_rules or cut.train_cost <= pure
 
 
-def test_a_time_limit_gives_the_best_so_far():
+def test_a_time_limit_gives_the_best_so_far(counted_time):  # noqa: F811
+    counted_time.tick = 1e-4
     toys = [Toy(seed, depth=8, rules=4) for seed in range(4)]
     learned = learn(toys, time_limit=3, test=[Toy(9, rules=4)], jobs=1)
-    assert not learned.exact and not learned.interrupted
+    assert not learned.exact and not learned.interrupted and 3 <= learned.seconds < 4
     assert 0 < learned.lower_bound < learned.train_cost == evaluate(learned.policy, toys, jobs=1).mean_cost
     assert all(learned.train_cost <= evaluate({rule: 1}, toys, jobs=1).mean_cost for rule in "abcd")
     assert learned.test_cost == fresh_cost(Toy(9, rules=4), "abcd", learned.weights.values())
