@@ -8,12 +8,12 @@ import contextlib
 import gzip
 import lzma
 import os
-import secrets
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+from treesearch._base.atomic import draft_beside, replace_file
 from treesearch._errors import InputError
 
 #: The most bytes a file may hold, after decompression.
@@ -106,18 +106,16 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
 
 def write_atomically(path: str | os.PathLike[str], data: bytes, *, durable: bool = True) -> None:
     """Replace `path` with `data`, or leave it as it was."""
-    target = Path(os.path.realpath(path))
-    if Path(path).exists() and not Path(path).is_file() and not Path(path).is_dir():
-        with _writing(path):  # A device or pipe must not be replaced by a file.
+    with writing(path):
+        if is_device(path):
             Path(path).write_bytes(data)
-        return
-    with _draft(target, path) as draft:
-        with draft.open("xb") as stream:
-            stream.write(data)
-            if durable:
-                stream.flush()
-                os.fsync(stream.fileno())
-        draft.replace(target)
+        else:
+            replace_file(Path(os.path.realpath(path)), data, durable=durable)
+
+
+def is_device(path: str | os.PathLike[str]) -> bool:
+    """Whether it is a device or a pipe, which must not be replaced by a file."""
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -129,24 +127,14 @@ def check_writable(path: str | os.PathLike[str]) -> None:
             raise InputError("cannot write it: Permission denied", path)
         if not Path(path).is_file():
             return
-    with _draft(Path(os.path.realpath(path)), path) as draft:
+    with writing(path), draft_beside(Path(os.path.realpath(path))) as draft:
         draft.write_bytes(bytes(4096))
 
 
 @contextlib.contextmanager
-def _writing(path: str | os.PathLike[str]) -> Iterator[None]:
+def writing(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn the system's errors into ones that name `path`."""
     try:
         yield
     except OSError as error:
         raise InputError(f"cannot write it: {error.strerror or error}", path) from None
-
-
-@contextlib.contextmanager
-def _draft(target: Path, shown: str | os.PathLike[str]) -> Iterator[Path]:
-    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        with _writing(shown):
-            yield draft
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink(missing_ok=True)

@@ -58,7 +58,8 @@ def solve(
 ) -> None:
     """Solve one instance."""
     from treesearch._input.paths import plugin_for
-    from treesearch._reports.style import PICTURE_SUFFIXES, write_picture
+    from treesearch._reports.style import PICTURE_SUFFIXES
+    from treesearch._solving.remember import remember_in_file
 
     check_outputs(out, tree, plot, inputs=[file, *filter(None, [policy])])
     if plot is not None and plot.suffix.lower() not in PICTURE_SUFFIXES:
@@ -86,8 +87,16 @@ def solve(
         _log.warning("Did not write %s, since there is no solution.", out)
     elif out is not None and write_solution is not None:
         write_solution(result, out, file)
-    if remember and policy is not None:
-        treesearch.remember(known, file, result).save(policy)
+    try:
+        if remember and policy is not None:
+            remember_in_file(policy, file, result)
+    finally:
+        _draw(result, tree, plot)
+    if interrupted:
+        raise Exit(130)
+
+
+def _draw(result: treesearch.Result, tree: Path | None, plot: Path | None) -> None:
     if tree is not None:
         from treesearch._reports.trees import write_tree
 
@@ -96,10 +105,9 @@ def solve(
         _log.warning("Did not write %s, since there is neither an objective nor a bound.", plot)
     elif plot is not None:
         from treesearch._reports.progress import plot_progress
+        from treesearch._reports.style import write_picture
 
         write_picture(plot, (7.5, 3.8), lambda axes: plot_progress(result, axes))
-    if interrupted:
-        raise Exit(130)
 
 
 def landscape(

@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 from treesearch._base.files import read_text, write_text
+from treesearch._base.locking import locked
 from treesearch._base.table import Table
 from treesearch._engine.domain import Domain, Instance, Memento
 from treesearch._engine.node import SELECTIONS, Selection
@@ -68,7 +69,11 @@ class Policy:
         return attrs.evolve(self, experience=())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON. An existing file is replaced whole or not at all."""
+        """Write it as JSON. An existing file is replaced whole or not at all, and keeps its mode."""
+        with locked(path):  # Or a `solve --remember` that has just read the old file would undo this.
+            self._write(path)
+
+    def _write(self, path: str | os.PathLike[str]) -> None:
         try:
             text = json.dumps(self._as_json(), indent=2, allow_nan=False)
         except (TypeError, ValueError) as error:

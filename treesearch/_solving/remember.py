@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from treesearch._base.locking import locked
 from treesearch._engine.domain import Instance
 from treesearch._engine.results import Result
 from treesearch._errors import InputError
@@ -34,3 +35,27 @@ def remember(policy: Policy | str | os.PathLike[str] | None, instance: Any, resu
         raise InputError(f"this kind of instance keeps no experience ({type(instance).__name__})")
     memento = instance.memento(result)
     return known if memento is None else attrs.evolve(known, experience=extended(known.experience, [memento]))
+
+
+def remember_in_file(path: str | os.PathLike[str], instance: Any, result: Result) -> None:
+    """Add to the policy that is in the file now, whoever wrote it since the solve began; or begin one."""
+
+    def stored() -> Policy | None:
+        return Policy.load(path) if os.path.exists(path) else None
+
+    def with_only_this(policy: Policy | None) -> Policy:
+        try:
+            return remember(policy and policy.without_experience(), instance, result)
+        except InputError as error:
+            raise InputError(f"nothing was added to it: {error}", path) from None
+
+    # Reading the instance can take long, so others wait for that only if weights or settings have changed.
+    earlier = stored()
+    added = with_only_this(earlier)
+    with locked(path):
+        latest = stored()
+        if latest != earlier:
+            added = with_only_this(latest)
+        if latest is not None:
+            added = attrs.evolve(latest, experience=extended(latest.experience, added.experience))
+        added._write(path)
