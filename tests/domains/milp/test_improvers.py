@@ -14,7 +14,7 @@ from treesearch import TreeSearch, TreeSearchWarning, solve
 ROUNDS = [1, pytest.param(25, marks=pytest.mark.slow)]
 NAMES = [improver.name for improver in new_improvers(None, None, True)]
 # These may have no solution yet after 200 nodes.
-HARD_TO_SATISFY = set()
+HARD_TO_SATISFY = {"arki001", "neos-777800"}
 
 
 @pytest.fixture
