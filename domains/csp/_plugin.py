@@ -42,6 +42,12 @@ def _adapt(model: Any) -> Instance | None:
     return csp.CSPDomain(model) if is_instance_of(model, "domains.csp._model.CSP") else None
 
 
+def _compile() -> None:
+    from domains.csp._compiling import run_every_kernel
+
+    run_every_kernel()
+
+
 def _write_graph(
     path: Path, seed: int, vertices: int = 60, colors: int = 3, degree: float | None = None
 ) -> None:
@@ -95,6 +101,7 @@ PLUGIN = Plugin(
     read=_read,
     adapt=_adapt,
     rules=DESCRIPTIONS,
+    compile=_compile,
     options=(
         Option(name="colors", type=int, metavar="K", help="The number of colours for .col graphs."),
         Option(name="count", type=bool, help="Count all solutions; short for --mode all."),

@@ -45,6 +45,12 @@ def _answer_ampl(arguments: list[str]) -> None:
     answer(arguments)
 
 
+def _compile() -> None:
+    from domains.milp._compiling import run_every_kernel
+
+    run_every_kernel()
+
+
 def _auction_writer(regions: bool, default_goods: int, default_bids: int) -> Callable[..., None]:
     def write(path: Path, seed: int, goods: int = default_goods, bids: int = default_bids) -> None:
         from domains.milp._frontends.formats.cats import format_cats
@@ -134,6 +140,7 @@ PLUGIN = Plugin(
     read=_read,
     adapt=_adapt,
     rules=DESCRIPTIONS,
+    compile=_compile,
     write_solution=lambda result, path, file: milp.write_solution(result, path, model_file=file),
     ampl=_answer_ampl,
     options=(

@@ -23,7 +23,7 @@ def compiled(function: Function) -> Function:
         from treesearch._base.kernel_cache import KernelCache
 
         kernel._cache = KernelCache(function)
-    except RuntimeError:  # No writable cache folder: compile in each process.
+    except (RuntimeError, OSError):  # It has no source to be known by, so each process compiles it.
         pass
     except (ImportError, AttributeError, TypeError):
         do_without("kernels cannot be cached, so each run compiles them")

@@ -6,9 +6,10 @@ import contextlib
 import glob
 import hashlib
 import inspect
+import multiprocessing
 import pickle
-import secrets
 import types
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -18,8 +19,21 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
+from treesearch._base.atomic import replace_file
+from treesearch._base.cache_folders import Locator, is_writable
+from treesearch._errors import TreeSearchError, TreeSearchWarning
+
 # Numba keeps its own implementations of these, and checks its own version.
 _LIBRARIES = ("builtins", "math", "numba", "numpy")
+
+#: For each entry that this process has loaded or stored: its file, and the folders preferred to that one.
+_entries: dict[Path, list[Path]] = {}
+#: Why kernels could not be stored.
+_failures: list[str] = []
+
+
+class _Storage(FunctionCache._impl_class):
+    _locator_classes = (Locator, *FunctionCache._impl_class._locator_classes)
 
 
 class KernelCache(FunctionCache):
@@ -28,6 +42,8 @@ class KernelCache(FunctionCache):
     Numba alone sees edits to a kernel's own file, not to the helpers and constants compiled into it. And it
     numbers its files in an index, which after a failed write points to an older kernel.
     """
+
+    _impl_class = _Storage
 
     def __init__(self, function: Callable[..., Any]) -> None:
         """Fails if numba's internals are not as they are used here."""
@@ -38,30 +54,54 @@ class KernelCache(FunctionCache):
         self._reduce, self._rebuild = self._impl.reduce, self._impl.rebuild
         self._can_be_cached = self._impl.check_cachable
         self._stem, self._source_stamp = self._impl.filename_base, self._impl.locator.get_source_stamp()
+        self._locator = locator = self._impl.locator
+        self._folders = locator.folders if isinstance(locator, Locator) else [Path(locator.get_cache_path())]
+
+    @property
+    def cache_path(self) -> str | None:
+        """Where a new entry would go, if anywhere."""
+        return next((str(folder) for folder in self._folders if is_writable(folder)), None)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
+        with contextlib.suppress(Exception):
             target_context.refresh()
-            types_stored, reduced = pickle.loads(self._path(sig, target_context.codegen()).read_bytes())
-            return self._rebuild(target_context, reduced) if types_stored == sig else None
-        except Exception:  # A crash leaves files empty or torn, and unpickling those can raise anything.
-            return None
+            name = self._file_name(sig, target_context.codegen())
+            for folder, preferred in self._places():
+                # A crash leaves files empty or torn, and unpickling those can raise anything.
+                with contextlib.suppress(Exception):
+                    types_stored, reduced = pickle.loads((folder / name).read_bytes())
+                    if types_stored == sig:
+                        loaded = self._rebuild(target_context, reduced)
+                        _entries[folder / name] = preferred
+                        return loaded
+        if self.cache_path is None:  # Said now, before the wait.
+            _report(f"cannot write to {' or '.join(map(str, self._folders))}")
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):  # A full disk only means compiling again next time.
-            if self._can_be_cached(data):
-                path = self._path(sig, data.codegen)
-                _write_whole(path, dumps((sig, self._reduce(data))))
-                same_use = glob.escape(path.stem.rpartition(".")[0]) + ".*.nbc"
-                for outdated in set(path.parent.glob(same_use)) - {path}:
-                    outdated.unlink()
+        try:
+            if not self._can_be_cached(data):
+                return
+            name, content = self._file_name(sig, data.codegen), dumps((sig, self._reduce(data)))
+        except Exception:  # It only means compiling again next time.
+            return
+        try:
+            _entries[_store(name, content, self._folders)] = []
+        except OSError as error:
+            _report(str(error))
 
-    def _path(self, sig: Any, codegen: Any) -> Path:
-        """The name tells the use, which is the types and the machine, and then the code."""
+    def _places(self) -> Iterator[tuple[Path, list[Path]]]:
+        """Each folder to look in, with those that are preferred to it."""
+        yield from ((folder, self._folders[:rank]) for rank, folder in enumerate(self._folders))
+        if isinstance(self._locator, Locator):
+            yield from ((folder, []) for folder in self._locator.folders_of_copies())
+
+    def _file_name(self, sig: Any, codegen: Any) -> str:
+        """It tells the use, which is the types and the machine, and then the code."""
         use = numba.__version__, sig, *_field_names(sig), codegen.magic_tuple()
         code = self._source_stamp, self._numbas_key(sig, codegen), *_compiled_in(self._function, set())
         digests = (hashlib.sha256(repr(parts).encode()).hexdigest()[:20] for parts in (use, code))
-        return Path(self.cache_path, ".".join([self._stem, *digests, "nbc"]))
+        return ".".join([self._stem, *digests, "nbc"])
 
 
 _IS_CALLED_AS_EXPECTED = all(
@@ -71,14 +111,47 @@ _IS_CALLED_AS_EXPECTED = all(
 )
 
 
-def _write_whole(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+def gather_entries() -> list[Path]:
+    """Bring each kernel that this process has used into the first folder that can hold it; give the files."""
+    if _failures:
+        raise TreeSearchError(
+            f"compiled kernels cannot be kept: {_failures[0]}. "
+            "Run this as the user who installed treesearch, or set NUMBA_CACHE_DIR to a writable folder."
+        )
+    files = []
+    for file, preferred in _entries.items():
+        writable = list(filter(is_writable, preferred))
+        files.append(_store(file.name, file.read_bytes(), writable[:1]) if writable else file)
+    return files
+
+
+def _store(name: str, content: bytes, folders: list[Path]) -> Path:
+    causes = []
+    for folder in folders:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            replace_file(folder / name, content, durable=False)
+        except OSError as error:
+            causes.append(f"{folder} ({error.strerror})")
+            continue
+        same_use = glob.escape(Path(name).stem.rpartition(".")[0]) + ".*.nbc"
+        with contextlib.suppress(OSError):
+            for outdated in set(folder.glob(same_use)) - {folder / name}:
+                outdated.unlink(missing_ok=True)
+        return folder / name
+    raise OSError(f"cannot write to {' or '.join(causes)}")
+
+
+def _report(cause: str) -> None:
+    """Once, and not again from each of a run's workers."""
+    _failures.append(cause)
+    if len(_failures) == 1 and not type(multiprocessing.current_process()).__module__.startswith("loky."):
+        message = (
+            f"compiled kernels cannot be kept, so every run compiles them again: {cause}. "
+            "Set NUMBA_CACHE_DIR to a writable folder, or run `treesearch compile` when installing, "
+            "with NUMBA_CPU_NAME=generic there and here if the processors differ."
+        )
+        warnings.warn(message, TreeSearchWarning, stacklevel=2)
 
 
 def _compiled_in(value: Any, seen: set[int]) -> Iterator[str]:

@@ -12,6 +12,7 @@ import typer
 from treesearch import __version__
 from treesearch._base.interrupts import plain_interrupts
 from treesearch._cli import commands
+from treesearch._cli.compiling import compile_kernels
 from treesearch._cli.demo import demo
 from treesearch._input.registry import installed_plugins
 from treesearch.plugins import Option, Plugin
@@ -51,6 +52,7 @@ def build_app() -> typer.Typer:
         _with_options(demo, [])
     )
     app.command("export")(commands.export)
+    app.command("compile")(_with_options(compile_kernels, []))
     return app
 
 

@@ -1,7 +1,7 @@
 """A first run compiles on two cores: the simplex here, and the cuts and rules in a process beside it.
 
 The other process solves a small model with HiGHS's LPs, and leaves its kernels in the cache. Nothing waits
-for it: whatever it has not finished in time is compiled here.
+for it: whatever it has not finished in time is compiled here. Without a cache to write, it is not started.
 """
 
 from __future__ import annotations
@@ -38,7 +38,8 @@ class _Starter(event.Listener):
     def on_start(self, happening: Any) -> None:
         if happening.data["dispatcher"] is factorize and not self.has_started:
             self.has_started = True
-            _start()
+            if factorize.stats.cache_path is not None:  # type: ignore[attr-defined]
+                _start()
 
     def on_end(self, happening: Any) -> None:
         pass
