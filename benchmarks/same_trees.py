@@ -52,7 +52,7 @@ def _milp_cases(data: Path) -> Iterator[Case]:
 
 
 def _csp_cases(data: Path) -> Iterator[Case]:
-    models = {
+    models: dict[str, Any] = {
         "3-SAT": generators.three_sat(1, variables=170),
         "colouring": generators.coloring(1, vertices=110, colors=4),
         "quasigroup": generators.quasigroup(1, order=25),

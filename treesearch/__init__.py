@@ -20,6 +20,8 @@ __all__ = [
     "Region",
     "Result",
     "Rule",
+    "Run",
+    "Search",
     "TreeNode",
     "TreeSearch",
     "TreeSearchError",
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from treesearch._engine.improvers import Improver
     from treesearch._engine.results import Incumbent, Result, TreeNode
     from treesearch._engine.rules import Rule
+    from treesearch._engine.run import Run, Search
     from treesearch._errors import InputError, TreeSearchError, TreeSearchWarning
     from treesearch._input.policy import Policy
     from treesearch._solving.checking import check_domain
@@ -59,6 +62,7 @@ else:
             "_engine.improvers": ["Improver"],
             "_engine.results": ["Incumbent", "Result", "TreeNode"],
             "_engine.rules": ["Rule"],
+            "_engine.run": ["Run", "Search"],
             "_input.policy": ["Policy"],
             "_solving.checking": ["check_domain"],
             "_solving.external": ["Brancher", "ExternalSearch"],

@@ -13,11 +13,13 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from treesearch._base.compiled import compiled, compiled_helper, specialized
-from treesearch._base.deadline import TimeIsUp, limited_to, seconds_left
+from treesearch._base.deadline import TimeIsUp, limited_to, on_the_clock, seconds_left
 from treesearch._base.files import format_suffix, read_text, write_text
 from treesearch._base.lazy import cached_attribute, is_instance_of, lazy_exports
 from treesearch._base.muting import without_warnings
+from treesearch._engine.improvers import NeighbourhoodSize
 from treesearch._errors import check_sizes, import_extra
+from treesearch._settings import Option, Setting, SettingTable, Values
 
 if TYPE_CHECKING:
     from treesearch._base.counters import Counters
@@ -36,11 +38,15 @@ __all__ = [
     "Counters",
     "Demo",
     "Family",
+    "NeighbourhoodSize",
     "Option",
     "Plugin",
     "RuleGroup",
+    "Setting",
+    "SettingTable",
     "Struct",
     "TimeIsUp",
+    "Values",
     "cached_attribute",
     "check_sizes",
     "compiled",
@@ -50,24 +56,13 @@ __all__ = [
     "is_instance_of",
     "lazy_exports",
     "limited_to",
+    "on_the_clock",
     "read_text",
     "seconds_left",
     "specialized",
     "without_warnings",
     "write_text",
 ]
-
-
-@attrs.frozen(kw_only=True)
-class Option:
-    """A setting offered as a flag: `some_name` is `--some-name`. Unset flags are not passed on."""
-
-    name: str
-    help: str
-    #: `str`, `int`, `float` or `bool`.
-    type: type = str
-    metavar: str | None = None
-    commands: tuple[str, ...] = ("solve", "landscape", "learn", "evaluate")
 
 
 @attrs.frozen(kw_only=True)

@@ -11,9 +11,9 @@ from unittest import mock
 from benchmarks.harness import LINEAR, check_agreement, files, print_header, print_row, timed, warm_up
 from domains.milp import generators
 from treesearch import learn
+from treesearch._workers.pools import Call, Pool
 from treesearch.learning._running import worker
-from treesearch.learning._running.pools import Pool
-from treesearch.learning._running.task import Outcome, Task
+from treesearch.learning._running.task import Outcome
 
 WORKERS = 64
 #: Assumed for a task's round trip through a scheduler.
@@ -40,9 +40,9 @@ class SimulatedPool(Pool):
     def size(self) -> int:
         return WORKERS
 
-    def start(self, slot: int, task: Task) -> None:
+    def start(self, slot: int, task: Call) -> None:
         with mock.patch.object(worker, "_kept", self._kept.setdefault(slot, {})):
-            outcome, seconds = timed(worker.run_task, task)
+            outcome, seconds = timed(task)
         self._ahead -= seconds
         self.tasks, self.busy = self.tasks + 1, self.busy + seconds
         heapq.heappush(self._running, (self.now() + seconds + LATENCY, slot, outcome))

@@ -24,11 +24,11 @@ def bytes_per_leaf(model: MILP) -> float:
     search = TreeSearch(model, weights=WEIGHTS)
     search.run(node_limit=101)
     tracemalloc.start()
-    leaves = len(search._open)
+    leaves = len(search.open_states())
     search.run(node_limit=1001)
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return held / max(len(search._open) - leaves, 1)
+    return held / max(len(search.open_states()) - leaves, 1)
 
 
 def run(data: Path) -> None:

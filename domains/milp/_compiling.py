@@ -9,7 +9,7 @@ from domains.milp._domain import MILPDomain
 from domains.milp._heuristics.descent import descend, fix_in_turn, new_descent
 from domains.milp._heuristics.dives import _round
 from domains.milp._heuristics.jump import jump, new_jumper
-from domains.milp._improvers.neighbourhoods import _walk
+from domains.milp._heuristics.neighbourhoods import _walk
 from domains.milp._model.milp import MILP
 from domains.milp._node.children import keep_candidate
 from domains.milp._node.propagation import propagator_of

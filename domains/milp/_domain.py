@@ -3,40 +3,43 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from domains.milp._experience.bases import RootBasis
-from domains.milp._improvers import new_improvers
+from domains.milp._gate import SolutionGate
+from domains.milp._heuristics.improvers import new_improvers
+from domains.milp._inputs import Inputs
 from domains.milp._instance import MILPInstance
-from domains.milp._model.feasibility import exact_sum
 from domains.milp._model.milp import MILP
 from domains.milp._node import probing
-from domains.milp._node.state import Incumbent, MILPState
-from domains.milp._root.brief import Brief
+from domains.milp._node.objective import Incumbent
+from domains.milp._node.state import MILPState
+from domains.milp._old_formats import tree_revision
 from domains.milp._root.preparation import Preparation
-from domains.milp._root.revisions import tree_revision
+from domains.milp._root.run import MILPRun
 from domains.milp._root.shared import Root, prepare
-from domains.milp._root.stages import Stages
 from domains.milp._rules.classic import ProbingRule, best_product
 from domains.milp._rules.library import read
 from domains.milp._rules.pseudocosts import ReliabilityRule
-from domains.milp._settings import CHOICES, FAST, Settings
-from treesearch import Domain, Improver, InputError, Rule, Tuning
+from domains.milp._settings import SETTINGS, Settings
+from treesearch import Domain, InputError, Rule, Run, Search, Tuning
 from treesearch.plugins import cached_attribute
 
 
 class MILPDomain(MILPInstance, Domain[MILPState, int]):
-    """A `MILP` under the settings `lp`, `probe_iterations` and `tighten`. Candidates are column numbers."""
+    """A `MILP` under the native engine's settings. Candidates are column numbers."""
 
+    allows = ("reformulation", "heuristics")
     #: The latest state whose candidates were all probed, and their gains.
     _cleaned: tuple[MILPState, np.ndarray] | None = None
-    #: Of a search that is part of another, and of one that improves.
-    _brief: Brief | None = None
-    _stages: Stages | None = None
+    #: Set on the domain of a sub-MIP.
+    _sub_mip_inputs: Inputs | None = None
+    #: Set on the copy that one solve uses under `improve`.
+    _run: MILPRun | None = None
 
     def __init__(self, model: MILP, **settings: Any) -> None:
         if not isinstance(model, MILP):
@@ -54,32 +57,38 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         self._fixes = "fix" in self._settings.tighten
         self.shortlist_size = self._settings.probe_best
         self.needs_objective = self._settings.use_incumbent
-        if self._settings.improve:  # Otherwise it is left out, which keeps the keys of checkpoints.
+        if not SETTINGS.are_pure(
+            self._settings.as_json()
+        ):  # Otherwise it is left out, which keeps the keys of checkpoints.
             self.improves = True
 
     @cached_attribute
     def _root(self) -> Root:
-        return prepare(self.model, self._settings, self._brief or Brief(self._start, advice=self._advice))
+        return prepare(self.model, self._settings, self._inputs())
+
+    def _inputs(self) -> Inputs:
+        return self._sub_mip_inputs or Inputs(self._start, advice=self._advice)
 
     def settings(self) -> Mapping[str, Any]:
         return {"engine": "native"} | self._settings.as_json()
 
     def default_settings(self) -> Mapping[str, Any]:
-        # A subclass may add conditions of its own, which the root's work and the heuristics do not know.
-        is_ours = type(self) is MILPDomain
-        return {name: value for name, value in FAST.items() if is_ours and name not in self._chosen}
+        return {name: value for name, value in SETTINGS.fast(self).items() if name not in self._chosen}
 
     def default_selection(self) -> str | None:
-        return "plunge" if type(self) is MILPDomain and "selection" not in vars(self) else None
+        return "plunge" if self.allowed() and "selection" not in vars(self) else None
 
     def tuning(self) -> Tuning:
-        if type(self) is not MILPDomain:
+        if not self.allowed():
             return super().tuning()
+        takes_rivals = self.allowed() == set(MILPDomain.allows) and not self._chosen
         return attrs.evolve(
             super().tuning(),
-            settings={name: values for name, values in CHOICES.items() if name not in self._chosen},
+            settings={
+                name: values for name, values in SETTINGS.tuned(self).items() if name not in self._chosen
+            },
             selections=("plunge", "best-bound", "depth-first"),
-            rivals={} if self._chosen else {"HiGHS": {"engine": "highs"}},
+            rivals={"HiGHS": {"engine": "highs"}} if takes_rivals else {},
         )
 
     def configure(self, **settings: Any) -> MILPInstance:
@@ -103,36 +112,28 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
             vars(self).pop("_root", None)
         return self._root.state
 
-    def root_stages(self, search: Any) -> Iterator[MILPState]:
-        if type(self).root is not MILPDomain.root:
-            return iter([self.root()])
-        if self._stages is None or not search.nodes:
-            self._stages = Stages(
-                Preparation(self.model, self._settings, Brief(self._start, advice=self._advice))
-            )
-        return self._stages.run(search)
-
-    def wants_restart(self, search: Any) -> bool:
-        return self._stages is not None and self._stages.wants_restart(search)
-
-    def improvers(self) -> Sequence[Improver]:
-        return new_improvers(_part, self._advice, self._settings.improve)
+    def start_run(self) -> Run[MILPState]:
+        improvers = new_improvers(_sub_mip, self._advice, self._settings.improve)
+        if type(self).root is not MILPDomain.root:  # A subclass's own root is searched as it is.
+            return Run(self, improvers)
+        self._run = MILPRun(self, lambda: Preparation(self.model, self._settings, self._inputs()), improvers)
+        return self._run
 
     def recalling(self, experience: Sequence[Mapping[str, Any]]) -> MILPInstance | None:
         twin = super().recalling(experience)
-        if type(twin) is MILPDomain:  # A subclass may have conditions that the improvers do not know.
+        if isinstance(twin, MILPDomain) and "heuristics" in self.allowed():
             twin.improves = True
         return twin
 
     def _notes(self) -> RootBasis | None:
-        root = self._stages or vars(self).get("_root")
+        root = self._run or vars(self).get("_root")
         return None if root is None else root.first_basis
 
     def holding(self, solution: Any) -> MILPState | None:
         if not isinstance(solution, Incumbent):
             if (x := self.starting_from(solution)._start) is None:
                 return None
-            solution = Incumbent(math.nan, exact_sum(self.model.objective * x) + self.model.constant, x)
+            solution = Incumbent(math.nan, SolutionGate(self.model, None).objective_of(x), x)
         return MILPState(None, math.inf, math.inf, reason="offered", found=solution)  # type: ignore[arg-type]
 
     def candidates(self, state: MILPState) -> Any:
@@ -151,7 +152,9 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
 
     def solution(self, state: MILPState) -> dict[str, float]:
         assert state._found is not None
-        return {} if self._brief else dict(zip(self.model.names, state._found.x.tolist(), strict=True))
+        return (
+            {} if self._sub_mip_inputs else dict(zip(self.model.names, state._found.x.tolist(), strict=True))
+        )
 
     def bound(self, state: MILPState) -> float | None:
         if math.isinf(cost := state._cost) or (objective := state._maker.objective).is_dropped:
@@ -161,7 +164,7 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
     def local_fathom(self, state: MILPState) -> str | None:
         return state._reason
 
-    def global_fathom(self, state: MILPState, search: Any) -> str | None:
+    def global_fathom(self, state: MILPState, search: Search[MILPState]) -> str | None:
         best = search.objective
         if best is None or math.isinf(best):
             return None
@@ -201,7 +204,7 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
     @property
     def infeasible_gain(self) -> float:
         """The gain of an infeasible child. No other gain exceeds it."""
-        return (self._stages.maker if self._stages else self._root.maker).infeasible_gain
+        return ((self._run and self._run.maker) or self._root.maker).infeasible_gain
 
     def gains(self, state: MILPState, which: np.ndarray | None = None) -> np.ndarray:
         """For rules: how much the bound worsens down and up, in a row per candidate (or per place
@@ -240,7 +243,7 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         return down._cost - state._cost, up._cost - state._cost, down._inferences, up._inferences
 
 
-def _part(model: MILP, settings: Mapping[str, Any], brief: Brief) -> MILPDomain:
+def _sub_mip(model: MILP, settings: Mapping[str, Any], inputs: Inputs) -> MILPDomain:
     domain = MILPDomain(model, **settings)
-    domain._brief = brief
+    domain._sub_mip_inputs = inputs
     return domain

@@ -15,14 +15,12 @@ import numpy as np
 from domains.milp._instance import MILPInstance
 from domains.milp._interrupts import stopping_on_interrupt
 from domains.milp._lp.checked_lp import TOO_HARD, solve_checked
-from domains.milp._lp.completion import complete
 from domains.milp._lp.highs_runs import loaded_highs, run_highs
 from domains.milp._model.cleaning import without_noise
-from domains.milp._model.feasibility import exact_sum, meets_rows
 from domains.milp._model.infeasibility import is_plainly_infeasible
 from domains.milp._model.milp import MILP, changed, minimized_cost
 from domains.milp._model.origin import implied_origin, moved
-from domains.milp._model.units import Units, better_units, in_units, with_fine_tolerances
+from domains.milp._model.units import Units, better_units, in_units
 from treesearch import Brancher, ExternalSearch, InputError, Result, TreeSearchError, TreeSearchWarning
 from treesearch.plugins import TimeIsUp, limited_to
 
@@ -140,9 +138,7 @@ class HighsSearch(MILPInstance, ExternalSearch):
         if math.isfinite(bound):
             result = attrs.evolve(result, bound=bound / factor + near.constant)
         if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-            result = self._with_solution(
-                result, (highs.getSolution().col_value + origin) * units.columns, units
-            )
+            result = self._with_solution(result, (highs.getSolution().col_value + origin) * units.columns)
         if status != _Status.kOptimal:
             return result
         # HiGHS's tolerance on one column is forgiven, unless a penalty makes that a visible share.
@@ -179,18 +175,6 @@ class HighsSearch(MILPInstance, ExternalSearch):
         relaxation = changed(self.model, integer=np.zeros_like(self.model.integer))
         if solve_checked(relaxation, minimized_cost(relaxation)).bound > -math.inf:
             raise TreeSearchError(TOO_HARD.format("HiGHS calls it unbounded, but its LP has an optimum"))
-
-    def _with_solution(self, result: Result, x: np.ndarray, units: Units | None = None) -> Result:
-        model = with_fine_tolerances(self.model, units)
-        rounded = np.clip(np.where(model.integer, np.rint(x), x), model.lower, model.upper) + 0.0
-        cost = minimized_cost(model)
-        solution = rounded if meets_rows(model, rounded) else complete(model, cost, rounded)
-        if solution is None:
-            return result
-        objective = exact_sum(model.objective * solution) + model.constant
-        return attrs.evolve(
-            result, objective=objective, solution=dict(zip(model.names, solution.tolist(), strict=True))
-        )
 
 
 def _limits(nodes: int | None, seconds: float | None) -> dict[str, Any]:

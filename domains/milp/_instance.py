@@ -8,8 +8,10 @@ import pkgutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 
+from domains.milp._gate import SolutionGate
 from domains.milp._model.milp import MILP
 from domains.milp._rules.catalog import BASELINES, DEFAULT_RULES, DEFAULT_WEIGHTS, LIBRARY, RULES, STARTS
 from domains.milp._rules.classic import teacher
@@ -99,6 +101,14 @@ class MILPInstance(Instance):
 
         return head_start(self.model, self._advice, self._start, engine, brancher, seconds)
 
+    def _with_solution(self, result: Result, x: np.ndarray) -> Result:
+        """For another solver: the result with this point, or with what the gate can make of it."""
+        gate = SolutionGate.of(self.model)
+        if (point := gate.admit_or_complete(x)) is None:
+            return result
+        values = dict(zip(self.model.names, point.tolist(), strict=True))
+        return attrs.evolve(result, objective=gate.objective_of(point), solution=values)
+
     def _detached(self) -> MILPInstance:
         """A twin that later changes to the model's arrays do not reach."""
         twin = copy.copy(self)
@@ -137,7 +147,7 @@ class MILPInstance(Instance):
 
     def __getstate__(self) -> dict[str, Any]:
         """Without solvers, which a worker builds anew, and without the modelling library's problem."""
-        left_behind = ("_root", "_stages", "_cleaned", "_write_back", "_draw")
+        left_behind = ("_root", "_run", "_cleaned", "_write_back", "_draw")
         return {name: value for name, value in vars(self).items() if name not in left_behind}
 
 

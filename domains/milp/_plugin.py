@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from domains import milp
 from domains.milp._rules.descriptions import DESCRIPTIONS
+from domains.milp._settings import SETTINGS
 from treesearch.plugins import Demo, Family, Option, Plugin, is_instance_of, write_text
 
 if TYPE_CHECKING:
@@ -144,43 +145,7 @@ PLUGIN = Plugin(
     write_solution=lambda result, path, file: milp.write_solution(result, path, model_file=file),
     ampl=_answer_ampl,
     options=(
-        Option(
-            name="lp",
-            metavar="NAME",
-            help="LP back end: auto (default), kernel, sparse, highs, cvxpy or cvxpy:SOLVER.",
-        ),
-        Option(
-            name="probe_iterations", metavar="N|full", help="Dual simplex iterations per probe (default 10)."
-        ),
-        Option(
-            name="tighten",
-            metavar="LIST",
-            help=(
-                "all, none (the default under named weights), "
-                "or some of round-bound,propagate,heuristic,fix,cliques,dive."
-            ),
-        ),
-        Option(
-            name="probe_best",
-            type=int,
-            metavar="K",
-            help="Probe the mixture's K best candidates, and take the best.",
-        ),
-        Option(
-            name="use_incumbent", type=bool, help="Let the best solution so far stop LPs and fix variables."
-        ),
-        Option(name="presolve", metavar="on|off", help="Make the model smaller and tighter first."),
-        Option(name="reformulate", metavar="on|off", help="Let presolve substitute columns and merge rows."),
-        Option(name="improve", metavar="on|off", help="Look for better solutions beside the tree."),
-        Option(name="first_solution", metavar="on|off", help="Look for a good solution before branching."),
-        Option(
-            name="cuts",
-            metavar="LIST",
-            help="Cuts at the root: all, none, or some of mir,cover,gomory,flow,implied.",
-        ),
-        Option(name="cut_rounds", type=int, metavar="N", help="The most rounds of cuts."),
-        Option(name="cut_parallelism", type=float, metavar="W", help="Favour cuts along the objective."),
-        Option(name="cut_density", type=float, metavar="W", help="Favour cuts with few entries."),
+        *SETTINGS.options(),
         Option(name="engine", metavar="NAME", help="Whose search to run: native (default), scip or highs."),
         Option(name="scip_settings", metavar="FILE|paper", help="A SCIP .set file, or the paper's set-up."),
     ),

@@ -1,56 +1,37 @@
-"""The settings that shape a MILP's tree."""
+"""The settings that shape a MILP's tree. Each is declared here, once."""
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
 from treesearch import InputError
-from treesearch.plugins import check_sizes
+from treesearch.plugins import Setting, SettingTable, Values
 
-_ALWAYS_LISTED = ("lp", "probe_iterations", "tighten")
 BACKENDS = ("auto", "kernel", "sparse", "highs", "cvxpy")
 TIGHTENINGS = ("round-bound", "propagate", "heuristic", "fix", "cliques", "dive")
 CUTS = ("mir", "cover", "gomory", "flow", "implied")
-#: The root's settings for a model that nothing is known about.
-ROOT_DEFAULTS: dict[str, Any] = {
-    "presolve": True,
-    "reformulate": True,
-    "cuts": list(CUTS),
-    "first_solution": True,
-}
-#: What a `solve` without weights uses.
-FAST: dict[str, Any] = {"tighten": list(TIGHTENINGS), "use_incumbent": True, "improve": True, **ROOT_DEFAULTS}
-#: For each of the root's settings, the values worth racing; those that matter most come first.
-ROOT_CHOICES: dict[str, list[Any]] = {
-    "cuts": [[], ["mir", "cover", "flow"], list(CUTS)],
-    "first_solution": [False, True],
-    "presolve": [False, True],
-    "reformulate": [False, True],
-    "cut_rounds": [4, 8, 30],
-    "cut_density": [0.0, 0.3, 2.0],
-    "cut_parallelism": [0.1, 2.0],
-}
-#: What `tune` tries.
-CHOICES: dict[str, list[Any]] = {
-    "improve": [False, True],
-    **ROOT_CHOICES,
-    "tighten": [
-        list(TIGHTENINGS),
-        *(
-            [name for name in TIGHTENINGS if name != left_out]
-            for left_out in ("propagate", "heuristic", "cliques", "dive")
-        ),
-    ],
-    "probe_best": [1, 2, 4, 8],
-    "probe_iterations": [4, 10, 30],
-}
+_REFORMULATION = frozenset({"reformulation"})
+_HEURISTICS = frozenset({"heuristics"})
+_BOTH = _REFORMULATION | _HEURISTICS
+# Checkpoint keys digest the settings of a subclass of `MILPDomain`: these in this order, and then any others
+# that are not at their default.
+_ALWAYS_IN_KEYS = (
+    "lp", "probe_iterations", "tighten", "probe_best", "use_incumbent", "presolve", "reformulate", "improve",
+    "first_solution", "cuts", "cut_rounds", "cut_parallelism", "cut_density",
+)  # fmt: skip
+_ALWAYS_IN_POLICIES = _ALWAYS_IN_KEYS[:3]
 
 
-def probe_limit(value: Any) -> int | str:
+def _backend(name: str, value: Any) -> str:
+    if value not in BACKENDS and not str(value).startswith("cvxpy:"):
+        raise InputError(f"there is no LP back end {value!r}. Use {', '.join(BACKENDS)} or cvxpy:SOLVER.")
+    return str(value)
+
+
+def _probe_limit(name: str, value: Any) -> int | str:
     if value == "full":
         return "full"
     if isinstance(value, bool) or not str(value).isdecimal() or not 1 <= int(value) < 2**31:
@@ -58,82 +39,106 @@ def probe_limit(value: Any) -> int | str:
     return int(value)
 
 
-def shortlist_size(value: Any) -> int:
-    check_sizes(probe_best=(value, 1, 1000))
-    return int(value)
+def _setting(help: str, values: Values, *, paper: Any, **more: Any) -> Any:
+    return attrs.field(default=paper, metadata={"help": help, "values": values, "paper": paper, **more})
 
 
-def _backend(name: Any) -> str:
-    if name not in BACKENDS and not str(name).startswith("cvxpy:"):
-        raise InputError(f"there is no LP back end {name!r}. Use {', '.join(BACKENDS)} or cvxpy:SOLVER.")
-    return str(name)
+def _switch(help: str, needs: frozenset[str], **more: Any) -> Any:
+    """Off in the paper's search, on in the fast one, and raced by `tune`."""
+    return _setting(help, Values.switch(), paper=False, fast=True, tuned=[False, True], needs=needs, **more)
 
 
-def _tightenings(value: Any) -> tuple[str, ...]:
-    if isinstance(value, str):
-        value = {"all": TIGHTENINGS, "none": ()}.get(value, [name.strip() for name in value.split(",")])
-    if not isinstance(value, list | tuple) or any(name not in TIGHTENINGS for name in value):
-        raise InputError(f"tighten takes all, none, or some of {', '.join(TIGHTENINGS)}; not {value!r}")
-    return tuple(name for name in TIGHTENINGS if name in value)
-
-
-def _cuts(value: Any) -> tuple[str, ...]:
-    if isinstance(value, str):
-        value = {"all": CUTS, "none": ()}.get(value, [name.strip() for name in value.split(",")])
-    if not isinstance(value, list | tuple) or any(name not in CUTS for name in value):
-        raise InputError(f"cuts takes all, none, or some of {', '.join(CUTS)}; not {value!r}")
-    return tuple(name for name in CUTS if name in value)
-
-
-def _cut_rounds(value: Any) -> int:
-    check_sizes(cut_rounds=(value, 1, 1000))
-    return int(value)
-
-
-def _cut_weight(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) <= 100:
-        raise InputError(f"cut_parallelism and cut_density must be numbers from 0 to 100, not {value!r}")
-    return float(value)
-
-
-def _switch(name: str) -> Any:
-    def is_on(value: Any) -> bool:
-        if not isinstance(value, bool) and value not in ("on", "off"):
-            raise InputError(f"{name} must be true or false (on or off), not {value!r}")
-        return value in (True, "on")
-
-    return attrs.field(default=False, converter=is_on)
-
-
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, getstate_setstate=False)
 class Settings:
-    lp: str = attrs.field(default="auto", converter=_backend)
-    probe_iterations: int | str = attrs.field(default=10, converter=probe_limit)
-    tighten: tuple[str, ...] = attrs.field(default=(), converter=_tightenings)
-    probe_best: int = attrs.field(default=1, converter=shortlist_size)
-    use_incumbent: bool = _switch("use_incumbent")
-    presolve: bool = _switch("presolve")
-    reformulate: bool = _switch("reformulate")
-    improve: bool = _switch("improve")
-    first_solution: bool = _switch("first_solution")
-    cuts: tuple[str, ...] = attrs.field(default=(), converter=_cuts)
-    cut_rounds: int = attrs.field(default=30, converter=_cut_rounds)
-    cut_parallelism: float = attrs.field(default=0.1, converter=_cut_weight)
-    cut_density: float = attrs.field(default=0.3, converter=_cut_weight)
+    """In the order in which `tune` tries them: those that matter most come first."""
+
+    improve: bool = _switch(
+        "Look for better solutions beside the tree, and restart.", _HEURISTICS, is_pure=False
+    )
+    cuts: tuple[str, ...] = _setting(
+        f"Cuts at the root: all, none, or some of {','.join(CUTS)}.",
+        Values.some_of(CUTS),
+        paper=(),
+        fast=list(CUTS),
+        tuned=[[], ["mir", "cover", "flow"], list(CUTS)],
+        needs=_REFORMULATION,
+    )
+    first_solution: bool = _switch("Look for a good solution before branching.", _HEURISTICS)
+    presolve: bool = _switch("Make the model smaller and tighter first.", _REFORMULATION)
+    reformulate: bool = _switch("Let presolve substitute columns and merge rows.", _REFORMULATION)
+    cut_rounds: int = _setting(
+        "The most rounds of cuts.", Values.whole(1, 1000), paper=30, tuned=[4, 8, 30], needs=_REFORMULATION
+    )
+    cut_density: float = _setting(
+        "How much to favour cuts with few entries.",
+        Values.number(0, 100),
+        paper=0.3,
+        tuned=[0.0, 0.3, 2.0],
+        needs=_REFORMULATION,
+    )
+    cut_parallelism: float = _setting(
+        "How much to favour cuts along the objective.",
+        Values.number(0, 100),
+        paper=0.1,
+        tuned=[0.1, 2.0],
+        needs=_REFORMULATION,
+    )
+    tighten: tuple[str, ...] = _setting(
+        f"Cheap steps that make trees smaller: all, none, or some of {','.join(TIGHTENINGS)}.",
+        Values.some_of(TIGHTENINGS),
+        paper=(),
+        fast=list(TIGHTENINGS),
+        tuned=[
+            [name for name in TIGHTENINGS if name != left_out]
+            for left_out in (None, "propagate", "heuristic", "cliques", "dive")
+        ],
+        needs=_BOTH,
+    )
+    probe_best: int = _setting(
+        "Probe this many of the mixture's best candidates, and take the best.",
+        Values.whole(1, 1000),
+        paper=1,
+        tuned=[1, 2, 4, 8],
+    )
+    probe_iterations: int | str = _setting(
+        "Dual simplex iterations per probe.", Values(_probe_limit, "N|full"), paper=10, tuned=[4, 10, 30]
+    )
+    use_incumbent: bool = _setting(
+        "Let the best solution so far stop LPs and fix variables.",
+        attrs.evolve(Values.switch(), metavar=None, type=bool),
+        paper=False,
+        fast=True,
+        needs=_REFORMULATION,
+    )
+    lp: str = _setting(
+        f"The LP back end: {', '.join(BACKENDS)} or cvxpy:SOLVER.", Values(_backend, "NAME"), paper="auto"
+    )
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> Settings:
-        known = list(attrs.fields_dict(cls))
-        for name in settings:
-            if name not in known:
-                raise InputError(
-                    f"the native MILP engine has no setting '{name}'. It has: {', '.join(known)}."
-                )
-        return cls(**settings)
+        return cls(**SETTINGS.checked(settings))
 
     def as_json(self) -> dict[str, Any]:
-        """Optional settings are left out at their defaults, which keeps the keys of checkpoints."""
-        changed = attrs.asdict(
-            self, filter=lambda field, value: field.name in _ALWAYS_LISTED or value != field.default
-        )
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in changed.items()}
+        """Most settings are left out at their defaults, so that a new one changes no checkpoint's key."""
+        values = self._values(_ALWAYS_IN_POLICIES)
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+
+    def _values(self, always: tuple[str, ...]) -> dict[str, Any]:
+        fields = attrs.fields_dict(Settings)
+        values = {name: getattr(self, name) for name in (*_ALWAYS_IN_KEYS, *fields)}
+        return {
+            name: value for name, value in values.items() if name in always or value != fields[name].default
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._values(_ALWAYS_IN_KEYS)
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        Settings.__init__(self, **state)
+
+
+SETTINGS = SettingTable(
+    "the native MILP engine", [Setting(name=field.name, **field.metadata) for field in attrs.fields(Settings)]
+)
+#: The preset `fast`.
+FAST = {setting.name: setting.fast for setting in SETTINGS if setting.fast is not None}

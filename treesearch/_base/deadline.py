@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import math
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 
 from treesearch._base.compiled import compile_seconds
 
 #: A cell for each search that is running, the innermost last.
 _deadlines: ContextVar[tuple[list[float], ...]] = ContextVar("deadlines", default=())
+#: By thread: what to call before the clock is read.
+_pause_points: dict[int, Callable[[], None]] = {}
+_allowance: ContextVar[Allowance | None] = ContextVar("allowance", default=None)
 
 
 class TimeIsUp(Exception):
@@ -20,6 +24,8 @@ class TimeIsUp(Exception):
 
 def clock() -> float:
     """Seconds that leave out compiling and loading kernels."""
+    if _pause_points and (pause := _pause_points.get(threading.get_ident())):
+        pause()
     return time.perf_counter() - compile_seconds()
 
 
@@ -46,3 +52,47 @@ def expire() -> None:
     """Leave no time to any search that is running in this thread."""
     for cell in _deadlines.get():
         cell[0] = -math.inf
+
+
+@contextlib.contextmanager
+def pausing_at_clock(pause: Callable[[], None]) -> Iterator[None]:
+    """Within the block, this thread calls `pause` whenever it reads the clock."""
+    _pause_points[threading.get_ident()] = pause
+    try:
+        yield
+    finally:
+        del _pause_points[threading.get_ident()]
+
+
+class Allowance:
+    """What is left of a solve's time limit while its model is loaded. Only `on_the_clock` uses any up."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds, self.has_run_out = seconds, False
+
+    @contextlib.contextmanager
+    def granted(self) -> Iterator[None]:
+        token = _allowance.set(self)
+        try:
+            yield
+        finally:
+            _allowance.reset(token)
+
+
+@contextlib.contextmanager
+def on_the_clock() -> Iterator[None]:
+    """For solving that is done while `solve` reads or converts a model: it counts against the time limit.
+
+    `TimeIsUp` ends the block quietly. Any model may then be returned, since `solve` will not search it.
+    """
+    allowance, started = _allowance.get(), clock()
+    if allowance is None:
+        yield
+        return
+    try:
+        with limited_to(allowance.seconds):
+            yield
+    except TimeIsUp:
+        allowance.has_run_out = True
+    finally:
+        allowance.seconds = max(allowance.seconds - (clock() - started), 0.0)

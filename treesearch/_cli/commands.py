@@ -23,6 +23,10 @@ from treesearch.plugins import Family
 
 Entry = TypeVar("Entry")
 _log = logging.getLogger("treesearch")
+_PAPER_NOTE = (
+    "--weights starts from the paper's plain search, without presolve, cuts or heuristics. "
+    "Add --preset fast for those, or --preset paper to hide this note."
+)
 
 
 def solve(
@@ -33,6 +37,12 @@ def solve(
     ] = None,
     weights: Annotated[
         str | None, Option(metavar="NAME=W,...", help="Weights by rule, in place of a policy.")
+    ] = None,
+    preset: Annotated[
+        str | None,
+        Option(
+            metavar="fast|paper", help="The settings to start from: paper under --weights, and else fast."
+        ),
     ] = None,
     node_limit: Annotated[int | None, Option(metavar="N", help="Stop at this many nodes.")] = None,
     time_limit: flag.TimeLimit = None,
@@ -67,13 +77,18 @@ def solve(
     if out is not None and (write_solution := plugin_for(file).write_solution) is None:
         raise InputError("there is no solution format for this kind of instance; use --json", file)
     if remember:
-        if policy is None or weights is not None:
-            raise InputError("--remember needs --policy, which may name a new file, and takes no --weights")
+        if policy is None or weights is not None or preset is not None:
+            raise InputError(
+                "--remember needs --policy, which may name a new file, and takes no --weights or --preset"
+            )
         check_outputs(policy, inputs=[file])
     known = policy if not remember or os.path.exists(policy or "") else None
+    if weights is not None and preset is None and policy is None:
+        _log.info(_PAPER_NOTE)
     result, interrupted = even_if_interrupted(
         lambda: treesearch.solve(
             file, known, weights=None if weights is None else flag.parse_weights(weights),
+            preset=preset,  # type: ignore[arg-type]
             selection=selection, settings=settings, node_limit=node_limit, time_limit=time_limit,
             gap=None if gap is None else flag.parse_gap(gap), keep_tree=tree is not None, start=start,
             progress=progress,

@@ -10,19 +10,22 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeVar
 
 import attrs
 
+from treesearch._engine.run import Run, Search
 from treesearch._errors import InputError
 
 if TYPE_CHECKING:
     from treesearch._engine.improvers import Improver
     from treesearch._engine.results import Result
     from treesearch._engine.rules import Rule, RuleFunction
-    from treesearch._engine.search import Search
 
 State = TypeVar("State")
 Candidate = TypeVar("Candidate")
 Goal = Literal["minimize", "maximize", "satisfy", "enumerate"]
 #: What is remembered of one solved instance: arrays of numbers and JSON values, by name.
 Memento = Mapping[str, Any]
+#: Under this name, the copy of a domain that one solve uses holds that solve's `Run`.
+RUN_ATTRIBUTE = "_treesearch_run"
+_FEATURES = ("reformulation", "heuristics")
 
 
 @attrs.frozen(kw_only=True)
@@ -31,7 +34,7 @@ class Tuning:
 
     #: The names of the rules to mix. Each may be made to count for or against a candidate.
     rules: Sequence[str]
-    #: A dear but good rule, or its name, whose choices the mixture is first fitted to. Scores are 0 or more.
+    #: A good but expensive rule, or its name, to whose choices the mixture is fitted. It scores 0 or more.
     teacher: str | Rule | RuleFunction | None = None
     #: The values worth trying, by setting.
     settings: Mapping[str, Sequence[Any]] = attrs.field(factory=dict)
@@ -160,9 +163,14 @@ class Domain(Instance, ABC, Generic[State, Candidate]):
     needs_tree: bool = False
     #: Set this to have `branch_to_beat` called in place of `branch` once the search has a solution.
     needs_objective: bool = False
-    #: The setting `improve`. Such a search works on a shallow copy of the domain, and shares no nodes. It
-    #: runs the `improvers` beside the tree, takes its root in `root_stages`, and asks `wants_restart`.
+    #: The setting `improve`: each solve gets a `Run` from `start_run`. Its nodes may then depend on more than
+    #: their path, so `learn` refuses it.
     improves: bool = False
+    #: For a subclass of `MILPDomain` or `CSPDomain`: which parts of the fast search its hooks can bear.
+    #: With `reformulation`, the searched model and its branchings may differ from the given ones. With
+    #: `heuristics`, solutions may come from outside the tree. It is not inherited, since a further subclass
+    #: may add conditions again.
+    allows: ClassVar[Sequence[str]] = ()
 
     @abstractmethod
     def root(self) -> State:
@@ -202,7 +210,7 @@ class Domain(Instance, ABC, Generic[State, Candidate]):
         """Asked once of each new state, the root too: a reason (or True) not to branch on it."""
         return None
 
-    def global_fathom(self, state: State, search: Search) -> str | bool | None:
+    def global_fathom(self, state: State, search: Search[State]) -> str | bool | None:
         """Like `local_fathom`, but may look at the search. Asked again when the leaf is selected.
 
         By default it fathoms a state whose `bound` does not beat `search.objective`.
@@ -212,24 +220,33 @@ class Domain(Instance, ABC, Generic[State, Candidate]):
             return None
         return "bound" if (bound <= best if self.goal == "maximize" else bound >= best) else None
 
-    def improvers(self) -> Sequence[Improver]:
-        """Ways to better solutions, made anew for each search that improves."""
-        return ()
-
     def holding(self, solution: Any) -> State | None:
         """For `offer`: a state with this solution, undoing `solution`; None if it is no solution."""
         return solution
 
-    def root_stages(self, search: Search) -> Iterable[State]:
-        """Ever tighter roots, of which the last is searched. Between them, limits apply and improvers run.
+    def start_run(self) -> Run[State]:
+        """Under `improve`: what one solve keeps beside its tree.
 
-        The `node_work` of each is what it took since the one before.
+        It is called on a shallow copy of the domain that only this solve uses, so the copy's hooks may be
+        pointed at the run's work space.
         """
-        return [self.root()]
+        return Run(self)
 
-    def wants_restart(self, search: Search) -> bool:
-        """Asked before each branching: whether to drop the open leaves, and go on from `root_stages`."""
-        return False
+    def improvers(self) -> Sequence[Improver]:
+        """Ways to better solutions, made anew for each solve. With this hook, they need no `Run`."""
+        return self._own_run().improvers()
+
+    def root_stages(self, search: Search[State]) -> Iterable[State]:
+        """Superseded by `Run.root_stages`."""
+        return self._own_run().root_stages(search)
+
+    def wants_restart(self, search: Search[State]) -> bool:
+        """Superseded by `Run.is_due` and `Run.intervene`, which it combines."""
+        run = self._own_run()
+        return run.is_due(search) and run.intervene(search)
+
+    def _own_run(self) -> Run[State]:
+        return getattr(self, RUN_ATTRIBUTE, None) or Run(self)
 
     def settings(self) -> Mapping[str, Any]:
         """If you override it and have `improvers`, pass `improve` on to this class's `configure`."""
@@ -252,8 +269,18 @@ class Domain(Instance, ABC, Generic[State, Candidate]):
             super().tuning(), settings={"improve": [False, True]} if self._has_improvers() else {}
         )
 
+    def allowed(self) -> set[str]:
+        """What this very class lists in `allows`."""
+        allows = vars(type(self)).get("allows", ())
+        if isinstance(allows, str) or not set(allows) <= set(_FEATURES):
+            raise InputError(f"{type(self).__name__}.allows must list some of {_FEATURES}, not {allows!r}")
+        return set(allows)
+
     def _has_improvers(self) -> bool:
-        return type(self).improvers is not Domain.improvers and self.goal != "enumerate"
+        has_hook = (
+            type(self).improvers is not Domain.improvers or type(self).start_run is not Domain.start_run
+        )
+        return has_hook and self.goal != "enumerate"
 
     def label(self, state: State, candidate: Candidate, index: int, child: State) -> str:
         """The text on the edge from `state` to its child number `index`, for pictures."""

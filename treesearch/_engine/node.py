@@ -13,6 +13,9 @@ from treesearch._errors import InputError
 
 Selection: TypeAlias = str | Callable[[Any, int], Any]
 SELECTIONS = ("best-bound", "depth-first", "breadth-first", "plunge", "jumping")
+#: A branching: the parent's own path and place, the candidate's place, and the objective to beat.
+#: It holds no node, so that a node's ancestors can be freed.
+Path: TypeAlias = tuple[Any, int, int, float | None]
 _GOALS = ("minimize", "maximize", "satisfy", "enumerate")
 
 
@@ -20,11 +23,14 @@ class Node:
     """A state with the domain's verdicts on it. `bound` and `value` are signed so that less is better."""
 
     __slots__ = (
-        "bound", "candidates", "children", "depth", "priority",
-        "reason", "scores", "scoring_work", "state", "value", "work",
+        "bound", "candidates", "children", "depth", "path", "place",
+        "priority", "reason", "scores", "scoring_work", "state", "value", "work",
     )  # fmt: skip
     state: Any
     depth: int
+    #: The branching that made it, and its place among its siblings. A root has no path.
+    path: Path | None
+    place: int
     bound: float
     value: float | None
     reason: str | None
@@ -48,11 +54,21 @@ class NodeMaker:
         self._own_priority = selection if callable(selection) else None
         self.sign = -1.0 if domain.goal == "maximize" else 1.0
 
-    def make_all(self, states: Iterable[Any], depth: int) -> list[Node]:
-        domain, sign, nodes = self.domain, self.sign, []
+    def children(self, parent: Node, choice: int, to_beat: float | None) -> list[Node]:
+        """The children under the candidate at place `choice`."""
+        if to_beat is None:
+            states = self.domain.branch(parent.state, parent.candidates[choice])
+        else:
+            states = self.domain.branch_to_beat(parent.state, parent.candidates[choice], to_beat)
+        return self.nodes(states, parent.depth + 1, (parent.path, parent.place, choice, to_beat))
+
+    def nodes(self, states: Iterable[Any], depth: int, path: Path | None = None) -> list[Node]:
+        domain, sign = self.domain, self.sign
+        nodes: list[Node] = []
         for state in states:
             node = Node()
             node.state, node.depth = state, depth
+            node.path, node.place = path, len(nodes)
             node.candidates = node.scores = node.children = node.reason = None
             value, bound = domain.objective(state), domain.bound(state)
             if value != value or bound != bound:

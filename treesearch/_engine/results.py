@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import attrs
 
@@ -44,6 +44,16 @@ class Incumbent:
     seconds: float
     nodes: int = 0
     work: float = 0.0
+
+
+class Standing(NamedTuple):
+    """How far a running search is."""
+
+    nodes: int = 0
+    objective: float | None = None
+    bound: float | None = None
+    solutions: int | None = None
+    latest: Incumbent | None = None
 
 
 @attrs.frozen(kw_only=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -55,6 +56,12 @@ class Scorer:
         self.has_single_rules = sum(map(len, groups.values())) < len(rules)
         self._best = np.zeros(instance.shortlist_size, np.int64)
         self._winners = specialized(winners, np.zeros((1, 1)), np.zeros((1, 1)), self._best)
+
+    def on(self, instance: Instance) -> Scorer:
+        """The same rules, asked about a copy of the instance."""
+        twin = copy.copy(self)
+        twin.instance = instance
+        return twin
 
     def start(self) -> list[Any]:
         histories: list[Any] = [None] * len(self.rules)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import math
 from collections.abc import Iterator
-from heapq import heappush
-from typing import Any
+from heapq import heappop, heappush
+from typing import Any, Self
 
 from treesearch._engine.domain import Domain
 from treesearch._engine.history import History
 from treesearch._engine.jumps import Jumps
 from treesearch._engine.node import Node, NodeMaker, Selection, reason_of
-from treesearch._engine.results import Result, Status, Stopped, TreeNode
+from treesearch._engine.results import Result, Standing, Status, Stopped, TreeNode
 from treesearch._engine.tree_log import TreeLog
-from treesearch._engine.watch import Standing
 from treesearch._errors import InputError
 
 # A plunge goes on while its bound is within this share of the way from the best bound to the objective.
@@ -21,10 +22,11 @@ _PLUNGE_SHARE = 0.25
 
 
 class Tree:
-    _domain: Domain[Any, Any]
-    _maker: NodeMaker
+    """It is what hooks get as their `Search`."""
 
-    def __init__(self, selection: Selection, keep_tree: bool) -> None:
+    def __init__(self, domain: Domain[Any, Any], selection: Selection, keep_tree: bool) -> None:
+        self._selection = selection
+        self.use_domain(domain)
         self._newest_first = selection != "breadth-first"
         self._plunges = selection == "plunge"
         self._jumps = Jumps() if selection == "jumping" else None
@@ -33,49 +35,144 @@ class Tree:
         self._open: list[tuple[Any, int, int, Node]] = []
         #: A branching that the node limit cut short: (parent's id, children, next child's place).
         self._waiting: tuple[int | None, list[Node], int] | None = None
-        self._best: Node | None = None
-        self._solved = False
-        self._found = 0
+        #: A root that is still being tightened, and so is not yet in the tree.
+        self.provisional_root: Node | None = None
+        #: The best bound that a provisional root, or a tree before a restart, has proven.
+        self._proven = -math.inf
+        #: The node that holds the best solution.
+        self.incumbent: Node | None = None
+        self._is_solved = False
+        self._solution_count = 0
+        #: Whom an offered solution is credited to.
+        self._source = "offered"
         #: If someone is listening: the solutions that they have not seen yet.
-        self._unseen: list[Node] | None = None
-        #: The root while it is still being tightened; and what was proven before the last restart.
-        self._stage: Node | None = None
-        self._floor = -math.inf
-        self._history = History()
-        #: The nodes created so far, the root and fathomed ones included.
+        self.unseen: list[Node] | None = None
+        self.history = History()
         self.nodes = 0
-        #: The domain's count of effort so far.
-        self.work = 0.0
-        #: The value of the best solution so far, if the goal is to minimize or maximize.
+        self.work = self.improvers_work = self.wanted_gap = 0.0
         self.objective: float | None = None
+
+    def use_domain(self, domain: Domain[Any, Any]) -> None:
+        self.domain, self.maker = domain, NodeMaker(domain, self._selection)
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._open, twin.unseen = self._open.copy(), copy.copy(self.unseen)
+        twin._jumps, twin.history = copy.copy(self._jumps), copy.copy(self.history)
+        twin._log = self._log and self._log.copy()
+        return twin
 
     @property
     def best(self) -> Any:
-        """The state that holds the best solution so far, or None."""
-        return self._best and self._best.state
+        return self.incumbent and self.incumbent.state
 
     @property
     def bound(self) -> float | None:
-        """A value that no solution can beat, if one is known."""
-        return self._standing().bound
+        if self.domain.goal not in ("minimize", "maximize"):
+            return None
+        sign = self.maker.sign
+        lowest = min(self._open_bound(), math.inf if self.objective is None else sign * self.objective)
+        return sign * lowest if math.isfinite(lowest) else None
+
+    @property
+    def has_waiting_nodes(self) -> bool:
+        return self._waiting is not None
+
+    def add_work(self, work: float) -> None:
+        self.work += work
+
+    def next_state(self) -> Any:
+        """The state that will be branched on next."""
+        return (self.provisional_root or self._open[0][3]).state
 
     def open_states(self) -> list[Any]:
-        """Of the leaves that are still to be searched, in no order."""
         return [leaf[3].state for leaf in self._open]
 
     def open_leaves(self) -> Iterator[Node]:
         return (leaf[3] for leaf in self._open)
 
     def tree(self) -> tuple[TreeNode, ...]:
-        """Every node so far, in order of creation."""
         if self._log is None:
             raise InputError("the tree is recorded only with keep_tree=True, or for a domain with needs_tree")
         log = self._log
-        if not self.nodes and self._stage is not None:
-            (log := TreeLog()).nodes.append((self._stage, None, 0))
-        return log.tree(self._domain, self._maker.sign)
+        if not self.nodes and self.provisional_root is not None:
+            (log := TreeLog()).nodes.append((self.provisional_root, None, 0))
+        return log.tree(self.domain, self.maker.sign)
 
-    def _add_nodes(self, parent: int | None, children: list[Node], first: int, limit: float) -> None:
+    def offer(self, solution: Any) -> bool:
+        if self.domain.goal == "enumerate":
+            raise InputError("a search that counts solutions takes none from outside")
+        state, before = self.domain.holding(solution), self.incumbent
+        for node in self.maker.nodes([] if state is None else [state], 0):
+            if node.value is not None:
+                self._accept(node, node.value, self._source)
+        return self.incumbent is not before
+
+    @contextlib.contextmanager
+    def crediting(self, source: str) -> Iterator[None]:
+        """Solutions that are offered within the block are credited to `source`."""
+        self._source = source
+        try:
+            yield
+        finally:
+            self._source = "offered"
+
+    def show_root(self, root: Node) -> None:
+        """Take the bound, the work and the solution of a root that may yet be tightened."""
+        self.provisional_root, self._proven = root, max(self._proven, root.bound)
+        self.work, root.work = self.work + root.work, 0.0
+        if root.value is not None:
+            self._accept(root, root.value, "root")
+
+    def plant_root(self) -> None:
+        assert self.provisional_root is not None
+        root, self.provisional_root = self.provisional_root, None
+        self.add_nodes(None, [root], 0, math.inf)
+
+    def drop_leaves(self) -> None:
+        """For a restart. Until the new root is shown, the selected leaf stands in for it."""
+        self._proven, self.provisional_root = self._open_bound(), self._open[0][3]
+        if self._log is not None:
+            self._log.reasons.update((leaf[2], "restart") for leaf in self._open)
+        self._open = []
+
+    def take_leaves(self) -> list[Node]:
+        leaves, self._open = list(self.open_leaves()), []
+        return leaves
+
+    def add_waiting_nodes(self, node_limit: float) -> None:
+        """Add the root to a new tree, or the children that an earlier node limit kept out."""
+        if self._waiting is not None:
+            self.add_nodes(*self._waiting, node_limit)
+        elif not self.nodes and self.provisional_root is None:
+            self.add_nodes(None, self.maker.nodes([self.domain.root()], 0), 0, node_limit)
+
+    def fathom_to_next_leaf(self) -> bool:
+        """Fathom leaves, in order of selection, until one can be branched on; False if the search is over."""
+        if (root := self.provisional_root) is not None:
+            if not (self._is_solved or root.reason or self.domain.global_fathom(root.state, self)):
+                return True
+            self.plant_root()
+        if self._is_solved:
+            return False
+        if self._waiting is not None:
+            return True
+        leaves, domain = self._open, self.domain
+        while leaves:
+            node = leaves[0][3]
+            verdict = domain.global_fathom(node.state, self)
+            if not verdict:
+                if node.candidates is None:
+                    node.candidates = domain.candidates(node.state)
+                if len(node.candidates):
+                    return True
+                verdict = "no candidates"
+            number = heappop(leaves)[2]
+            if self._log is not None:
+                self._log.reasons[number] = reason_of(verdict)
+        return False
+
+    def add_nodes(self, parent: int | None, children: list[Node], first: int, limit: float) -> None:
         """Add children to the tree, from place `first` on, stopping exactly at the node limit."""
         self._waiting = None
         # Among equal priorities, the latest branching goes first, and within it the first child.
@@ -92,8 +189,8 @@ class Tree:
             if self._log is not None:
                 self._log.nodes.append((child, parent, place))
             if child.value is not None:
-                self._note_solution(child, child.value, "root" if parent is None else "tree")
-            verdict = child.reason or self._domain.global_fathom(child.state, self)  # type: ignore[arg-type]
+                self._accept(child, child.value, "root" if parent is None else "tree")
+            verdict = child.reason or self.domain.global_fathom(child.state, self)
             if not verdict:
                 order = latest + place if self._newest_first else number
                 heappush(
@@ -116,75 +213,73 @@ class Tree:
         lowest = self._open[0][0]
         return (
             best
-            if best.bound - lowest <= _PLUNGE_SHARE * (self._maker.sign * self.objective - lowest)
+            if best.bound - lowest <= _PLUNGE_SHARE * (self.maker.sign * self.objective - lowest)
             else None
         )
 
-    def _note_solution(self, node: Node, value: float, source: str) -> None:
-        goal = self._domain.goal
+    def _accept(self, node: Node, value: float, source: str) -> None:
+        """Every solution comes through here, whether from a node, an improver or the user."""
+        goal = self.domain.goal
         if goal == "enumerate":
-            self._found += 1
-            self._best = self._best or node
-        elif self._solved or (self.objective is not None and value >= self._maker.sign * self.objective):
+            self._solution_count += 1
+            self.incumbent = self.incumbent or node
+        elif self._is_solved or (self.objective is not None and value >= self.maker.sign * self.objective):
             return
         else:
-            self._best = node
-            self._solved = goal == "satisfy" or value == -math.inf
+            self.incumbent = node
+            self._is_solved = goal == "satisfy" or value == -math.inf
             if goal != "satisfy":
-                self.objective = self._maker.sign * value
-            self._history.note_solution(self.objective, source, self.nodes, self.work)
-        if self._unseen is not None:
-            self._unseen.append(node)
+                self.objective = self.maker.sign * value
+            self.history.note_solution(self.objective, source, self.nodes, self.work)
+        if self.unseen is not None:
+            self.unseen.append(node)
 
     def _open_bound(self) -> float:
         """The best that an open leaf may still reach, signed so that less is better."""
         # A leaf that is plunged to tops the heap, and the best bound is then right below it.
-        leaves = self._open[:3] if self._maker.by_bound else self._open
+        leaves = self._open[:3] if self.maker.by_bound else self._open
         bounds = [leaf[3].bound for leaf in leaves]
         if self._waiting is not None:
             _, children, place = self._waiting
             bounds += [child.bound for child in children[place:] if child.reason is None]
             bounds += [child.value for child in children[place:] if child.value is not None]
-        if self._stage is not None or not self.nodes:
-            return self._floor
-        return max(min(bounds, default=math.inf), self._floor)
+        if self.provisional_root is not None or not self.nodes:
+            return self._proven
+        return max(min(bounds, default=math.inf), self._proven)
 
-    def _is_within(self, gap: float, absolute_gap: float) -> bool:
+    def is_within(self, gap: float, absolute_gap: float) -> bool:
         if self.objective is None:
             return False
         allowed = max(gap * abs(self.objective), absolute_gap)
-        return self._maker.sign * self.objective - self._open_bound() <= allowed
+        return self.maker.sign * self.objective - self._open_bound() <= allowed
 
-    def _standing(self) -> Standing:
-        goal, sign, bound = self._domain.goal, self._maker.sign, None
-        if goal in ("minimize", "maximize"):
-            lowest = min(self._open_bound(), math.inf if self.objective is None else sign * self.objective)
-            bound = sign * lowest if math.isfinite(lowest) else None
-        found, incumbents = self._found if goal == "enumerate" else None, self._history.incumbents
-        return Standing(self.nodes, self.objective, bound, found, incumbents[-1] if incumbents else None)
+    def standing(self) -> Standing:
+        count = self._solution_count if self.domain.goal == "enumerate" else None
+        latest = self.history.incumbents[-1] if self.history.incumbents else None
+        return Standing(self.nodes, self.objective, self.bound, count, latest)
 
     def result(self, stopped: Stopped) -> Result:
-        goal, best = self._domain.goal, self._best
+        goal, best = self.domain.goal, self.incumbent
         optimizing = goal in ("minimize", "maximize")
-        objective = self._maker.sign * best.value if optimizing and best and best.value is not None else None
+        objective = self.maker.sign * best.value if optimizing and best and best.value is not None else None
         status: Status = "limit"
-        if optimizing and self._solved:
+        if optimizing and self._is_solved:
             status, objective, best = "unbounded", None, None
         elif stopped == "finished":
             status = "infeasible" if best is None else "optimal" if optimizing else "satisfiable"
-        bound = self._standing().bound if status == "limit" else objective
+        bound = self.bound if status == "limit" else objective
         return Result(
             status=status,
             objective=None if objective is None else objective + 0.0,  # No negative zero.
             bound=None if bound is None else bound + 0.0,
-            solution=None if best is None else self._domain.solution(best.state),
-            solutions=self._found if goal == "enumerate" else None,
-            nodes=self.nodes or int(self._stage is not None),
+            solution=None if best is None else self.domain.solution(best.state),
+            solutions=self._solution_count if goal == "enumerate" else None,
+            nodes=self.nodes or int(self.provisional_root is not None),
             work=self.work,
-            seconds=self._history.seconds(),
-            incumbents=self._history.incumbents,
-            bounds=self._history.bounds_until(bound),
+            seconds=self.history.seconds(),
+            incumbents=self.history.incumbents,
+            bounds=self.history.bounds_until(bound),
             stopped=stopped,
             tree=None if self._log is None else self.tree(),
-            notes=self._domain._notes() if hasattr(self._domain, "_notes") else None,
+            notes=self.domain._notes() if hasattr(self.domain, "_notes") else None,
         )

@@ -18,6 +18,7 @@ from treesearch._input.draws import check_draws
 from treesearch._input.paths import files_in, plugin_for
 from treesearch._input.policy import Policy
 from treesearch._input.registry import installed_plugins, refusal
+from treesearch._settings import Preset
 
 #: Keeps the names of test instances apart from equal ones in the training set.
 TEST_MARK = " (test)"
@@ -50,17 +51,22 @@ def prepare(
     rules: Rules,
     selection: Selection | None,
     settings: Mapping[str, Any] | None,
+    preset: Preset | None = None,
 ) -> tuple[Instance, Policy]:
     """The instance and the one policy that the arguments of `solve` amount to."""
     policy = as_policy(policy)
     if policy is not None and weights is not None:
         raise InputError("give a policy or weights, not both")
+    if preset not in (None, "fast", "paper"):
+        raise InputError(f"there is no preset {preset!r}. Use fast or paper.")
+    if policy is not None and preset is not None:
+        raise InputError("give a policy or a preset, not both: a policy has its own settings")
     instance = load(source, settings, policy)
     own = name_rules(rules)
     if policy is not None and policy.experience:
         instance = _recalling(instance, policy)
     if policy is None:
-        if weights is None and not own:
+        if preset == "fast" or (preset is None and weights is None and not own):
             instance, selection = with_defaults(instance, settings), selection or instance.default_selection()
         if weights is None:
             weights = dict.fromkeys(list(own)[:1], 1.0) or instance.default_weights()

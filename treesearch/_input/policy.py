@@ -13,13 +13,13 @@ import attrs
 import numpy as np
 
 from treesearch._base.files import read_text, write_text
-from treesearch._base.locking import locked
 from treesearch._base.table import Table
 from treesearch._engine.domain import Domain, Instance, Memento
 from treesearch._engine.node import SELECTIONS, Selection
 from treesearch._engine.rules import Rule, RuleLike, Rules, name_rules, resolve_rules
 from treesearch._errors import InputError
 from treesearch._input import experience as mementos
+from treesearch._storage.locking import locked
 
 _FORMAT = "treesearch-policy"
 # The second version adds experience. Without any the first is written, which every release reads.

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from treesearch._base.digest import digest
 from treesearch._engine.domain import Domain
 from treesearch._engine.rules import Rules, name_rules, resolve_rules
 from treesearch._engine.scoring import Scorer
 from treesearch._errors import InputError, TreeSearchWarning, check_limits
 from treesearch._input.instances import load
 from treesearch._solving.hash_order import depends_on_hashing
+from treesearch._storage.digest import digest
 
 _COPY_FIRST = "Build a new state instead: copy any list, set, dict or array before changing it."
 _NO_CHANCE = "Make it depend on its arguments alone: no random numbers, clocks, counters or order of a set."

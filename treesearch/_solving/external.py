@@ -13,11 +13,12 @@ import numpy as np
 from treesearch._base.interrupts import carrying
 from treesearch._engine.domain import Instance
 from treesearch._engine.history import History
-from treesearch._engine.results import Result
+from treesearch._engine.results import Result, Standing
 from treesearch._engine.scoring import Choice, Scorer
-from treesearch._engine.watch import Standing, Watch
 from treesearch._errors import InputError
 from treesearch._input.policy import Policy
+from treesearch._solving.solver import Limits
+from treesearch._solving.watch import Watch
 
 
 class Brancher:
@@ -84,15 +85,12 @@ class ExternalSearch(Instance, ABC):
 
 
 def run_external(
-    instance: ExternalSearch,
-    policy: Policy,
-    *,
-    node_limit: int | None = None,
-    time_limit: float | None = None,
-    gap: float | None = None,
-    watch: Watch | None = None,
+    instance: ExternalSearch, policy: Policy, limits: Limits, watch: Watch | None = None
 ) -> Result:
     """With its seconds, and with the history that it has reported."""
+    gap = limits.gap
+    node_limit = None if limits.nodes == math.inf else int(limits.nodes)
+    time_limit = None if limits.seconds == math.inf else limits.seconds
     if gap is not None and not instance.takes_gap:
         raise InputError(f"{type(instance).__name__} cannot stop at a gap; that needs the native engine")
     brancher = Brancher.following(policy, instance)

@@ -7,13 +7,13 @@ from typing import Any
 
 import attrs
 
-from treesearch._base.locking import locked
 from treesearch._engine.domain import Instance
 from treesearch._engine.results import Result
 from treesearch._errors import InputError
 from treesearch._input.experience import extended
 from treesearch._input.instances import as_policy, load, prepare
 from treesearch._input.policy import Policy
+from treesearch._storage.locking import locked
 
 
 def remember(policy: Policy | str | os.PathLike[str] | None, instance: Any, result: Result) -> Policy:

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from treesearch._base.compiled import is_compiling
 from treesearch._base.deadline import clock
 from treesearch._base.table import is_interactive
-from treesearch._engine.watch import Standing, Watch
+from treesearch._engine.results import Standing
+from treesearch._solving.watch import Watch
 
 # A shorter solve shows nothing.
 _QUIET_SECONDS = 1.0

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
+import weakref
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Self
 
 import attrs
 
@@ -12,17 +14,18 @@ from treesearch._base.deadline import limited_to
 from treesearch._base.interrupts import carrying, gentle_interrupts
 from treesearch._engine.domain import Domain
 from treesearch._engine.node import Selection
-from treesearch._engine.results import Result
+from treesearch._engine.results import Result, TreeNode
 from treesearch._engine.rules import Rules
 from treesearch._engine.scoring import Scorer
-from treesearch._engine.search import Search
-from treesearch._engine.watch import Watch
 from treesearch._errors import InputError, check_limits
 from treesearch._input.instances import prepare
 from treesearch._input.policy import Policy
+from treesearch._settings import Preset
+from treesearch._solving.solver import Limits, Solver
+from treesearch._solving.watch import Watch
 
 
-class TreeSearch(Search):
+class TreeSearch:
     """A search that can be run in stages and forked. `solve` runs one in a single call.
 
     `selection` is `best-bound`, `plunge`, `depth-first`, `jumping`, `breadth-first` or a
@@ -36,17 +39,22 @@ class TreeSearch(Search):
         *,
         weights: Mapping[Any, float] | None = None,
         rules: Rules = (),
+        preset: Preset | None = None,
         selection: Selection | None = None,
         settings: Mapping[str, Any] | None = None,
         keep_tree: bool = False,
     ) -> None:
-        domain, policy = prepare(instance, policy, weights, rules, selection, settings)
+        domain, policy = prepare(instance, policy, weights, rules, selection, settings, preset)
         if not isinstance(domain, Domain):
             raise InputError("another solver's search cannot be suspended or forked; use `solve`")
         names, used, point = policy._mixture(domain)
         scorer = Scorer(domain, names, used)
         self._weights = scorer.signed(point)
-        super().__init__(domain, scorer, policy._selection_for(domain), keep_tree=keep_tree)
+        self._own(Solver(domain, scorer, policy._selection_for(domain), keep_tree=keep_tree))
+
+    def _own(self, solver: Solver) -> None:
+        self._solver, self._tree = solver, solver.tree
+        self._finalizer: Any = None
 
     def run(
         self, *, node_limit: int | None = None, time_limit: float | None = None, gap: float | None = None
@@ -57,46 +65,96 @@ class TreeSearch(Search):
         `gap` is the distance from objective to bound, relative to the objective.
         """
         check_limits(node_limit=node_limit, time_limit=time_limit, gap=gap)
-        seconds = math.inf if time_limit is None else time_limit
-        return self.result(self._grow(self._weights, node_limit or math.inf, seconds, gap, None))
+        stopped = self._solver.solve(self._weights, Limits.of(node_limit, time_limit, gap))
+        if stopped == "time-limit" and self._finalizer is None:
+            self._finalizer = weakref.finalize(self, self._solver.long_steps.abandon)
+        return self._tree.result(stopped)
 
-    def _run_watched(
-        self,
-        watch: Watch,
-        node_limit: int | None,
-        time_limit: float | None,
-        gap: float | None,
-        absolute_gap: float | None,
-    ) -> Result:
+    def _run_watched(self, limits: Limits, watch: Watch) -> Result:
         """`run`, for `solve`: Ctrl-C ends it in good order, and carries the result."""
-        stopped, seconds = None, math.inf if time_limit is None else time_limit
+        stopped = None
         try:
             with limited_to(math.inf), gentle_interrupts(watch.stop):
-                stopped = self._grow(self._weights, node_limit or math.inf, seconds, gap, watch, absolute_gap)
+                stopped = self._solver.solve(self._weights, limits, watch)
         except KeyboardInterrupt as interrupt:
-            result = self.result(stopped or "interrupted")
+            result = self._tree.result(stopped or "interrupted")
             if stopped is None and result.status == "limit":
                 # Stopped within a step, the tree lacks a leaf. The last bound that was seen still holds.
                 result = attrs.evolve(result, bound=watch.standing.bound)
             carrying(interrupt, result)
             raise
-        return self.result(stopped)
+        return self._tree.result(stopped)
 
     def solutions(self) -> Iterator[Any]:
         """Search on, yielding each solution as it is found: all, the first, or each better one.
 
         Those that an earlier `run` only counted are gone.
         """
-        if self._unseen is None:
-            self._unseen = [self._best] if self._best and self._domain.goal != "enumerate" else []
+        tree = self._tree
+        if tree.unseen is None:
+            tree.unseen = [tree.incumbent] if tree.incumbent and tree.domain.goal != "enumerate" else []
         while True:
-            self.add_waiting_nodes(math.inf)
-            if self._unseen:
-                yield self._domain.solution(self._unseen.pop(0).state)
-            elif self.fathom_to_next_leaf():
-                leaf, scores = self.take_scored_leaf()
-                choice = self._scorer.choose(scores, self._weights)
-                assert choice is not None
-                self.branch(leaf, choice, math.inf)
-            else:
+            self._solver.start(math.inf)
+            if tree.unseen:
+                yield tree.domain.solution(tree.unseen.pop(0).state)
+            elif self._solver.advance_to_next_leaf():
+                tree.step(self._weights, math.inf)
+            elif not tree.unseen:
                 return
+
+    def offer(self, solution: Any) -> bool:
+        """Take a solution from outside, in the form of `Result.solution`; True if it is the best yet."""
+        with self._tree.crediting("offered"):
+            return self._tree.offer(solution)
+
+    def fork(self) -> Self:
+        """An independent copy. The two share whatever nodes both go on to evaluate, so neither improves.
+
+        Only a search that has no tree yet goes on improving: its copy prepares a root of its own.
+        """
+        twin = copy.copy(self)
+        twin._own(self._solver.fork())
+        return twin
+
+    @property
+    def nodes(self) -> int:
+        """The nodes created so far, the root and fathomed ones included."""
+        return self._tree.nodes
+
+    @property
+    def work(self) -> float:
+        """The domain's count of effort so far."""
+        return self._tree.work
+
+    @property
+    def improvers_work(self) -> float:
+        """The improvers' part of that work."""
+        return self._tree.improvers_work
+
+    @property
+    def wanted_gap(self) -> float:
+        """The gap of the latest `run`, or 0."""
+        return self._tree.wanted_gap
+
+    @property
+    def objective(self) -> float | None:
+        """The value of the best solution so far, if the goal is to minimize or maximize."""
+        return self._tree.objective
+
+    @property
+    def best(self) -> Any:
+        """The state that holds the best solution so far, or None."""
+        return self._tree.best
+
+    @property
+    def bound(self) -> float | None:
+        """A value that no solution can beat, if one is known."""
+        return self._tree.bound
+
+    def open_states(self) -> list[Any]:
+        """Of the leaves that are still to be searched, in no order."""
+        return self._tree.open_states()
+
+    def tree(self) -> tuple[TreeNode, ...]:
+        """Every node so far, in order of creation."""
+        return self._tree.tree()

@@ -10,6 +10,7 @@ import numpy as np
 from domains.milp._experience.keys import column_keys, places_of
 from domains.milp._experience.mementos import basis_in, is_sound
 from domains.milp._experience.sketches import change, cost_sketch_of, distances, sketch_of
+from domains.milp._lp.interface import INTEGRALITY_TOLERANCE
 from domains.milp._model.milp import MILP
 from treesearch.plugins import cached_attribute
 
@@ -84,3 +85,17 @@ class Advice:
         if id(keys) not in self._places:
             self._places[id(keys)] = places_of(self._keys, keys)
         return self._places[id(keys)]
+
+
+def voted_bounds(
+    model: MILP, voters: np.ndarray, x: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """For a sub-MIP: each integer lies between the least and the most that a voter, or the LP's `x`, has for it.
+
+    A column that no voter knows keeps the model's bounds.
+    """
+    votes = voters if x is None else np.vstack([voters, x])
+    lower = np.floor(np.fmin.reduce(votes) + INTEGRALITY_TOLERANCE)
+    upper = np.ceil(np.fmax.reduce(votes) - INTEGRALITY_TOLERANCE)
+    is_unknown = np.isnan(voters).all(axis=0)
+    return np.where(is_unknown, model.lower, lower), np.where(is_unknown, model.upper, upper)

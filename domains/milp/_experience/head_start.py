@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from domains.milp._experience.advice import Advice
+from domains.milp._experience.advice import Advice, voted_bounds
 from domains.milp._model.feasibility import exact_sum
 from domains.milp._model.milp import MILP, changed, minimized_cost
 from treesearch import Brancher, Instance, TreeSearchError, solve
@@ -72,10 +72,11 @@ def head_start(
 
 def _agreed(model: MILP, voters: np.ndarray) -> MILP | None:
     """With each integer between the least and the most that a voter has for it."""
-    lower, upper = (
-        np.clip(end.reduce(voters), np.ceil(model.lower), np.floor(model.upper)) for end in (np.fmin, np.fmax)
+    least, most = (
+        np.where(model.integer, side(bound), bound)
+        for side, bound in ((np.ceil, model.lower), (np.floor, model.upper))
     )
-    lower, upper = np.fmax(lower, model.lower), np.fmin(upper, model.upper)
+    lower, upper = (np.clip(bound, least, most) for bound in voted_bounds(model, voters))
     return (
         None
         if np.mean((lower < upper)[model.integer]) > _MOST_FREE

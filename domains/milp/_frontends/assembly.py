@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
+from domains.milp._conditions.switches import OrderedSet, with_switches
 from domains.milp._model.milp import MILP, changed
-from domains.milp._model.switches import OrderedSet, with_switches
 from treesearch import InputError
 
 

@@ -9,10 +9,10 @@ import highspy
 import numpy as np
 import scipy.sparse
 
+from domains.milp._conditions.switches import SemiContinuous, with_switches
 from domains.milp._domain import MILPDomain
 from domains.milp._frontends.assembly import distinct, draw_of
 from domains.milp._model.milp import MILP
-from domains.milp._model.switches import SemiContinuous, with_switches
 from treesearch import InputError, Result
 
 _Kind = highspy.HighsVarType

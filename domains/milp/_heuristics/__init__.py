@@ -1,1 +1,1 @@
-"""Searches for a solution of a given model. The root and the improvers decide when to run them."""
+"""The primal heuristics: those that the root calls, and the improvers that run beside the tree."""

@@ -16,6 +16,8 @@ from treesearch.plugins import compiled
 
 #: From fractional columns and their values: the whole numbers to round them to, and keys that order them.
 Aim = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+#: The usual share of the fractional columns that one step rounds.
+BATCH = 0.25
 _DEAD_ENDS = 12
 _STEP_WORK, _COLUMN_WORK = 50.0, 0.004
 
@@ -32,7 +34,7 @@ class Dive(NamedTuple):
     effort: Effort
     aim: Aim
     #: The share of the fractional columns that a step rounds, at least.
-    batch: float = 0.25
+    batch: float = BATCH
     #: Whether to round all that is left, once the budget is spent.
     rounds_rest: bool = False
 

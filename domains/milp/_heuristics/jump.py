@@ -25,7 +25,7 @@ class JumpCounts(Counters):
     missed: int
     moves: int
     steps: int
-    chance: int
+    random: int
 
 
 class Jumper(Struct):
@@ -92,8 +92,8 @@ def jump(jumper: Jumper, steps: int) -> bool:
 
 @compiled_helper
 def _draw(jumper: Jumper, count: int) -> int:
-    jumper.counts.chance = jumper.counts.chance * 6364136223846793005 + 1442695040888963407
-    return (jumper.counts.chance >> 33 & 0x7FFFFFFF) * count >> 31
+    jumper.counts.random = jumper.counts.random * 6364136223846793005 + 1442695040888963407
+    return (jumper.counts.random >> 33 & 0x7FFFFFFF) * count >> 31
 
 
 @compiled_helper

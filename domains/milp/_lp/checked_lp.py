@@ -16,7 +16,7 @@ import scipy.sparse
 from domains.milp._lp.highs_runs import Status, loaded_highs, run_bounded
 from domains.milp._lp.proofs import lagrangian, proves_unbounded
 from domains.milp._lp.scaling import ScaledLP, cost_unit
-from domains.milp._model.feasibility import ROUNDING, broken_rows, exact_sum, sides_around
+from domains.milp._model.feasibility import ROUNDING, exact_sum, sides_around, violated_rows
 from domains.milp._model.milp import MILP, changed
 from domains.milp._model.origin import LARGE, moved
 from domains.milp._model.sparse import largest_by_row, with_entries_of
@@ -72,7 +72,7 @@ def solve_checked(model: MILP, cost: np.ndarray, *, widest_gap: float = _WIDEST_
     model, is_fixed = changed(model, objective=cost, maximize=False), model.lower == model.upper
     origin = np.clip(0.0, model.lower, model.upper)
     origin = np.where((np.abs(origin) > LARGE) | is_fixed, origin, 0.0)
-    if broken_rows(model, origin)[np.diff(with_entries_of(model.matrix, ~is_fixed).indptr) == 0].any():
+    if violated_rows(model, origin)[np.diff(with_entries_of(model.matrix, ~is_fixed).indptr) == 0].any():
         return Checked(math.inf)
     iterations, better = 0, better_units(model, _COMFORTABLE)
     for options, penalty in _ATTEMPTS:
@@ -120,13 +120,13 @@ class _Attempt:
             if status in (Status.kOptimal, Status.kUnknown) and solution.dual_valid:
                 step, duals = np.array(solution.col_value)[: len(point)], np.array(solution.row_dual)
             else:
-                (step, ray), duals = self._least_violation(rest), None
-                if step is None or ray is None:
+                if (nearest := self._least_violation(rest)) is None:
                     break
+                (step, ray), duals = nearest, None
                 if accepted is None and self._proves_infeasible(point, ray):
                     return Checked(math.inf)
             point = np.clip(point + step * self._units.columns / zoom, model.lower, model.upper)
-            if duals is not None and not broken_rows(model, point).any():
+            if duals is not None and not violated_rows(model, point).any():
                 checked, gap = self._with_gap(point, duals)
                 if gap <= (widest_gap if accepted else _TIGHT_GAP):
                     return checked
@@ -156,7 +156,7 @@ class _Attempt:
     def _zoom_at(self, point: np.ndarray) -> float:
         """The magnification that makes the largest violation about 1."""
         lower, upper, _, _ = sides_around(self._model, point)
-        misses = (np.maximum(lower, -upper) / self._units.rows)[broken_rows(self._model, point)]
+        misses = (np.maximum(lower, -upper) / self._units.rows)[violated_rows(self._model, point)]
         if not len(misses):
             return _POLISHING_ZOOM
         return min(max(2.0 ** -math.ceil(math.log2(misses.max())), 1.0), _LARGEST_ZOOM)
@@ -187,12 +187,12 @@ class _Attempt:
         cheapest = np.abs(rest.objective[rest.objective != 0]).min(initial=1.0) * self._cost_unit
         return checked, gap / max(abs(cost), cheapest)
 
-    def _least_violation(self, rest: MILP) -> tuple[np.ndarray | None, np.ndarray | None]:
+    def _least_violation(self, rest: MILP) -> tuple[np.ndarray, np.ndarray] | None:
         """The point that misses the rows by the least sum, and its duals. Those prove it if it must miss."""
         elastic = _elastic(changed(rest, objective=0 * rest.objective), 1.0)
         options = _OPTIONS | {"dual_feasibility_tolerance": _FINE_TOLERANCE}
         if self._counted_run(highs := loaded_highs(elastic, options)) != Status.kOptimal:
-            return None, None
+            return None
         solution = highs.getSolution()
         return np.array(solution.col_value)[: len(rest.lower)], np.array(solution.row_dual)
 

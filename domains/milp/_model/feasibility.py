@@ -29,10 +29,10 @@ def row_tolerances(model: MILP) -> np.ndarray:
 
 def meets_rows(model: MILP, x: np.ndarray) -> bool:
     """Whether the model's rows accept `x`, whose integers are whole."""
-    return not broken_rows(model, x).any()
+    return not violated_rows(model, x).any()
 
 
-def broken_rows(model: MILP, x: np.ndarray) -> np.ndarray:
+def violated_rows(model: MILP, x: np.ndarray) -> np.ndarray:
     """For each row, whether `x` misses it by more than the tolerance and true rounding error."""
     lower, upper, rounding, tolerance = sides_around(model, x)
     # The data was rounded, the LP's rows are widened for that, and its solution is rounded again.

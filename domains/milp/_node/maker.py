@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from domains.milp._lp.interface import Backend, Parent, Solved
 from domains.milp._lp.kernel_backend import KernelBackend
 from domains.milp._lp.scaling import scaled_lp
 from domains.milp._node import children as steps
-from domains.milp._node.integral import checked, judge_integral
+from domains.milp._node.integral import judge_integral
+from domains.milp._node.objective import Incumbent
 from domains.milp._node.record import load
 from domains.milp._node.relaxation import Relaxation
-from domains.milp._node.state import Incumbent, MILPState
+from domains.milp._node.state import MILPState
 from domains.milp._node.workspace import new_workspace
 from treesearch import TreeSearchError
 
@@ -95,6 +97,33 @@ class StateMaker:
         with self.lock:
             return [self._child(state, column, side, ceiling) for side in range(first, last + 1)]
 
+    def decisions(self, state: MILPState) -> list[tuple[int, float, float]]:
+        """The integers whose bounds differ from the root's: each one's column in the user's model, and those."""
+        with self.lock:
+            self.focus(state)
+            bounds, root = self.space.bounds, self.space.root
+            differs = self.space.integer & ((bounds.lower != root.lower) | (bounds.upper != root.upper))
+            parts = self.relaxation.columns, bounds.lower, bounds.upper
+            return list(zip(*(part[differs].tolist() for part in parts), strict=True))
+
+    def below(self, root: MILPState, decisions: Sequence[tuple[int, float, float]]) -> MILPState:
+        """The state that has these `decisions`, solved from the root's basis."""
+        columns, lower, upper = np.array(decisions, float).reshape(-1, 3).T
+        places = np.searchsorted(self.relaxation.columns, columns)
+        if not np.array_equal(self.relaxation.columns.take(places, mode="clip"), columns):
+            raise TreeSearchError("an open node has variables that this root lacks; it is of another search")
+        with self.lock:
+            parent, space = self.parent(root), self.space
+            for bounds in (space.child_bounds, space.child_lp_bounds):
+                bounds.lower[:], bounds.upper[:] = parent.lower, parent.upper
+                bounds.lower[places] = np.maximum(lower, parent.lower[places])
+                bounds.upper[places] = np.minimum(upper, parent.upper[places])
+            space.down.work = space.down.inferences = space.propagator.counts.steps = 0
+            if np.any(bounds.lower > bounds.upper):
+                return self._finish(0, Solved(math.inf), root._ceiling)
+            solved = self.backend.solve(bounds.lower.copy(), bounds.upper.copy(), parent, root._ceiling)
+            return self._finish(0, solved, root._ceiling)
+
     def focus(self, state: MILPState) -> bool:
         """Load the state into the work space; True if the back end is a kernel, and stands at its basis."""
         if state._record is not self._loaded:
@@ -121,7 +150,7 @@ class StateMaker:
         if state._record:
             return self.relaxation.restore(self.lp_solution(state))
         return (
-            np.zeros(len(self.relaxation.original.lower)) if state._found is None else state._found.x.copy()
+            np.zeros(len(self.relaxation.gate.model.lower)) if state._found is None else state._found.x.copy()
         )
 
     def probe(self, state: MILPState, places: np.ndarray, iterations: int | None, table: np.ndarray) -> None:
@@ -173,7 +202,7 @@ class StateMaker:
         space, outcome, found, reason = self.space, self._outcomes[side], None, None
         status = outcome.status
         if status == steps.ROUNDED:
-            found, outcome.status = checked(self.relaxation, space.rounded), steps.OPEN
+            found, outcome.status = self.relaxation.solution(space.rounded), steps.OPEN
         elif status == steps.INTEGRAL:
             bounds = space.child_lp_bounds
             found, reason, j = judge_integral(self.relaxation, x, outcome.cost, bounds.lower < bounds.upper)

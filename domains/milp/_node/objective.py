@@ -3,11 +3,21 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from domains.milp._model.feasibility import ROUNDING
+from domains.milp._model.feasibility import ROUNDING, exact_sum
 from domains.milp._model.milp import MILP
+
+
+class Incumbent(NamedTuple):
+    """A solution of the user's model that has passed the gate."""
+
+    #: Its objective as the search minimises it, and as the user's model has it.
+    cost: float
+    value: float
+    x: np.ndarray
 
 
 class Objective:
@@ -29,6 +39,16 @@ class Objective:
         self._smallest = float(sizes.min(initial=1.0))
         #: Costs further apart than this and their rounding differ, however large they are.
         self.resolution = 1e-6 * float(np.clip(1.0, sizes.min(), sizes.max()) if len(sizes) else 1.0)
+
+    def valued(self, original: MILP, x: np.ndarray | None) -> Incumbent | None:
+        """`x` is what the gate has made of a point of the user's model, which is `original`."""
+        if x is None:
+            return None
+        if self.is_dropped:
+            return Incumbent(0.0, -self.sign * math.inf, x)
+        total = exact_sum(original.objective * x)
+        cost = self.sign * math.fsum([total, original.constant, -self.constant])
+        return Incumbent(cost, total + original.constant, x)
 
     def in_model_sense(self, cost: float) -> float:
         return self.sign * cost + self.constant

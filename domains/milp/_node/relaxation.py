@@ -7,23 +7,23 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from domains.milp._gate import SolutionGate
 from domains.milp._lp.interface import Backend
 from domains.milp._model.milp import MILP, changed
-from domains.milp._node.objective import Objective
+from domains.milp._node.objective import Incumbent, Objective
 from domains.milp._settings import Settings
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Relaxation:
-    #: Solutions are checked against this model.
-    original: MILP
+    gate: SolutionGate
     #: What is searched: the rows that the LP relaxes, and the root's bounds.
     model: MILP
     #: How many of those rows come before the cuts.
     own_rows: int
-    #: For each of its columns, in rising order, that of `original`.
+    #: For each of its columns, in rising order, that of the user's model.
     columns: np.ndarray
-    #: From a solution of `model` to one of `original`.
+    #: From a solution of `model` to one of the user's model.
     restore: Callable[[np.ndarray], np.ndarray]
     #: The other way.
     project: Callable[[np.ndarray], np.ndarray]
@@ -34,9 +34,25 @@ class Relaxation:
     settings: Settings
     infeasible_gain: float
     #: Whether it is searched only for solutions, so that a doubtful node may be dropped.
-    is_part: bool = False
+    is_sub_mip: bool = False
     #: Some optimal solution lies within these bounds, so children beyond them are dropped.
     reach: tuple[np.ndarray, np.ndarray] | None = None
+
+    def solution(self, x: np.ndarray) -> Incumbent | None:
+        """A point of the searched model as a solution of the user's, if the gate admits it."""
+        gate, x = self.gate, self.restore(x)
+        if self.settings.presolve and not self.is_sub_mip and not gate.model.integer.all():
+            # Bounds that presolve rounded outwards have left their mark in the last digits.
+            neat = np.clip(x.round(6), gate.model.lower, gate.model.upper)
+            neat = np.where(np.abs(neat - x) <= np.minimum(1e-11 + 1e-12 * np.abs(x), 1e-8), neat, x)
+            if (found := self.objective.valued(gate.model, gate.admit(neat))) is not None:
+                return found
+        return self.objective.valued(gate.model, gate.admit(x))
+
+    def completed(self, x: np.ndarray) -> Incumbent | None:
+        """The best solution of the user's model that has the integers of `x`, a point of the searched one."""
+        point = self.gate.complete(self.restore(x), ignores_cost=self.objective.is_dropped)
+        return self.objective.valued(self.gate.model, point)
 
     def without_cuts(self) -> MILP:
         model, rows = self.model, slice(self.own_rows)

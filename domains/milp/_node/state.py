@@ -4,23 +4,15 @@ from __future__ import annotations
 
 import math
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 if TYPE_CHECKING:
     from domains.milp._node.maker import StateMaker
+    from domains.milp._node.objective import Incumbent
 
 _COLUMN, _VALUE = np.dtype(np.uint32), np.dtype(np.float64)
-
-
-class Incumbent(NamedTuple):
-    """A checked solution of the user's model."""
-
-    #: Its objective as the search minimises it, and as the user's model has it.
-    cost: float
-    value: float
-    x: np.ndarray
 
 
 class MILPState:

@@ -1,1 +1,1 @@
-"""All that is done once, before the first branching."""
+"""The driver of the root: presolve, the first LP, cuts and first solutions; and restarts."""

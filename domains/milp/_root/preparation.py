@@ -7,38 +7,38 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from domains.milp._cuts.cliques import strengthen
+from domains.milp._cuts.rounds import CutRounds
 from domains.milp._experience.bases import RootBasis
+from domains.milp._gate import SolutionGate
+from domains.milp._heuristics.first_solution import FirstSolution
+from domains.milp._heuristics.root_dives import dive
+from domains.milp._inputs import Inputs
 from domains.milp._lp.effort import Effort
 from domains.milp._lp.interface import Solved, check_time
+from domains.milp._lp.kernel_choice import first_solver, goes_to_highs, on_best_kernel
+from domains.milp._lp.root_lp import RootLP
 from domains.milp._lp.scaling import scaled_lp
 from domains.milp._lp.sparse_backend import SparseBackend
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.infeasibility import is_plainly_infeasible
 from domains.milp._model.milp import MILP, changed, minimized_cost
-from domains.milp._model.units import better_units, with_fine_tolerances
-from domains.milp._node.integral import solution
+from domains.milp._model.units import better_units
 from domains.milp._node.kernel_makers import maker_for
 from domains.milp._node.maker import StateMaker
-from domains.milp._node.objective import Objective, infeasible_gain
+from domains.milp._node.objective import Incumbent, Objective, infeasible_gain
 from domains.milp._node.relaxation import Relaxation
-from domains.milp._node.state import Incumbent, MILPState
-from domains.milp._root import head_start
-from domains.milp._root.brief import Brief
-from domains.milp._root.cliques.strengthening import strengthen
-from domains.milp._root.cuts.rounds import CutRounds
-from domains.milp._root.diving import dive
-from domains.milp._root.equations import SMALL, Solutions
-from domains.milp._root.first_solution import Finder
-from domains.milp._root.kernel_choice import first_solver, goes_to_highs, on_best_kernel
-from domains.milp._root.lattice import Lattice
-from domains.milp._root.presolve.cutoff import bounded_by_reduced_costs, cutoff_for
-from domains.milp._root.presolve.precision import precision_for
-from domains.milp._root.presolve.reduction import Reduction
-from domains.milp._root.presolve.rounds import Presolver
-from domains.milp._root.root_lp import RootLP
-from domains.milp._root.steps import objective_step
-from domains.milp._root.wide_search import search_wide
+from domains.milp._node.state import MILPState
+from domains.milp._presolve.cutoff import bounded_by_reduced_costs, cutoff_for
+from domains.milp._presolve.precision import precision_for
+from domains.milp._presolve.reduction import Reduction
+from domains.milp._presolve.rounds import Presolver
+from domains.milp._root import compile_ahead
+from domains.milp._root.objective_step import objective_step
 from domains.milp._settings import Settings
+from domains.milp._wide.equations import SMALL, Solutions
+from domains.milp._wide.lattice import Lattice
+from domains.milp._wide.search import search_wide
 from treesearch import TreeSearchError
 
 # The root starts again on a model that loses this share of its columns. Four tighter entries count as one.
@@ -51,13 +51,14 @@ _WARM_SHARE = 0.25
 
 
 class Preparation:
-    def __init__(self, model: MILP, settings: Settings, brief: Brief) -> None:
+    def __init__(self, model: MILP, settings: Settings, inputs: Inputs) -> None:
         if settings.cuts:
-            head_start.arrange()
-        self._settings, self._brief, model = settings, brief, without_noise(model)
+            compile_ahead.arrange()
+        self._settings, self._inputs, model = settings, inputs, without_noise(model)
         # A sub-MIP has the units of the search that it belongs to.
-        self._units = better_units(model) if brief.cutoff is None else None
-        self._original = with_fine_tolerances(model, self._units)
+        self._units = better_units(model) if inputs.cutoff is None else None
+        self._gate = SolutionGate(model, self._units, is_trusting=inputs.cutoff is not None)
+        self._original = self._gate.model
         self._reduction = Reduction.to_units(model, self._units)
         #: The whole model, in the units of the search.
         self._scaled = self._reduction.model
@@ -69,7 +70,7 @@ class Preparation:
         #: Set once nothing is left to search: the least that any solution costs.
         self._final_bound: float | None = None
         self._reported_work, self._is_warm = 0.0, False
-        self.effort = Effort(limit=brief.work)
+        self.effort = Effort(limit=inputs.work)
         self.lp: RootLP | None = None
         #: What the tree is expected to take, once something is known of that.
         self.tree_work = 0.0
@@ -82,7 +83,7 @@ class Preparation:
     def steps(self) -> Iterator[None]:
         """Prepare the root. At each pause, `state` is a root that could be searched, if it has an LP."""
         settings, reduction = self._settings, self._reduction
-        if goes_to_highs(self._original, settings) and self._brief.cutoff is None and self._solve_pure_lp():
+        if goes_to_highs(self._original, settings) and self._inputs.cutoff is None and self._solve_pure_lp():
             return
         if settings.presolve and not is_plainly_infeasible(self._original):
             cutoff = cutoff_for(self._objective, self._to_beat())
@@ -100,7 +101,7 @@ class Preparation:
             yield
             basis = yield from self._approach(model, basis)
         self._solve_first_lp(model, basis)
-        self.offer(self._brief.start)
+        self.offer(self._inputs.start)
         if self._is_wide.any() and (settings.presolve or self._objective.is_dropped) and self._settle_wide():
             return
         # On a large model, `reformulate` and the implied cuts do the same for far less.
@@ -131,7 +132,7 @@ class Preparation:
 
     def offer(self, x: np.ndarray | None) -> None:
         if x is not None:
-            self._keep(solution(self._original, self._objective, x))
+            self._keep(self._solution(x))
 
     def can_restart(self) -> bool:
         is_plain = self._final_bound is None and self._reach is None and not self._objective.is_dropped
@@ -171,7 +172,7 @@ class Preparation:
     @property
     def wants_advice(self) -> bool:
         """Whether the root is to pause for what experience suggests."""
-        return self._brief.advice is not None and (self._is_warm or self.effort.work >= _LONG_ROOT / 2)
+        return self._inputs.advice is not None and (self._is_warm or self.effort.work >= _LONG_ROOT / 2)
 
     @property
     def _lp(self) -> RootLP:
@@ -198,7 +199,7 @@ class Preparation:
         return True
 
     def _presolver(self, cutoff: float) -> Presolver:
-        probing = 1.0 if self._brief.cutoff is None else 0.1
+        probing = 1.0 if self._inputs.cutoff is None else 0.1
         return Presolver(
             effort=self.effort,
             precision=self.precision,
@@ -208,25 +209,25 @@ class Preparation:
         )
 
     def _to_beat(self) -> float:
-        """The cost of the known solution, or else the brief's cutoff."""
+        """The cost of the known solution, or else the inputs's cutoff."""
         if self.known is not None:
             return self.known.cost
-        return math.inf if self._brief.cutoff is None else self._objective.cost_of(self._brief.cutoff)
+        return math.inf if self._inputs.cutoff is None else self._objective.cost_of(self._inputs.cutoff)
 
     def _ceiling(self) -> float:
         return self._objective.ceiling(self._to_beat())
 
     def _remembered_basis(self, model: MILP) -> np.ndarray | None:
-        if self._brief.advice is None or first_solver(model, self._settings, True).name != "sparse":
+        if self._inputs.advice is None or first_solver(model, self._settings, True).name != "sparse":
             return None
-        basis = self._brief.advice.basis(model, self._reduction.columns)
+        basis = self._inputs.advice.basis(model, self._reduction.columns)
         self._is_warm = basis is not None and model.matrix.nnz >= _LARGE_ENTRIES
         return basis
 
     def _approach(self, model: MILP, basis: np.ndarray | None) -> Generator[None, None, np.ndarray | None]:
         """While a large model has no solution, its first LP pauses for improvers. Return the last basis."""
         is_sparse = first_solver(model, self._settings, True).name == "sparse"
-        needs_solution = self._settings.improve and self.known is None and self._brief.start is None
+        needs_solution = self._settings.improve and self.known is None and self._inputs.start is None
         if not (needs_solution and is_sparse and model.matrix.nnz >= _LARGE_ENTRIES):
             return basis
         backend = SparseBackend(scaled_lp(model, self._objective.cost))
@@ -243,7 +244,7 @@ class Preparation:
         lp = self._solved(model, self._objective.cost, basis)
         if lp.solved.bound == -math.inf:
             self._objective = self._objective_of(model, is_dropped=True)
-            self.known = self.known and solution(self._original, self._objective, self.known.x)
+            self.known = self.known and self._objective.valued(self._original, self.known.x)
             lp = self._solved(model, self._objective.cost)
         x, self.lp = lp.solved.x, lp
         if lp.solved.basis is not None and first_solver(model, self._settings, True).name == "sparse":
@@ -253,7 +254,7 @@ class Preparation:
             self._reach = x - distance, x + distance
 
     def _solved(self, model: MILP, cost: np.ndarray, basis: np.ndarray | None = None) -> RootLP:
-        reuses_factors = self._settings.improve or self._brief.cutoff is not None
+        reuses_factors = self._settings.improve or self._inputs.cutoff is not None
         solver = first_solver(model, self._settings, reuses_factors)
         return on_best_kernel(RootLP(model, cost, solver, self.effort, basis), self._settings)
 
@@ -265,7 +266,7 @@ class Preparation:
         x, is_proven = search_wide(
             changed(model, objective=self._objective.cost, maximize=False), near, self.effort
         )
-        found = None if x is None else solution(self._original, self._objective, self._reduction.restore(x))
+        found = None if x is None else self._solution(self._reduction.restore(x))
         self._keep(found)
         if is_proven and (x is None or found is not None):
             self._final_bound = self._to_beat()
@@ -285,16 +286,16 @@ class Preparation:
         if "dive" in self._settings.tighten and lp.solved.x is not None:
             maker = self._maker_for(lp)
             state = maker.root(
-                lp.solved, None, lp_work, math.inf if self._brief.cutoff is None else self._ceiling()
+                lp.solved, None, lp_work, math.inf if self._inputs.cutoff is None else self._ceiling()
             )
             if state._reason is None:
                 found, work = dive(state, maker, self.effort.limit / 4)
                 self._keep(found)
                 self.effort.work += work
         if self._settings.first_solution and not self._objective.is_dropped and lp.needs_branching():
-            finder = Finder(lp, self._maker_for(lp).relaxation, self.known, self._to_beat())
-            self.known = finder.run()
-            if not finder.has_hope and self._to_beat() < math.inf:
+            heuristic = FirstSolution(lp, self._maker_for(lp).relaxation, self.known, self._to_beat())
+            self.known = heuristic.run()
+            if not heuristic.has_hope and self._to_beat() < math.inf:
                 self._final_bound = self._to_beat()
 
     def _is_worth_presolving_again(self) -> bool:
@@ -306,6 +307,9 @@ class Preparation:
             not np.mean(bounded.lower == bounded.upper) < _WORTH_A_RESTART / 2 < np.mean(self._lp.cost != 0)
         )
 
+    def _solution(self, x: np.ndarray) -> Incumbent | None:
+        return self._objective.valued(self._original, self._gate.admit(x))
+
     def _keep(self, found: Incumbent | None) -> None:
         if found is not None and found.cost < self._to_beat():
             self.known = found
@@ -314,7 +318,7 @@ class Preparation:
         step = objective_step(self._scaled, reduction.model, is_wide, self._settings)
         self._reduction, self._objective = reduction, self._objective_of(reduction.model, step)
         self._is_wide, self._maker = is_wide, None
-        self.known = self.known and solution(self._original, self._objective, self.known.x)
+        self.known = self.known and self._objective.valued(self._original, self.known.x)
 
     def _objective_of(self, model: MILP, step: float | None = None, *, is_dropped: bool = False) -> Objective:
         # A difference counts if it does in the user's units or in those of the search.
@@ -327,7 +331,7 @@ class Preparation:
             if lp is not None and lp.solved.x is not None:
                 gain = infeasible_gain(self._objective.cost, model.lower, model.upper, lp.solved.x)
             relaxation = Relaxation(
-                original=self._original,
+                gate=self._gate,
                 model=model,
                 own_rows=len(model.row_lower) if lp is None else lp.own_rows,
                 columns=self._reduction.columns,
@@ -337,7 +341,7 @@ class Preparation:
                 backend=None if lp is None else lp.backend,
                 settings=self._settings,
                 infeasible_gain=gain,
-                is_part=self._brief.cutoff is not None,
+                is_sub_mip=self._inputs.cutoff is not None,
                 reach=self._reach,
             )
             self._maker = lp, maker_for(relaxation)

@@ -6,10 +6,10 @@ import os
 from typing import NamedTuple
 
 from domains.milp._experience.bases import RootBasis
+from domains.milp._inputs import Inputs
 from domains.milp._model.milp import MILP
 from domains.milp._node.maker import StateMaker
 from domains.milp._node.state import MILPState
-from domains.milp._root.brief import Brief
 from domains.milp._root.preparation import Preparation
 from domains.milp._settings import Settings
 from treesearch.plugins import TimeIsUp, seconds_left
@@ -28,8 +28,8 @@ class Root(NamedTuple):
         return not self.hurried and self.process == os.getpid()
 
 
-def prepare(model: MILP, settings: Settings, brief: Brief) -> Root:
-    preparation = Preparation(model, settings, brief)
+def prepare(model: MILP, settings: Settings, inputs: Inputs) -> Root:
+    preparation = Preparation(model, settings, inputs)
     try:
         for _ in preparation.steps():
             pass

@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from domains.milp._lp.completion import complete
-from domains.milp._model.cleaning import without_noise
-from domains.milp._model.feasibility import broken_rows
-from domains.milp._model.milp import MILP, minimized_cost
+from domains.milp._conditions.switches import SWITCH_PREFIX
+from domains.milp._gate import SolutionGate
+from domains.milp._model.feasibility import violated_rows
+from domains.milp._model.milp import MILP
 from domains.milp._model.names import lp_names, mps_names
-from domains.milp._model.switches import SWITCH_PREFIX
-from domains.milp._model.units import better_units, with_fine_tolerances
 from domains.milp._solutions.files import read_solution
 from treesearch import InputError, TreeSearchError, TreeSearchWarning
+from treesearch.plugins import on_the_clock
 
 # Other solvers' solutions miss whole numbers, bounds and rows by up to this. Such misses are mended.
 _SLACK = 1e-5
@@ -32,14 +31,13 @@ def checked_start(model: MILP, start: Mapping[Any, Any] | str | os.PathLike[str]
         raise InputError(f"a start is values by name, or their file; not a {type(start).__name__}")
     whose = f"the start in {start}" if is_file else "the start"
     values = dict(_entries(start)) if isinstance(start, Mapping) else read_solution(start)
-    model, columns = without_noise(model), _columns(model, values)
-    checked = with_fine_tolerances(model, better_units(model))
+    columns = _columns(model, values)
     if strangers := [name for name in values if name not in columns]:
         _warn(f"{whose} has {len(strangers):,} names that the model lacks, such as '{strangers[0]}'")
     given = np.full(len(model.names), np.nan)
     for name in values.keys() & columns.keys():
         given[columns[name]] = values[name]
-    x, fault = _mended(checked, given)
+    x, fault = _mended(SolutionGate.of(model), given)
     if fault is not None:
         _warn(f"{whose} {fault}; the search goes on without it")
     return None if fault else x
@@ -73,9 +71,9 @@ def _columns(model: MILP, values: Mapping[str, float]) -> dict[str, int]:
     return columns
 
 
-def _mended(model: MILP, given: np.ndarray) -> tuple[np.ndarray, str | None]:
+def _mended(gate: SolutionGate, given: np.ndarray) -> tuple[np.ndarray, str | None]:
     """`given` is NaN where it has no value. Also returns what is wrong with it, if anything."""
-    is_missing = np.isnan(given)
+    model, is_missing = gate.model, np.isnan(given)
     x = np.where(model.integer, np.rint(given), given)
     x[is_missing] = 0.0
     lower = np.where(model.integer, np.ceil(model.lower), model.lower)
@@ -87,16 +85,15 @@ def _mended(model: MILP, given: np.ndarray) -> tuple[np.ndarray, str | None]:
     if np.any(x < lower):
         return x, "cannot meet bounds that cross"
     x = _with_switches_set(model, x, is_missing)
-    broken = broken_rows(model, x)
-    if not broken.any():
-        return x, None
+    if (admitted := gate.admit(x)) is not None:
+        return admitted, None
+    broken = violated_rows(model, x)
     activity = model.matrix @ x
     misses = np.maximum(model.row_lower - activity, activity - model.row_upper)
     is_gross = misses > _SLACK * np.maximum(abs(model.matrix) @ np.abs(x), 1.0)
     if (is_missing & ~model.integer).any() or not is_gross.any():
-        with contextlib.suppress(TreeSearchError):
-            cost = minimized_cost(model)
-            if not model.integer.all() and (completed := complete(model, cost, x)) is not None:
+        with contextlib.suppress(TreeSearchError), on_the_clock():
+            if not model.integer.all() and (completed := gate.complete(x)) is not None:
                 return completed, None
     row, others = int(np.argmax(broken)), int(broken.sum()) - 1
     fault = f"breaks row {row + 1} ({_row_text(model, row)}), which comes to {activity[row]:.10g}"
@@ -108,16 +105,18 @@ def _with_switches_set(model: MILP, x: np.ndarray, is_missing: np.ndarray) -> np
     switches = [j for j in np.flatnonzero(is_missing) if model.names[j].startswith(SWITCH_PREFIX)]
     if not switches:
         return x
-    from scipy.optimize import Bounds, LinearConstraint, milp
+    from domains.milp._lp.highs_runs import Status, loaded_highs, run_bounded
 
     part = model.matrix[:, switches]
     rows, rest = np.flatnonzero(np.diff(part.indptr)), model.matrix @ x - part @ x[switches]
     sides = (model.row_lower - rest - _SLACK)[rows], (model.row_upper - rest + _SLACK)[rows]
-    fit = LinearConstraint(part[rows], *sides)
-    found = milp(np.zeros(len(switches)), integrality=1, bounds=Bounds(0, 1), constraints=fit)
-    if found.success:
-        x = x.copy()
-        x[switches] = np.rint(found.x) + 0.0
+    fit = MILP(
+        np.zeros(len(switches)), part[rows], row_lower=sides[0], row_upper=sides[1], upper=1, integer=True
+    )
+    with on_the_clock():
+        if run_bounded(highs := loaded_highs(fit)) == Status.kOptimal:
+            x = x.copy()
+            x[switches] = np.rint(highs.getSolution().col_value) + 0.0
     return x
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_LPSOLSTAT, SCIP_RESULT
 
-from domains.milp._settings import probe_limit, shortlist_size
+from domains.milp._settings import Settings
 from domains.milp.scip._probing import ProbeFailed, SCIPProber, SCIPState
 from treesearch import Brancher, InputError, Policy, TreeSearchWarning
 
@@ -129,7 +129,7 @@ def attach_policy(model: Any, policy: Policy) -> None:
     if policy.kind not in (None, SCIPProber.kind):
         raise InputError(f"the policy is for '{policy.kind}' instances, not for MILPs")
     prober = SCIPProber()
-    prober._probe_iterations = probe_limit(policy.settings.get("probe_iterations", 10))
-    prober.shortlist_size = shortlist_size(policy.settings.get("probe_best", 1))
+    prober._probe_iterations = Settings.of({"probe_iterations": policy.settings.get("probe_iterations", 10)}).probe_iterations
+    prober.shortlist_size = Settings.of({"probe_best": policy.settings.get("probe_best", 1)}).probe_best
     prober._size_histories(max(model.getNVars(), 25_000))  # Variables may still be added.
     _AttachedRule(prober, Brancher.following(policy, prober)).include_in(model)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 import warnings
 from collections.abc import Mapping
@@ -14,11 +13,10 @@ import numpy as np
 from domains.milp._instance import MILPInstance
 from domains.milp._interrupts import stopping_on_interrupt
 from domains.milp._model.cleaning import without_noise
-from domains.milp._model.feasibility import meets_rows
 from domains.milp._model.infeasibility import is_plainly_infeasible
 from domains.milp._model.milp import MILP, changed
-from domains.milp._model.units import better_units, with_fine_tolerances
-from domains.milp._settings import probe_limit, shortlist_size
+from domains.milp._model.units import better_units
+from domains.milp._settings import SETTINGS
 from domains.milp.scip._parameters import checked, new_model
 from domains.milp.scip._probing import Measures, SCIPProber
 from domains.milp.scip._scaling import scaled_for_scip
@@ -61,8 +59,9 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
         self.model = without_noise(model)
         self._scaled = scaled_for_scip(self.model)
         self._given_unit = self._scaled.unit
-        self._probe_iterations = probe_limit(probe_iterations)
-        self.shortlist_size = shortlist_size(probe_best)
+        probing = SETTINGS.checked({"probe_iterations": probe_iterations, "probe_best": probe_best})
+        self._probe_iterations = probing["probe_iterations"]
+        self.shortlist_size = probing["probe_best"]
         self._parameters = checked(scip_settings or {})
         self._size_histories(len(model.names))
 
@@ -186,23 +185,6 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
         feasibility.setParams({name: scip.getParam(name) for name in ("limits/totalnodes", "limits/time")})
         _optimize(feasibility)
         return "unbounded" if feasibility.getNSols() else str(feasibility.getStatus())
-
-    def _with_solution(self, result: Result, x: np.ndarray) -> Result:
-        """Round the integers, and if the rows then object, solve again for the other variables."""
-        model = with_fine_tolerances(self.model, self._scaled.units)
-        x = np.clip(np.where(model.integer, np.rint(x), x), model.lower, model.upper) + 0.0
-        if meets_rows(model, x):
-            objective = math.fsum(model.objective * x) + model.constant
-            return attrs.evolve(
-                result, objective=objective, solution=dict(zip(model.names, x.tolist(), strict=True))
-            )
-        fixed = changed(
-            model,
-            lower=np.where(model.integer, x, model.lower),
-            upper=np.where(model.integer, x, model.upper),
-        )
-        repaired = solve(fixed, settings={"lp": "highs"}, progress=False)
-        return attrs.evolve(result, objective=repaired.objective, solution=repaired.solution)
 
 
 def build(model: MILP, parameters: str | Mapping[str, Any]) -> tuple[Any, list[Any]]:

@@ -10,10 +10,10 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
+from domains.milp._conditions.switches import SemiContinuous, with_switches
 from domains.milp._frontends.assembly import in_final_form
 from domains.milp._frontends.endings import ending_of
 from domains.milp._model.milp import MILP
-from domains.milp._model.switches import SemiContinuous, with_switches
 from domains.milp.solvers._options import in_our_names
 from domains.milp.solvers._recorder import Recorder
 from treesearch import InputError, Result

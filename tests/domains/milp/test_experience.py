@@ -11,7 +11,7 @@ import scipy.sparse
 
 from domains.milp import MILP, MILPDomain, generators, read, write, write_solution
 from domains.milp._experience.advice import Advice
-from domains.milp._improvers import recall
+from domains.milp._heuristics import recall
 from domains.milp._model.milp import changed
 from tests.support import DATA, ROOT, needs_data, random_milp
 from treesearch import InputError, Policy, Result, TreeSearchWarning, remember, solve, tune
@@ -79,8 +79,8 @@ def eager(monkeypatch):
     """Small models are otherwise solved before experience gets a turn."""
     monkeypatch.setattr(recall, "_LEAST_WORK", 0)
     monkeypatch.setattr("domains.milp._root.preparation.Preparation.wants_advice", True)
-    monkeypatch.setattr("domains.milp._root.stages._STAGE_WORK", 0)
-    monkeypatch.setattr("domains.milp._improvers.context._is_long", lambda search, leaf: True)
+    monkeypatch.setattr("domains.milp._root.run._STAGE_WORK", 0)
+    monkeypatch.setattr("domains.milp._heuristics.context._is_long", lambda search, leaf: True)
     monkeypatch.setattr("domains.milp._experience.head_start._LEAST_ENTRIES", 0)
 
 
@@ -235,7 +235,7 @@ def test_tune_reads_solutions_beside_the_training_files(tmp_path, monkeypatch, c
         raise KeyboardInterrupt
 
     monkeypatch.setattr(aimed.AimedTuner, "search", search)
-    monkeypatch.setattr("treesearch.learning._running.errands.TreeSearch.run", _at_once(), raising=True)
+    monkeypatch.setattr("treesearch.learning._running.experiments.TreeSearch.run", _at_once(), raising=True)
     tune(tmp_path, deadline=1, time_limit=600, jobs=1)
     assert [memento["values"].tolist() for memento in brought] == [[1] * 8] * 2
     assert "Passing over" not in caplog.text

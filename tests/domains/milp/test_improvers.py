@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from domains.milp import MILP, MILPDomain, _domain, generators, read
-from domains.milp._improvers import context, first, lp_dives, new_improvers, parts
+from domains.milp._cuts import rounds
+from domains.milp._heuristics import context, first, lp_dives, new_improvers, parts
 from domains.milp._root import preparation, stages
-from domains.milp._root.cuts import rounds
 from tests.domains.milp.root import models, structured
 from tests.support import answers_beside, assert_feasible, scipy_optimum
 from treesearch import TreeSearch, TreeSearchWarning, solve

@@ -7,7 +7,7 @@ import types
 import pytest
 
 import treesearch
-from treesearch._base.digest import digest
+from treesearch._storage.digest import digest
 
 PRELUDE = "import collections, dataclasses, functools, typing, attrs, numpy\n"
 PROGRAMS = {

@@ -10,7 +10,7 @@ import pytest
 
 from tests.support import ROOT
 from treesearch import InputError
-from treesearch._base.digest import digest
+from treesearch._storage.digest import digest
 
 LIBRARY = """
 import ctypes, functools, sys, threading

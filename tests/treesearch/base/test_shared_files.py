@@ -14,11 +14,11 @@ import treesearch
 from domains.milp import generators, write
 from tests.support import ROOT, run_command
 from treesearch import InputError, Policy, TreeSearchWarning, solve
-from treesearch._base import locking
 from treesearch._base.files import write_text
-from treesearch._base.locking import locked
 from treesearch._cli import main
 from treesearch._solving.remember import remember_in_file
+from treesearch._storage import locking
+from treesearch._storage.locking import locked
 
 needs_modes = pytest.mark.skipif(os.name != "posix", reason="needs modes")
 
@@ -131,9 +131,7 @@ def test_saving_waits_for_whoever_holds_the_file(tmp_path, monkeypatch):
 
 def test_a_killed_holder_blocks_nobody(tmp_path):
     path = tmp_path / "policy.json"
-    code = (
-        "import sys\nfrom treesearch._base.locking import locked\nwith locked(sys.argv[1]): input('held\\n')"
-    )
+    code = "import sys\nfrom treesearch._storage.locking import locked\nwith locked(sys.argv[1]): input('held\\n')"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", code, path], cwd=ROOT, **pipes) as holder:
         assert holder.stdout.readline().strip() == b"held"

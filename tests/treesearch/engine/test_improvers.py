@@ -8,7 +8,7 @@ import pytest
 
 from tests.treesearch.learning.tuning.counted import counted_time  # noqa: F401
 from treesearch import Domain, Improver, InputError, Policy, TreeSearch, evaluate, learn, solve, tune
-from treesearch._engine.watch import Standing
+from treesearch._engine.results import Standing
 from treesearch._solving.ticker import progress_line
 from treesearch.plots import plot_progress, tree_dot
 

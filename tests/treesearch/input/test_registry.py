@@ -12,7 +12,7 @@ from tests.support import ROOT, knapsack
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 SCRIPT = """
 import domains.billing, domains.milp
-from treesearch._base.digest import digest
+from treesearch._storage.digest import digest
 print(domains.milp.MILP.__name__, domains.billing.rate(), digest(domains.billing.Bill, ""))
 """
 # An editable install has an import hook that finds our domains even then.

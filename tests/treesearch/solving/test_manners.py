@@ -15,7 +15,7 @@ from tests.support import knapsack, multi_knapsack, scipy_optimum
 from tests.toys import Toy
 from treesearch import Policy, TreeSearchWarning, evaluate, learn, solve, tune
 from treesearch._base import interrupts
-from treesearch._engine.watch import Standing
+from treesearch._engine.results import Standing
 from treesearch._solving import ticker
 from treesearch.learning._strategy import forecast
 

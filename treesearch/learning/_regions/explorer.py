@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, Protocol
 from treesearch._engine.domain import Domain
 from treesearch._engine.node import Node
 from treesearch._engine.scoring import Choice, Scorer
-from treesearch._engine.search import Search
+from treesearch._engine.stepper import Stepper
 from treesearch._errors import TreeSearchError
+from treesearch._solving.solver import Solver
 from treesearch.learning._regions.cell import Cell
 from treesearch.learning._regions.clock import Clock
 from treesearch.learning._regions.study import Job, Path, Piece, Study
@@ -19,13 +20,13 @@ class Cache(Protocol):
     """Whatever keeps the nodes that searches share within a budget."""
 
     def is_due(self, new_nodes: int, sample: Node) -> bool: ...
-    def trim(self, searches: Sequence[Search]) -> None: ...
+    def trim(self, searches: Sequence[Stepper]) -> None: ...
 
 
 class _Fork(NamedTuple):
     path: Path
     cell: Cell
-    search: Search
+    search: Stepper
     #: The branching that made this fork, left until the fork is explored.
     branching: tuple[Node, Choice] | None
 
@@ -41,7 +42,9 @@ class Explorer:
         #: Forks that are still to come, the earliest path on top.
         self._stack: list[_Fork] = []
         #: Searches at their root, kept while later jobs can share their nodes.
-        self._roots: dict[tuple[str, ...], Search] = {}
+        self._roots: dict[tuple[str, ...], Stepper] = {}
+        #: That of the latest search. A domain that `improves` is only ever evaluated at a point of weights.
+        self._solver: Solver | None = None
 
     def advance(self, job: Job, later: list[Job], clock: Clock, refined: dict[Path, list[Piece]]) -> None:
         """Record in `refined` what becomes of the job's pieces, until the clock says to pause."""
@@ -63,17 +66,18 @@ class Explorer:
             stack.pop()
         if not stack:
             root = self._roots.pop(job.rules, None) or self._new_search(job.rules)
-            keep_root &= not self._domain.improves  # It would stop improving once forked.
+            keep_root &= not self._domain.improves  # A solver's run cannot be forked.
             if keep_root:
                 self._roots[job.rules] = root
             stack.append(_Fork((), job.root, root.fork() if keep_root else root, None))
 
-    def _new_search(self, rules: tuple[str, ...]) -> Search:
+    def _new_search(self, rules: tuple[str, ...]) -> Stepper:
         study = self._study
         selection = study.selection or self._domain.selection
-        search = Search(self._domain, self._scorers[rules], selection, keep_tree=callable(study.cost))
-        search.add_waiting_nodes(study.node_cap)
-        return search
+        solver = Solver(self._domain, self._scorers[rules], selection, keep_tree=callable(study.cost))
+        solver.start(study.node_cap)
+        self._solver = solver if self._domain.improves else None
+        return solver.tree
 
     def _explore(self, piece: Piece, job: Job, clock: Clock) -> list[Piece]:
         """The pieces that replace `piece`; none if time ran out on the way to it."""
@@ -100,11 +104,8 @@ class Explorer:
         replaying = len(path) < len(piece.path)
         if branching is not None:
             search.branch(*branching, node_cap)
-        while (
-            (unfinished := search.fathom_to_next_leaf())
-            and search.nodes < node_cap
-            and search.work < work_cap
-        ):
+        has_leaf = search.fathom_to_next_leaf if self._solver is None else self._solver.advance_to_next_leaf
+        while (unfinished := has_leaf()) and search.nodes < node_cap and search.work < work_cap:
             if search.nodes > piece.nodes and not replaying:
                 if search.nodes >= job.ceiling:
                     return self._open_piece(_Fork(path, cell, search, None), piece)
@@ -133,7 +134,7 @@ class Explorer:
         )
 
     def _push_forks(
-        self, path: Path, search: Search, node: Node, parts: list[tuple[Choice, Cell]], first: int
+        self, path: Path, search: Stepper, node: Node, parts: list[tuple[Choice, Cell]], first: int
     ) -> None:
         if first >= len(parts):
             raise _not_repeatable()
@@ -147,7 +148,7 @@ class Explorer:
         cost = self._study.cost_so_far(fork.search.nodes, fork.search.work)
         return Piece(fork.path, fork.cell, max(fork.search.nodes, piece.nodes), max(cost, piece.cost))
 
-    def _final_cost(self, search: Search, finished: bool) -> float:
+    def _final_cost(self, search: Stepper, finished: bool) -> float:
         if callable(self._study.cost):
             return self._study.own_cost(search.result("finished" if finished else "node-limit"))
         return self._study.cost_so_far(search.nodes, search.work)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from treesearch._engine.node import Node
-from treesearch._engine.search import Search
+from treesearch._engine.tree import Tree
 
 _SAMPLE_EVERY = 1024
 
@@ -42,7 +42,7 @@ class NodeCache:
             self._capacity = self._budget * self._samples / self._sampled_bytes
         return self._count > max(self._capacity, 32)
 
-    def trim(self, searches: Sequence[Search]) -> None:
+    def trim(self, searches: Sequence[Tree]) -> None:
         """Keep what the first searches can reach, up to part of the budget, and cut off the rest."""
         seen: set[int] = set()
         self._count = 0

@@ -14,12 +14,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from treesearch._base.digest import digest
 from treesearch._base.files import check_writable, write_atomically
 from treesearch._base.lazy import cached_attribute
 from treesearch._engine.domain import Instance
 from treesearch._engine.rules import resolve_rules
 from treesearch._errors import InputError, TreeSearchWarning
+from treesearch._storage.digest import digest
 from treesearch.learning._regions.cell import Cell, Cut
 from treesearch.learning._regions.partition import Partition
 from treesearch.learning._regions.study import Piece, Study

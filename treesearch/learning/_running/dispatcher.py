@@ -9,22 +9,26 @@ import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from treesearch._engine.domain import Instance
 from treesearch._errors import InputError, TreeSearchError
+from treesearch._workers.pools import Failure, InProcess, Pool, Processes
 from treesearch.learning._regions.cell import Cell
 from treesearch.learning._regions.partition import Partition
 from treesearch.learning._regions.study import Job, Piece, Study
 from treesearch.learning._running.checkpoint import Checkpoint
-from treesearch.learning._running.pools import InProcess, Pool, Processes
+from treesearch.learning._running.experiments import Conditions
 from treesearch.learning._running.progress import Progress
 from treesearch.learning._running.task import Outcome, Task
+from treesearch.learning._running.worker import forget, run_task
 
 _SLICE_SECONDS = 1.0
 # With workers idle, tasks come back sooner so that they can be split.
 _SHORT_SLICE_SECONDS = 0.25
 _REVIEW_SECONDS = 0.1
+_WAIT_SECONDS = 0.5  # After this long without an outcome, the pool and the deadline are looked at.
 _PIECES_PER_TASK = 256
 _ATTEMPTS = 3
 # Starting processes takes about this long, so work that needs less stays in this one.
@@ -67,7 +71,7 @@ class Dispatcher:
         self._may_grow = jobs is None and scheduler is None
         self._pool: Pool = InProcess() if jobs in (None, 1) else Processes(jobs or 1)
         if scheduler is not None:
-            from treesearch.learning._running.cluster import Cluster
+            from treesearch._workers.cluster import Cluster
 
             self._pool = Cluster(scheduler)
 
@@ -109,7 +113,7 @@ class Dispatcher:
             if not running:
                 return False
             try:
-                last_slot, outcome = self._pool.finished.get(timeout=0.5)
+                last_slot, outcome = self._next_outcome()
             except queue.Empty:
                 last_slot = None
                 if self._gives_up_waiting():
@@ -120,33 +124,38 @@ class Dispatcher:
                 waiting.appendleft(rest)
         return True
 
-    def run_errands(self, errands: Sequence[tuple[str, Any]], until: float) -> list[Any]:
-        """Run each errand on its instance, in order; the answer is None for those not begun by `until`."""
-        answers: list[Any] = [None] * len(errands)
-        waiting, running = deque(range(len(errands))), dict[int, int]()
+    def run_experiments(self, experiments: Sequence[tuple[str, Any, Conditions]], until: float) -> list[Any]:
+        """Run each experiment on its instance, in order; the answer is None for those not begun by `until`."""
+        answers: list[Any] = [None] * len(experiments)
+        waiting, running = deque(range(len(experiments))), dict[int, int]()
         while True:
             idle = sorted(set(range(self._pool.size())) - set(running))
             while waiting and idle and (seconds := until - time.monotonic()) > 0:
                 slot, number = idle.pop(0), waiting.popleft()
-                running[slot], (name, errand) = number, errands[number]
-                self._pool.start(
-                    slot, Task(self._run_id + name, self._payload(name), [], 0, seconds, 0, errand)
+                running[slot], (name, experiment, conditions) = number, experiments[number]
+                task = Task(
+                    self._run_id + name, self._payload(name), [], 0, seconds, 0, experiment, conditions
                 )
+                self._pool.start(slot, partial(run_task, task))
             if not running:
                 return answers
-            self.progress.count(len(errands), [*waiting, *running])
+            self.progress.count(len(experiments), [*waiting, *running])
             try:
-                slot, outcome = self._pool.finished.get(timeout=0.5)
+                slot, outcome = self._next_outcome()
             except queue.Empty:
                 if self._gives_up_waiting():
                     return answers
                 continue
             number = running.pop(slot)
-            if self._has_died(errands[number][0], outcome) or outcome is None:
+            if self._has_died(experiments[number][0], outcome) or outcome is None:
                 waiting.appendleft(number)
             else:
-                _raise_failure(errands[number][0], outcome)
+                _raise_failure(experiments[number][0], outcome)
                 answers[number] = outcome.answer
+
+    def _next_outcome(self) -> tuple[int, Outcome | None]:
+        slot, outcome = self._pool.finished.get(timeout=_WAIT_SECONDS)
+        return slot, Outcome([], failure=outcome.cause) if isinstance(outcome, Failure) else outcome
 
     def slots(self) -> int:
         return self._pool.size()
@@ -176,6 +185,7 @@ class Dispatcher:
     def close(self) -> None:
         try:
             self._pool.close()
+            forget()
         finally:
             if self.checkpoint is not None:
                 self.checkpoint.flush()
@@ -200,9 +210,8 @@ class Dispatcher:
             ]
             running[slot] = share, [request for request, _ in batch.values()]
             token, limit = self._run_id + share.instance, self.deadline - time.monotonic()
-            self._pool.start(
-                slot, Task(token, self._payload(share.instance), jobs, seconds, limit, self._cache_bytes)
-            )
+            task = Task(token, self._payload(share.instance), jobs, seconds, limit, self._cache_bytes)
+            self._pool.start(slot, partial(run_task, task))
 
     def _grow(self, instance: str) -> None:
         import loky
@@ -214,7 +223,7 @@ class Dispatcher:
             except InputError as error:
                 logging.getLogger("treesearch").warning("Staying on one core. %s", error)
                 return
-            self._pool.close()
+            forget()
             self._pool = Processes(cores)
 
     def _payload(self, instance: str) -> object:

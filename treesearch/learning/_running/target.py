@@ -12,7 +12,7 @@ TIE = 1e-4
 Steps = Sequence[Sequence[float]]
 
 
-class Run(NamedTuple):
+class Measurement(NamedTuple):
     #: CPU seconds, without compiling or loading.
     seconds: float
     work: float
@@ -47,25 +47,25 @@ class Target(NamedTuple):
     def is_proof(self) -> bool:
         return self.gap is None and self.deadline is None
 
-    def needs_histories(self, ours: Run, theirs: Run) -> bool:
+    def needs_histories(self, ours: Measurement, theirs: Measurement) -> bool:
         """Whether their seconds alone do not tell which did better."""
         if self.deadline is not None:
             return not (ours.is_proved and theirs.is_proved and ours.objective is None)
         return self.gap is not None and not (ours.finished or theirs.finished)
 
-    def levels(self, ours: Run, theirs: Run) -> tuple[float, float]:
+    def levels(self, ours: Measurement, theirs: Measurement) -> tuple[float, float]:
         """Where each stood when the first was stopped: its signed objective, or its gap. Less is better."""
         horizon = min(math.inf if run.finished else run.seconds for run in (ours, theirs))
         first, second = ([v for t, v in self._steps(run) if t <= horizon] for run in (ours, theirs))
         return min(first, default=math.inf), min(second, default=math.inf)
 
-    def seconds_to(self, run: Run, level: float, *, beyond: bool = False) -> float | None:
+    def seconds_to(self, run: Measurement, level: float, *, beyond: bool = False) -> float | None:
         """Until the run was as good as `level`, or better; None if it never was."""
         if math.isfinite(level):
             level += TIE * abs(level) * (-1 if beyond else 1)
         return next((t for t, v in self._steps(run) if (v < level if beyond else v <= level)), None)
 
-    def duel(self, ours: Run, theirs: Run, penalty: float) -> tuple[float, float]:
+    def duel(self, ours: Measurement, theirs: Measurement, penalty: float) -> tuple[float, float]:
         """Seconds that rank the two. Who ends behind is charged its whole time and the `penalty` factor;
         the other, the time until it was ahead of that end. Equals are charged the time to get there.
         """
@@ -81,7 +81,7 @@ class Target(NamedTuple):
             )
         return first, second
 
-    def _steps(self, run: Run) -> list[tuple[float, float]]:
+    def _steps(self, run: Measurement) -> list[tuple[float, float]]:
         if self.deadline is not None:
             return [(seconds, run.sign * objective) for seconds, objective in run.found]
         steps, standing = [], [math.nan, math.nan]

@@ -19,8 +19,9 @@ class Task(NamedTuple):
     #: When to stop even if that loses work.
     limit_seconds: float
     cache_bytes: float
-    #: In place of jobs: something with a method `run(holding, seconds)`.
-    errand: Any = None
+    #: In place of jobs: an experiment, and the conditions to run it under.
+    experiment: Any = None
+    conditions: Any = None
 
 
 class Outcome(NamedTuple):
@@ -29,5 +30,5 @@ class Outcome(NamedTuple):
     seconds: float = 0.0
     failure: str | None = None
     error: BaseException | None = None
-    #: What an errand returned.
+    #: What an experiment returned.
     answer: Any = None

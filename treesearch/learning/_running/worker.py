@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import gc
-import os
 import pickle
-import signal
-import threading
 import time
 import traceback
 from pathlib import Path as FilePath
@@ -19,13 +16,13 @@ from treesearch.learning._regions.explorer import Explorer
 from treesearch.learning._regions.rerunner import Rerunner
 from treesearch.learning._regions.study import Path, Piece
 from treesearch.learning._running.cache import NodeCache
-from treesearch.learning._running.errands import Holding
+from treesearch.learning._running.experiments import LoadedInstance
 from treesearch.learning._running.task import Outcome, Task
 
 #: The last task's explorer by token: one instance, so memory does not grow with their number.
 _kept: dict[str, Explorer | Rerunner] = {}
-#: For errands, which come back to the same instances again and again: the latest ones by token.
-_held: dict[str, Holding] = {}
+#: For experiments, which come back to the same instances again and again: the latest ones by token.
+_held: dict[str, LoadedInstance] = {}
 _MOST_HELD = 24
 # Searches make millions of tuples, and no cycles to collect.
 _GC_THRESHOLD = 100_000
@@ -37,8 +34,8 @@ def run_task(task: Task) -> Outcome:
     clock, thresholds = Clock(task.slice_seconds, task.limit_seconds), gc.get_threshold()
     gc.set_threshold(_GC_THRESHOLD)
     try:
-        if task.errand is not None:
-            answer = task.errand.run(_holding(task), task.limit_seconds)
+        if task.experiment is not None:
+            answer = task.experiment.run(_loaded(task), task.conditions, task.limit_seconds)
             return Outcome(refined, time.monotonic() - started, answer=answer)
         explorer = _kept.pop(task.token, None)
         forget()
@@ -66,11 +63,13 @@ def _unpacked(task: Task) -> Any:
     return pickle.loads(task.payload) if isinstance(task.payload, bytes) else task.payload
 
 
-def _holding(task: Task) -> Holding:
-    holding = _held[task.token] = _held.pop(task.token) if task.token in _held else Holding(*_unpacked(task))
+def _loaded(task: Task) -> LoadedInstance:
+    loaded = _held[task.token] = (
+        _held.pop(task.token) if task.token in _held else LoadedInstance(*_unpacked(task))
+    )
     if len(_held) > _MOST_HELD:
         del _held[next(iter(_held))]
-    return holding
+    return loaded
 
 
 def _new_explorer(task: Task) -> Explorer | Rerunner:
@@ -88,16 +87,3 @@ def _describe(error: Exception) -> str:
         f"{type(error).__name__}: {error} (in {frame.name}, {FilePath(frame.filename).name}, "
         f"line {frame.lineno})"
     )
-
-
-def become_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and exit with it even if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.25)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()

@@ -8,11 +8,11 @@ import attrs
 
 from treesearch._base.table import setting_text
 from treesearch._engine.domain import Instance
+from treesearch.learning._judging.comparing import comparison_of
+from treesearch.learning._judging.runner import Runner
 from treesearch.learning._results import Comparison
-from treesearch.learning._running.errands import Contestant, Timing
-from treesearch.learning._running.target import Run
-from treesearch.learning._tuning.field import Field
-from treesearch.learning._tuning.judging import comparison_of
+from treesearch.learning._running.experiments import Contestant, Timing
+from treesearch.learning._running.target import Measurement
 
 # A run is stopped at this many times the winner's seconds.
 _PATIENCE = 5
@@ -49,15 +49,15 @@ def _difference(value: object, before: object) -> str:
 
 
 def contributions(
-    field: Field, names: Sequence[str], winner: Contestant, forms: Mapping[str, Contestant], until: float
+    runner: Runner, names: Sequence[str], winner: Contestant, forms: Mapping[str, Contestant], until: float
 ) -> dict[str, Comparison]:
     if not forms:
         return {}
-    timing = Timing([winner, *forms.values()], max(until - field.spent, 0.0) / 2, _PATIENCE)
+    timing = Timing([winner, *forms.values()], max(until - runner.spent, 0.0) / 2, _PATIENCE)
     names = names[:_INSTANCES_AT_MOST]
-    pairs: dict[str, dict[str, tuple[list[Run], list[Run]]]] = {label: {} for label in forms}
-    for name, runs in zip(names, field.run([(name, timing) for name in names], until), strict=True):
+    pairs: dict[str, dict[str, tuple[list[Measurement], list[Measurement]]]] = {label: {} for label in forms}
+    for name, runs in zip(names, runner.run([(name, timing) for name in names], until), strict=True):
         for label, run in zip(forms, runs[1:], strict=False):
-            if runs[0] is not None and (runs[0].finished or not field.target.is_proof) and run is not None:
+            if runs[0] is not None and (runs[0].finished or not runner.target.is_proof) and run is not None:
                 pairs[label][name] = [runs[0]], [run]
-    return {label: found for label in forms if (found := comparison_of(pairs[label], field.target))}
+    return {label: found for label in forms if (found := comparison_of(pairs[label], runner.target))}

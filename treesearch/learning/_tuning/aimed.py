@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from treesearch.learning._running.errands import Contestant
+from treesearch.learning._running.experiments import Contestant
 from treesearch.learning._tuning.tuner import CERTAIN, Tuner
 
 _SURVEY_SHARE = 0.25
@@ -25,7 +25,7 @@ class AimedTuner(Tuner):
     _ablation_share = 0.06
 
     def search(self, hints: Sequence[Contestant] = ()) -> None:
-        memory = self._field.memory
+        memory = self._runner.memory
         self._survey(_SURVEY_SHARE, hints)
         self._gather(memory.brought(), self.default, self._after(_GATHERING_SHARE))
         if self._has_experience():
@@ -43,11 +43,11 @@ class AimedTuner(Tuner):
             self._gather(memory.could_improve(), self.leader, end)
 
     def _try_experience(self) -> None:
-        """It is the likeliest gain, so it leads unless it is seen to lose. The jury has the last word."""
-        field, recalling = self._field, attrs.evolve(self.leader, recalls=True)
+        """It is the likeliest gain, so it leads unless it is seen to lose. The validation has the last word."""
+        runner, recalling = self._runner, attrs.evolve(self.leader, recalls=True)
         standings = self._race_experience(self._after(_EXPERIENCE_SHARE))
         self._follow(standings, 0.0)
-        if not any(field.runs(recalling, name) for name in self._course.names):
+        if not any(runner.runs(recalling, name) for name in self._training.names):
             self._lead_with(recalling)
         if self._affordable(until := self._after(_RIVALS_SHARE)) >= _RUNS_PER_CHANGE:
             rivals = [attrs.evolve(rival, recalls=True) for rival in self.rivals.values()]
@@ -55,21 +55,24 @@ class AimedTuner(Tuner):
 
     def _judging_share(self) -> float:
         """The default's runs on the training instances are made already."""
-        field, runs = self._field, _RUNS_PER_UNSEEN * len(self.jury.test) + len(self.jury.train) / 2
-        share = runs * self._course.mean_seconds / field.slots / field.seconds
+        runner, runs = (
+            self._runner,
+            _RUNS_PER_UNSEEN * len(self.validation.test) + len(self.validation.train) / 2,
+        )
+        share = runs * self._training.mean_seconds / runner.slots / runner.seconds
         return min(max(share, _JUDGING_SHARES[0]), _JUDGING_SHARES[1])
 
     def _affordable(self, until: float) -> float:
         """How many of the leader's runs fit in."""
-        return (until - self._field.spent) * self._field.slots / self._course.usual_seconds
+        return (until - self._runner.spent) * self._runner.slots / self._training.usual_seconds
 
     def _race_changes(self, until: float) -> None:
         """As many as can be told apart in the time; then the best, and the best together, on fresh runs."""
-        field, tuning = self._field, self._tuning
-        field.announce("Racing settings")
+        runner, tuning = self._runner, self._tuning
+        runner.announce("Racing settings")
         mixtures = [*tuning.starts, *({rule: 1.0} for rule in tuning.rules if tuning.teacher is None)]
         changes = [*self._variants(), *(attrs.evolve(self.leader, weights=weights) for weights in mixtures)]
-        screened = field.spent + _SCREENING_SHARE * (until - field.spent)
+        screened = runner.spent + _SCREENING_SHARE * (until - runner.spent)
         count = max(int(self._affordable(screened) / _RUNS_PER_CHANGE), 1)
         standings = self._race(changes[:count], screened, _FINALISTS)
         promising = [standing.contestant for standing in standings if standing.score < 0]

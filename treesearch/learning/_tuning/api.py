@@ -21,20 +21,20 @@ from treesearch._errors import InputError, TreeSearchWarning, check_limits
 from treesearch._input.instances import TEST_MARK, check_alike, load_all
 from treesearch._input.overlap import check_unseen
 from treesearch._solving.solve import warn_of_percent
+from treesearch.learning._judging.memory import Memory, starts_of
+from treesearch.learning._judging.runner import NotStored, Runner
+from treesearch.learning._judging.scoreboard import Scoreboard
 from treesearch.learning._regions.study import Study
 from treesearch.learning._results import Comparison, Tuned
 from treesearch.learning._running.dispatcher import Dispatcher
-from treesearch.learning._running.errands import Contestant, Holding, Timing
-from treesearch.learning._running.lessons import Lesson
+from treesearch.learning._running.experiments import Conditions, Contestant, LoadedInstance, Timing
+from treesearch.learning._running.imitation import Imitation
 from treesearch.learning._running.session import make_study, open_session
 from treesearch.learning._running.target import Target
 from treesearch.learning._tuning.aimed import AimedTuner
-from treesearch.learning._tuning.field import Field, NotStored
-from treesearch.learning._tuning.jury import Jury
-from treesearch.learning._tuning.memory import Memory, starts_of
 from treesearch.learning._tuning.outcome import disagreements, tuned_result
-from treesearch.learning._tuning.scoreboard import Scoreboard
 from treesearch.learning._tuning.tuner import Tuner
+from treesearch.learning._tuning.validation import Validation
 
 # Without a test set, one instance in this many is held back for judging; and at least two, for an interval.
 _HELD_BACK_ONE_IN, _FEWEST_JUDGED = 3, 2
@@ -103,12 +103,16 @@ def tune(
         if time_limit >= _WORTH_WORKERS_SECONDS:
             dispatcher.use_all_cores()
 
-        def tuner_on(field: Field) -> Tuner:
-            jury = Jury(field, default, list(train), list(unseen)[:_JUDGED_AT_MOST], held_back=test is None)
-            return (Tuner if target.is_proof else AimedTuner)(field, first, tuning, default, fixed, jury)
+        def tuner_on(runner: Runner) -> Tuner:
+            validation = Validation(
+                runner, default, list(train), list(unseen)[:_JUDGED_AT_MOST], held_back=test is None
+            )
+            return (Tuner if target.is_proof else AimedTuner)(
+                runner, first, tuning, default, fixed, validation
+            )
 
         started_at = started + compile_seconds() - loading
-        field = Field(
+        runner = Runner(
             dispatcher,
             time_limit,
             started_at,
@@ -116,16 +120,16 @@ def tune(
             target=target,
             memory=Memory(*remembered),
         )
-        tuner, interrupted = tuner_on(field), False
+        tuner, interrupted = tuner_on(runner), False
         try:
             with plain_interrupts():
-                tuner.run(_former_leader(field, tuner_on))
+                tuner.run(_former_leader(runner, tuner_on))
         except KeyboardInterrupt:
             interrupted = True
-    for message in disagreements(tuner, field):
+    for message in disagreements(tuner, runner):
         warnings.warn(message, TreeSearchWarning, stacklevel=2)
     tuned = tuned_result(
-        tuner, field, train, study.rules, interrupted=interrupted, seconds=time.monotonic() - started
+        tuner, runner, train, study.rules, interrupted=interrupted, seconds=time.monotonic() - started
     )
     options = {"time_limit": time_limit, **target._asdict(), "experience": None if experience else False}
     options |= {"rules": rules and list(study.rules), "settings": fixed or None}
@@ -168,34 +172,34 @@ def against_default(
     if callable(study.selection) or now + seconds > dispatcher.deadline:
         return None
     _compile_ahead(dispatcher.instances[names[0]], study, None, default)
-    board = Scoreboard(Field(dispatcher, seconds, time.monotonic(), None), default)
+    board = Scoreboard(Runner(dispatcher, seconds, time.monotonic(), None), default)
     learned = Contestant({name: weight for name, weight in weights.items() if weight}, {}, study.selection)
     board.time(names, [learned], seconds)
     board.repeat(names, learned, seconds, enough=0.1)
     return board.compare(names, learned, default)
 
 
-def _former_leader(field: Field, tuner_on: Callable[[Field], Tuner]) -> list[Contestant]:
+def _former_leader(runner: Runner, tuner_on: Callable[[Runner], Tuner]) -> list[Contestant]:
     """Who led, if anyone, when the same call ran under an earlier version of the domain.
 
-    Its steps are replayed on a field of their own, so that none of their timings counts now.
+    Its steps are replayed on a runner of their own, so that none of their timings counts now.
     """
-    dispatcher = field.dispatcher
-    if dispatcher.checkpoint is None or field.plan == 1:
+    dispatcher = runner.dispatcher
+    if dispatcher.checkpoint is None or runner.plan == 1:
         return []
     leaders: list[Contestant] = []
     is_outdated = False
     for former in reversed(dispatcher.checkpoint.formers):  # Each version's run began with the one before.
         try:
-            memory = field.memory.blank()
+            memory = runner.memory.blank()
             tuner = tuner_on(
-                Field(
+                Runner(
                     dispatcher,
-                    field.seconds,
+                    runner.seconds,
                     time.monotonic(),
                     former,
                     replay_only=True,
-                    target=field.target,
+                    target=runner.target,
                     memory=memory,
                 )
             )
@@ -236,7 +240,9 @@ def _split(
 def _compile_ahead(instance: Instance, study: Study, tuning: Tuning | None, default: Contestant) -> None:
     """So that workers find the kernels compiled, and the time limit need not pay for that."""
     with contextlib.suppress(Exception):  # The real run reports it, with the instance's name.
-        holding = Holding(instance, study)
-        Timing([default], _WARM_UP_SECONDS).run(holding, _WARM_UP_SECONDS)
+        loaded = LoadedInstance(instance, study)
+        Timing([default], _WARM_UP_SECONDS).run(loaded, Conditions(), _WARM_UP_SECONDS)
         if tuning is not None:
-            Lesson(default, tuning.rules, tuning.teacher, 2, _WARM_UP_SECONDS).run(holding, _WARM_UP_SECONDS)
+            Imitation(default, tuning.rules, tuning.teacher, 2, _WARM_UP_SECONDS).run(
+                loaded, Conditions(), _WARM_UP_SECONDS
+            )

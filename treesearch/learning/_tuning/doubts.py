@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import statistics
 
+from treesearch.learning._judging.comparing import lead_of, typical_run
+from treesearch.learning._judging.runner import Runner
 from treesearch.learning._results import Comparison
-from treesearch.learning._tuning.field import Field
-from treesearch.learning._tuning.judging import lead_of, typical_run
 from treesearch.learning._tuning.tuner import Tuner
 
 _FEWEST_INSTANCES = 3
@@ -19,32 +19,34 @@ _UNFINISHED_SHARE = 0.25
 _RUNS_IN_A_ROW, _RUNS_IN_ALL = 60, 150
 
 
-def doubt(tuner: Tuner, field: Field) -> str | None:
+def doubt(tuner: Tuner, runner: Runner) -> str | None:
     """What keeps a finished run's verdict from being conclusive, as a clause; None if nothing does."""
-    jury, course, default, winner = tuner.jury, tuner.course, tuner.default, tuner.winner
-    assert course is not None
+    validation, training, default, winner = tuner.validation, tuner.training, tuner.default, tuner.winner
+    assert training is not None
     #: Each comparison that leaves the verdict open, and how many instances there were for it.
     unsettled: list[tuple[Comparison | None, int]] = []
-    everything = len(jury.train) + len(jury.test)
+    everything = len(validation.train) + len(validation.test)
     if winner != default:
-        if _is_thin(judged := jury.board.compare(jury.judged_on, winner, default)):
-            unsettled.append((judged, len(jury.test)))
-    elif jury.challenger is None and (
-        course.is_hard or len(course.raced) < min(len(course.asked), _FEWEST_INSTANCES)
+        if _is_thin(judged := validation.board.compare(validation.judged_on, winner, default)):
+            unsettled.append((judged, len(validation.test)))
+    elif validation.challenger is None and (
+        training.is_hard or len(training.raced) < min(len(training.asked), _FEWEST_INSTANCES)
     ):
         unsettled.append((None, everything))
-    for other in (jury.challenger, *tuner.rivals.values()):
-        if other is None or other == winner or jury.is_barred(other):
+    for other in (validation.challenger, *tuner.rivals.values()):
+        if other is None or other == winner or validation.is_barred(other):
             continue
-        is_rival = other != jury.challenger
-        names = jury.fair_sample(other) if is_rival else [*jury.test, *jury.train]
-        unseen, seen = jury.unseen(other, winner), jury.board.compare(names, other, winner)
+        is_rival = other != validation.challenger
+        names = validation.fair_sample(other) if is_rival else [*validation.test, *validation.train]
+        unseen, seen = validation.unseen(other, winner), validation.board.compare(names, other, winner)
         if winner == default and _is_thin(unseen):
-            unsettled.append((unseen, len(jury.test)))
-        elif (_promises(seen) and (jury.held_back or _promises(unseen))) or (is_rival and _promises(unseen)):
+            unsettled.append((unseen, len(validation.test)))
+        elif (_promises(seen) and (validation.held_back or _promises(unseen))) or (
+            is_rival and _promises(unseen)
+        ):
             unsettled.append((seen, everything))
     if any(_wants_time(*entry) for entry in unsettled):
-        return _too_little_time(tuner, field)
+        return _too_little_time(tuner, runner)
     return "too few instances to tell; more of the same kind would do" if unsettled else None
 
 
@@ -69,15 +71,15 @@ def _wants_time(comparison: Comparison | None, instances: int) -> bool:
     return bool(comparison.ours_stopped or comparison.theirs_stopped)
 
 
-def _too_little_time(tuner: Tuner, field: Field) -> str:
-    names = [*tuner.jury.train, *tuner.jury.test]
-    runs = [typical_run(runs) for name in names if (runs := field.runs(tuner.default, name))]
+def _too_little_time(tuner: Tuner, runner: Runner) -> str:
+    names = [*tuner.validation.train, *tuner.validation.test]
+    runs = [typical_run(runs) for name in names if (runs := runner.runs(tuner.default, name))]
     # A run that was stopped is as likely as not to need as long again.
     seconds = [run.seconds * (1 if run.finished else 2) for run in runs] or [0.0]
     wanted = max(
-        2 * field.seconds,
+        2 * runner.seconds,
         _RUNS_IN_A_ROW * statistics.median(seconds),
-        _RUNS_IN_ALL * statistics.fmean(seconds) / field.slots,
+        _RUNS_IN_ALL * statistics.fmean(seconds) / runner.slots,
         2,
     )
     unit = 10 ** math.floor(math.log10(wanted))

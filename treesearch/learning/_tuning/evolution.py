@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from treesearch.learning._running.errands import Contestant, Counting
-from treesearch.learning._running.target import Run
-from treesearch.learning._tuning.field import Field
+from treesearch.learning._judging.runner import Runner
+from treesearch.learning._running.experiments import Contestant, Counting
+from treesearch.learning._running.target import Measurement
 from treesearch.learning._tuning.mixtures import as_vector, as_weights
-from treesearch.learning._tuning.racing import Course
+from treesearch.learning._tuning.racing import TrainingSet
 
 _POPULATION = 12
 # With fewer generations than the first it gets nowhere. Time for more than the second goes into instances.
@@ -29,8 +29,8 @@ _PRICE_WEIGHT = 10
 
 
 def evolve(
-    field: Field,
-    course: Course,
+    runner: Runner,
+    training: TrainingSet,
     start: Contestant,
     rules: Sequence[str],
     spreads: np.ndarray,
@@ -40,11 +40,13 @@ def evolve(
     """Where the strategy has got to, and sparser forms of that; nothing if time is too short."""
     from cmaes import CMA
 
-    affordable = (until - field.spent) * field.slots / (_POPULATION * course.usual_seconds)
+    affordable = (until - runner.spent) * runner.slots / (_POPULATION * training.usual_seconds)
     mean = as_vector(start.weights, rules) * spreads
     if len(rules) < 2 or affordable < _FEWEST_GENERATIONS or not mean.any():
         return []
-    if field.target.deadline is not None and not course.is_proved:  # Every search then takes the same work.
+    if (
+        runner.target.deadline is not None and not training.is_proved
+    ):  # Every search then takes the same work.
         return []
 
     def contestant(point: np.ndarray) -> Contestant:
@@ -55,15 +57,15 @@ def evolve(
     )
     means: list[np.ndarray] = []
     best_work: dict[str, float] = {}
-    seconds_each = _POPULATION * course.usual_seconds / field.slots
+    seconds_each = _POPULATION * training.usual_seconds / runner.slots
     while (
-        len(means) < _MOST_GENERATIONS and field.spent + seconds_each < until and not strategy.should_stop()
+        len(means) < _MOST_GENERATIONS and runner.spent + seconds_each < until and not strategy.should_stop()
     ):
         generations = max(_WANTED_GENERATIONS - len(means), _FEWEST_GENERATIONS)
-        count = int((until - field.spent) / generations / seconds_each)
-        names = course.next_names(min(max(count, 1), len(course.names), _MOST_INSTANCES))
-        points, before = [strategy.ask() for _ in range(_POPULATION)], field.spent
-        runs = _count(field, names, [contestant(point) for point in points], best_work, until)
+        count = int((until - runner.spent) / generations / seconds_each)
+        names = training.next_names(min(max(count, 1), len(training.names), _MOST_INSTANCES))
+        points, before = [strategy.ask() for _ in range(_POPULATION)], runner.spent
+        runs = _count(runner, names, [contestant(point) for point in points], best_work, until)
         if runs is None:
             break
         works = np.array([[run.work * (2 - run.finished) for run in row] for row in runs])
@@ -72,7 +74,7 @@ def evolve(
             list(zip(points, np.log(works + np.median(works) / 4 + 1e-9).mean(axis=0).tolist(), strict=True))
         )
         means.append(strategy.mean / np.linalg.norm(strategy.mean))
-        seconds_each = (seconds_each + (field.spent - before) / len(names)) / 2
+        seconds_each = (seconds_each + (runner.spent - before) / len(names)) / 2
     if not means:
         return []
     # The mean wanders with the noise of small samples, and averaging takes that out.
@@ -84,16 +86,16 @@ def evolve(
 
 
 def _count(
-    field: Field,
+    runner: Runner,
     names: Sequence[str],
     contestants: Sequence[Contestant],
     best_work: dict[str, float],
     until: float,
-) -> list[list[Run]] | None:
+) -> list[list[Measurement]] | None:
     """The runs by instance and contestant; None if time ran out."""
-    size = math.ceil(len(contestants) / min(math.ceil(3 * field.slots / len(names)), len(contestants)))
+    size = math.ceil(len(contestants) / min(math.ceil(3 * runner.slots / len(names)), len(contestants)))
     usual = float(np.median(list(best_work.values()))) if best_work else math.inf
-    errands = [
+    experiments = [
         (
             name,
             Counting(
@@ -103,7 +105,9 @@ def _count(
         for name in names
         for first in range(0, len(contestants), size)
     ]
-    runs = [run for of_errand in field.run(errands, until) for run in of_errand if run is not None]
+    runs = [
+        run for of_experiment in runner.run(experiments, until) for run in of_experiment if run is not None
+    ]
     if len(runs) < len(names) * len(contestants):
         return None
     return [runs[first : first + len(contestants)] for first in range(0, len(runs), len(contestants))]

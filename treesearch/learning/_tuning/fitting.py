@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from treesearch.learning._running.lessons import Notes
+from treesearch.learning._running.imitation import Observations
 
 # A candidate's share of the teacher's favour goes with its mark over the best one, to this power.
 _SHARPNESS = 4
@@ -19,11 +19,14 @@ _LEAST_USE = 2e-3
 
 
 class Sample:
-    """The nodes of some lessons, with each rule in units of how far it usually spreads within a node."""
+    """The nodes of some imitations, with each rule in units of how far it usually spreads within a node."""
 
-    def __init__(self, lessons: Sequence[Notes]) -> None:
-        scores, marks = np.hstack([n.scores for n in lessons]), np.concatenate([n.marks for n in lessons])
-        self._sizes = np.concatenate([notes.sizes for notes in lessons])
+    def __init__(self, imitations: Sequence[Observations]) -> None:
+        scores, marks = (
+            np.hstack([n.scores for n in imitations]),
+            np.concatenate([n.marks for n in imitations]),
+        )
+        self._sizes = np.concatenate([notes.sizes for notes in imitations])
         self._starts = np.cumsum(self._sizes) - self._sizes
         size = np.abs(scores).max(axis=1)
         scores = scores - self._each(np.add.reduceat(scores, self._starts, axis=1) / self._sizes)
@@ -41,10 +44,10 @@ class Sample:
         self._node_weights = telling / max(telling.sum(), 1)
         self._targets = favour * self._each(self._node_weights / np.maximum(totals, 1e-300))
         self.teaches = bool(telling.any())
-        prices = np.mean([notes.prices for notes in lessons], axis=0)
+        prices = np.mean([notes.prices for notes in imitations], axis=0)
         #: By rule: its work beyond that of the cheapest, as a share of a branching's.
         self.prices = (prices - prices.min()) / (
-            np.mean([n.branching_work for n in lessons]) + prices.min() or 1.0
+            np.mean([n.branching_work for n in imitations]) + prices.min() or 1.0
         )
 
     def _each(self, by_node: np.ndarray) -> np.ndarray:

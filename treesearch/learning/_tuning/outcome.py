@@ -10,33 +10,33 @@ from treesearch._engine.rules import RuleLike, only_rule
 from treesearch._input.descriptions import describe_rules
 from treesearch._input.instances import shared_settings
 from treesearch._input.policy import Policy
+from treesearch.learning._judging.comparing import is_faster, losses, typical_run
+from treesearch.learning._judging.runner import Runner
 from treesearch.learning._results import Tuned
-from treesearch.learning._running.errands import Contestant
-from treesearch.learning._running.target import Run
+from treesearch.learning._running.experiments import Contestant
+from treesearch.learning._running.target import Measurement
 from treesearch.learning._tuning.doubts import doubt
-from treesearch.learning._tuning.field import Field
-from treesearch.learning._tuning.judging import is_faster, losses, typical_run
 from treesearch.learning._tuning.tuner import Tuner
 
 
 def tuned_result(
     tuner: Tuner,
-    field: Field,
+    runner: Runner,
     train: Mapping[str, Instance],
     rules: Mapping[str, RuleLike],
     *,
     interrupted: bool,
     seconds: float,
 ) -> Tuned:
-    jury, winner, default = tuner.jury, tuner.winner, tuner.default
-    challenger = winner if winner != default else jury.challenger or tuner.leader
-    judged, unsure = None, "the run was interrupted" if interrupted else doubt(tuner, field)
-    if jury.has_judged and challenger != default:
-        judged = jury.board.compare(jury.judged_on, challenger, default)
+    validation, winner, default = tuner.validation, tuner.winner, tuner.default
+    challenger = winner if winner != default else validation.challenger or tuner.leader
+    judged, unsure = None, "the run was interrupted" if interrupted else doubt(tuner, runner)
+    if validation.has_judged and challenger != default:
+        judged = validation.board.compare(validation.judged_on, challenger, default)
     against_rivals = {
         label: comparison
         for label, rival in tuner.rivals.items()
-        if rival != winner and (comparison := jury.unseen(winner, rival))
+        if rival != winner and (comparison := validation.unseen(winner, rival))
     }
     speedup, interval = (1.0, (1.0, 1.0)) if winner == tuner.default else (None, None)
     if judged is not None and winner != tuner.default:
@@ -51,7 +51,7 @@ def tuned_result(
         settings=shared_settings(instances),
         rules={name: rule for name, rule in rules.items() if rule != name},
         guess=speedup is None,
-        experience=field.memory.experience_for() if winner.recalls else (),
+        experience=runner.memory.experience_for() if winner.recalls else (),
     )
     return Tuned(
         policy=policy,
@@ -69,18 +69,18 @@ def tuned_result(
         against_best_rule=tuner.best_single and tuner.best_single[1],
         doubt=unsure,
         objection=_objection(tuner, challenger) if winner == default and is_faster(judged) else None,
-        judged_on_all=len(jury.judged_on) > len(jury.test),
+        judged_on_all=len(validation.judged_on) > len(validation.test),
         descriptions=describe_rules(instances[0], winner.weights, rules),
         interrupted=interrupted,
-        notes=tuple(_notes(tuner, field, interrupted, unsure)),
+        notes=tuple(_notes(tuner, runner, interrupted, unsure)),
         seconds=seconds,
-        gap=field.target.gap,
-        deadline=field.target.deadline,
-        runs=_unseen_runs(tuner, field, challenger),
+        gap=runner.target.gap,
+        deadline=runner.target.deadline,
+        runs=_unseen_runs(tuner, runner, challenger),
     )
 
 
-def _unseen_runs(tuner: Tuner, field: Field, challenger: Contestant) -> dict[str, dict[str, Run]]:
+def _unseen_runs(tuner: Tuner, runner: Runner, challenger: Contestant) -> dict[str, dict[str, Measurement]]:
     label = "this policy" if challenger == tuner.winner else "the best challenger"
     ways = {label: challenger} if challenger != tuner.default else {}
     ways |= {"the default": tuner.default} | {name: c for name, c in tuner.rivals.items() if c != challenger}
@@ -88,39 +88,39 @@ def _unseen_runs(tuner: Tuner, field: Field, challenger: Contestant) -> dict[str
         name: {
             way: typical_run(runs)
             for way, contestant in ways.items()
-            if (runs := field.runs(contestant, name))
+            if (runs := runner.runs(contestant, name))
         }
-        for name in tuner.jury.test
+        for name in tuner.validation.test
     }
 
 
-def disagreements(tuner: Tuner, field: Field) -> list[str]:
-    def said(run: Run, contestant: Contestant) -> str:
+def disagreements(tuner: Tuner, runner: Runner) -> list[str]:
+    def said(run: Measurement, contestant: Contestant) -> str:
         figure = run.solutions if run.objective is None else run.objective
         who = "the default" if contestant == tuner.default else _change(tuner, tuner.default, contestant)
         return f"{run.status}{'' if figure is None else f' {figure:.12g}'} with {who}"
 
     return [
         f"The answers disagree on {name}: {said(*first)}, but {said(*second)}. One of them is wrong. "
-        f"All but the default were taken out of the race for such disagreements ({len(field.disputes)})."
-        for name, first, second in field.disputes[:1]
+        f"All but the default were taken out of the race for such disagreements ({len(runner.disputes)})."
+        for name, first, second in runner.disputes[:1]
     ]
 
 
-def _notes(tuner: Tuner, field: Field, interrupted: bool, unsure: str | None) -> list[str]:
-    jury, notes = tuner.jury, disagreements(tuner, field)
+def _notes(tuner: Tuner, runner: Runner, interrupted: bool, unsure: str | None) -> list[str]:
+    validation, notes = tuner.validation, disagreements(tuner, runner)
     if interrupted:
         notes.append("Interrupted: this is the best found so far. With a checkpoint, the same call resumes.")
-    if interrupted and not jury.has_judged:
+    if interrupted and not validation.has_judged:
         notes.append("The test instances were skipped, as the run was stopped first.")
-    elif tuner.course is not None and tuner.course.is_hard and field.target.is_proof:
+    elif tuner.training is not None and tuner.training.is_hard and runner.target.is_proof:
         notes.append(
             "Most instances take too long for this time limit. Raise it, or tune for a gap or a deadline."
         )
     for label, rival in tuner.rivals.items() if not interrupted else ():
-        if field.has_refused(rival):
+        if runner.has_refused(rival):
             notes.append(f"{label} refused an instance, and so could not win.")
-        elif rival != tuner.winner and jury.unseen(tuner.winner, rival) is None:
+        elif rival != tuner.winner and validation.unseen(tuner.winner, rival) is None:
             notes.append(f"Time did not suffice to compare with {label} on unseen instances.")
     if unsure and not interrupted:
         notes.append(f"The verdict is not conclusive: {unsure}.")
@@ -129,8 +129,8 @@ def _notes(tuner: Tuner, field: Field, interrupted: bool, unsure: str | None) ->
 
 def _objection(tuner: Tuner, challenger: Contestant) -> str:
     """Why a challenger that won on the unseen instances was turned down."""
-    seen = tuner.jury.seen(challenger, tuner.default)
-    if seen is None or tuner.jury.is_barred(challenger):
+    seen = tuner.validation.seen(challenger, tuner.default)
+    if seen is None or tuner.validation.is_barred(challenger):
         return "it refused an instance, or gave another answer"
     if seen._lead is not None:
         return f"it ended worse on {len(seen.worse)} of all {len(seen.ours)} instances seen"

@@ -9,12 +9,13 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from treesearch.learning._running.errands import Contestant, Match, Timing
-from treesearch.learning._running.target import Run, Target
-from treesearch.learning._tuning.field import Field
+from treesearch.learning._judging.comparing import UNFINISHED_FACTOR, charged, charges
+from treesearch.learning._judging.runner import Runner
+from treesearch.learning._running.experiments import Contestant, Match, Timing
+from treesearch.learning._running.target import Measurement
 
-# A run is stopped at this many times the leader's seconds on the instance, and then counts this much more.
-_PATIENCE, _UNFINISHED_FACTOR = 2.5, 1.5
+# A run is stopped at this many times the leader's seconds on the instance.
+_PATIENCE = 2.5
 # From this many times the median's seconds on, an instance is too hard to try many contestants on.
 _TOO_HARD = 5
 # In planning, a surveyed run that was stopped counts this many times.
@@ -36,19 +37,19 @@ _RUNS_WHEN_HARD = 80
 _LEAST_SECONDS = 1e-3
 
 
-class Course:
+class TrainingSet:
     """The training instances to run on, and how long they take."""
 
-    def __init__(self, field: Field, names: Sequence[str], default: Contestant, until: float) -> None:
-        seconds, target = max(until - field.spent, 0.0), field.target
+    def __init__(self, runner: Runner, names: Sequence[str], default: Contestant, until: float) -> None:
+        seconds, target = max(until - runner.spent, 0.0), runner.target
         self.cap_seconds = seconds / _SURVEYED_EACH
         if target.deadline is not None:
             self.cap_seconds = min(target.deadline, 2 * self.cap_seconds)
         elif target.gap is not None:  # Runs that are stopped tell something too, so more instances get one.
             self.cap_seconds = min(
-                self.cap_seconds, _EVEN_TIMES * seconds * field.slots / min(len(names), _SURVEYED_ALL)
+                self.cap_seconds, _EVEN_TIMES * seconds * runner.slots / min(len(names), _SURVEYED_ALL)
             )
-        runs = field.run([(name, Timing([default], self.cap_seconds)) for name in names], until, keeps=True)
+        runs = runner.run([(name, Timing([default], self.cap_seconds)) for name in names], until, keeps=True)
         seen = {
             name: run for name, (run, *_) in ((n, r) for n, r in zip(names, runs, strict=True) if r) if run
         }
@@ -68,7 +69,7 @@ class Course:
         if (
             target.gap is not None and self.is_hard
         ):  # Runs are compared on their way, so shorter ones will do.
-            self.cap_seconds = min(self.cap_seconds, field.seconds * field.slots / _RUNS_WHEN_HARD)
+            self.cap_seconds = min(self.cap_seconds, runner.seconds * runner.slots / _RUNS_WHEN_HARD)
             self.usual_seconds = min(self.usual_seconds, self.cap_seconds)
         self.usual_seconds = self.usual_seconds or _LEAST_SECONDS
         self._turns = itertools.cycle(self.names)
@@ -81,7 +82,7 @@ class Course:
         #: The instances that races have asked for, and those on which they got every run in time.
         self.asked, self.raced = set[str](), set[str]()
 
-    def hard_part(self) -> Course:
+    def hard_part(self) -> TrainingSet:
         part = copy.copy(self)
         part.names, part._turns = self.hard_names, itertools.cycle(self.hard_names)
         part.usual_seconds = statistics.fmean(self._surveyed[name] for name in self.hard_names)
@@ -114,8 +115,8 @@ class Standing(NamedTuple):
 
 
 def race(
-    field: Field,
-    course: Course,
+    runner: Runner,
+    training: TrainingSet,
     leader: Contestant,
     others: Sequence[Contestant],
     until: float,
@@ -128,22 +129,22 @@ def race(
         if contestant != leader and all(contestant != standing.contestant for standing in alive):
             alive.append(Standing(contestant, []))
     for rungs_left in range(max(math.ceil(math.log2(max(len(alive), 1) / keep)), 0) + 1, 0, -1):
-        if not alive or field.spent >= until:
+        if not alive or runner.spent >= until:
             break
-        seconds = (until - field.spent) / rungs_left * field.slots
-        is_rerun = _reusable(field, leader, course.names[0]) is None
-        cost = course.usual_seconds * (
+        seconds = (until - runner.spent) / rungs_left * runner.slots
+        is_rerun = _reusable(runner, leader, training.names[0]) is None
+        cost = training.usual_seconds * (
             is_rerun + sum(math.exp(s.score if s.ratios else _USUAL_SPREAD) for s in alive)
         )
-        most = min(2 * len(course.names), _ENOUGH_TIMINGS) // rungs_left
+        most = min(2 * len(training.names), _ENOUGH_TIMINGS) // rungs_left
         if not is_rerun:  # Nor would a second run of the others tell anything new.
-            most = min(most, len(course.names))
-        if field.target.deadline is not None and not course.is_proved:
-            cost = course.usual_seconds * (is_rerun + len(alive))
+            most = min(most, len(training.names))
+        if runner.target.deadline is not None and not training.is_proved:
+            cost = training.usual_seconds * (is_rerun + len(alive))
         count = max(min(int(seconds / cost), most), 1)
-        _run_rung(field, course, leader, alive, count, until)
+        _run_rung(runner, training, leader, alive, count, until)
         alive = [
-            s for s in alive if s.ratios and s.score < 2 * s.doubt and not field.is_disputed(s.contestant)
+            s for s in alive if s.ratios and s.score < 2 * s.doubt and not runner.is_disputed(s.contestant)
         ]
         alive.sort(key=lambda standing: standing.score)
         if rungs_left > 1:
@@ -152,58 +153,41 @@ def race(
 
 
 def _run_rung(
-    field: Field, course: Course, leader: Contestant, alive: list[Standing], count: int, until: float
+    runner: Runner, training: TrainingSet, leader: Contestant, alive: list[Standing], count: int, until: float
 ) -> None:
     """Contestants run right after the leader on the same worker, so that its speed just then cancels."""
-    parts = min(max(field.slots // count, 1), len(alive))
-    heats = [(name, alive[part::parts]) for name in course.next_names(count) for part in range(parts)]
-    known = {name: run for name, _ in heats if (run := _reusable(field, leader, name))}
-    errands: list[tuple[str, Timing | Match]] = []
+    parts = min(max(runner.slots // count, 1), len(alive))
+    heats = [(name, alive[part::parts]) for name in training.next_names(count) for part in range(parts)]
+    known = {name: run for name, _ in heats if (run := _reusable(runner, leader, name))}
+    experiments: list[tuple[str, Timing | Match]] = []
     for name, heat in heats:
         others = [standing.contestant for standing in heat]
         if name in known:
-            cap = min(course.cap_seconds, _PATIENCE * known[name].seconds)
-            errands.append((name, Match(others, cap, [True] * len(others))))
+            cap = min(training.cap_seconds, _PATIENCE * known[name].seconds)
+            experiments.append((name, Match(others, cap, [True] * len(others))))
         else:
-            errands.append((name, Timing([leader, *others], course.cap_seconds, _PATIENCE)))
+            experiments.append((name, Timing([leader, *others], training.cap_seconds, _PATIENCE)))
     answers = [
         ((name, heat), [known[name], *runs] if name in known else runs)
-        for (name, heat), runs in zip(heats, field.run(errands, until), strict=True)
+        for (name, heat), runs in zip(heats, runner.run(experiments, until), strict=True)
     ]
-    course.asked.update(name for name, _ in heats)
-    course.raced.update(name for (name, heat), runs in answers if len(runs) > len(heat))
+    training.asked.update(name for name, _ in heats)
+    training.raced.update(name for (name, heat), runs in answers if len(runs) > len(heat))
     results = [(heat, runs) for (_, heat), runs in answers if runs]
     leading = [run.seconds for _, (run, *_) in results if run]
-    course.usual_seconds = statistics.fmean([course.usual_seconds, *leading])
-    shift = _SHIFT_SHARE * course.usual_seconds
+    training.usual_seconds = statistics.fmean([training.usual_seconds, *leading])
+    shift = _SHIFT_SHARE * training.usual_seconds
     for heat, (first, *runs) in results:
         assert first is not None
         for standing, run in zip(heat, runs, strict=False):
             if run is None:
-                seconds = _PATIENCE * _UNFINISHED_FACTOR * _charged(first), _charged(first)
+                seconds = _PATIENCE * UNFINISHED_FACTOR * charged(first), charged(first)
             else:
-                seconds = charges(field.target, run, first)
+                seconds = charges(runner.target, run, first)
             standing.ratios.append(math.log((seconds[0] + shift) / (seconds[1] + shift)))
 
 
-def _reusable(field: Field, leader: Contestant, name: str) -> Run | None:
+def _reusable(runner: Runner, leader: Contestant, name: str) -> Measurement | None:
     """Towards a gap or a deadline, a long run is too dear to repeat."""
-    runs = [] if field.target.is_proof else field.runs(leader, name)
+    runs = [] if runner.target.is_proof else runner.runs(leader, name)
     return next((run for run in runs if run.seconds >= _LONG_SECONDS), None)
-
-
-def charges(target: Target, ours: Run, theirs: Run) -> tuple[float, float]:
-    """The seconds that each of two runs counts with."""
-    if target.needs_histories(ours, theirs):
-        return target.duel(ours, theirs, _UNFINISHED_FACTOR)
-    return _charged(ours), _charged(theirs)
-
-
-def _charged(run: Run) -> float:
-    """Among runs that were stopped, a narrower gap is better."""
-    if run.finished:
-        return run.seconds
-    gap = 1.0
-    if run.objective is not None and run.bound is not None:
-        gap = min(abs(run.objective - run.bound) / max(abs(run.objective), abs(run.bound), 1e-9), 1.0) ** 0.25
-    return run.seconds * (_UNFINISHED_FACTOR + gap)

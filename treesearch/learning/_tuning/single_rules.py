@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import attrs
 
 from treesearch._engine.rules import only_rule
+from treesearch.learning._judging.runner import Runner
 from treesearch.learning._results import Comparison
-from treesearch.learning._running.errands import Contestant
-from treesearch.learning._tuning.field import Field
-from treesearch.learning._tuning.jury import Jury
-from treesearch.learning._tuning.racing import Course, race
+from treesearch.learning._running.experiments import Contestant
+from treesearch.learning._tuning.racing import TrainingSet, race
+from treesearch.learning._tuning.validation import Validation
 
 # A larger library with a mixture for its default is made of parts, which nobody would use alone.
 _FEW_RULES = 8
@@ -28,15 +28,20 @@ def single_rules(default: Contestant, rules: Sequence[str]) -> list[Contestant]:
 
 
 def against_the_best(
-    field: Field, course: Course, jury: Jury, winner: Contestant, singles: Sequence[Contestant], until: float
+    runner: Runner,
+    training: TrainingSet,
+    validation: Validation,
+    winner: Contestant,
+    singles: Sequence[Contestant],
+    until: float,
 ) -> tuple[Contestant, Comparison | None]:
     """It is chosen on the training instances, and compared with the winner on the unseen ones."""
-    field.announce("Timing each rule alone")
+    runner.announce("Timing each rule alone")
     best, *others = singles
-    standings = race(field, course, best, others, field.spent + _RACE_SHARE * (until - field.spent))
+    standings = race(runner, training, best, others, runner.spent + _RACE_SHARE * (until - runner.spent))
     if standings and standings[0].score < 0:
         best = standings[0].contestant
     if best == winner:
         return best, None
-    jury.board.time(jury.test, [best], until)
-    return best, jury.unseen(winner, best)
+    validation.board.time(validation.test, [best], until)
+    return best, validation.unseen(winner, best)

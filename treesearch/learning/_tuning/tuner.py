@@ -11,17 +11,17 @@ import numpy as np
 
 from treesearch._engine.domain import Instance, Tuning
 from treesearch._engine.rules import AGAINST
+from treesearch.learning._judging.runner import Runner
 from treesearch.learning._results import Comparison
-from treesearch.learning._running.errands import Contestant, Timing
-from treesearch.learning._running.lessons import Lesson, Notes
+from treesearch.learning._running.experiments import Conditions, Contestant, Timing
+from treesearch.learning._running.imitation import Imitation, Observations
 from treesearch.learning._tuning.ablation import contributions, lesser_forms
 from treesearch.learning._tuning.evolution import evolve
-from treesearch.learning._tuning.field import Field
 from treesearch.learning._tuning.fitting import Sample
-from treesearch.learning._tuning.jury import Jury
 from treesearch.learning._tuning.mixtures import as_vector, as_weights
-from treesearch.learning._tuning.racing import Course, Standing, race
+from treesearch.learning._tuning.racing import Standing, TrainingSet, race
 from treesearch.learning._tuning.single_rules import against_the_best, single_rules
+from treesearch.learning._tuning.validation import Validation
 
 # Shares of the time limit: for the survey, and the least and most for judging, and for each rival.
 _SURVEY_SHARE, _JUDGING_SHARES, _RIVAL_SHARE = 0.1, (0.08, 0.4), 0.07
@@ -36,11 +36,11 @@ _ABLATION_SHARE, _SPARE_SHARE = 0.04, 0.02
 # For finding the best single rule, where that is done.
 _SINGLES_SHARE = 0.08
 # Of the time that is left for tuning when each stage starts.
-_SETTINGS_SHARE, _LESSONS_SHARE, _FITS_SHARE, _EVOLUTION_SHARE, _EVOLVED_SHARE = 0.3, 0.15, 0.2, 0.68, 0.4
+_SETTINGS_SHARE, _IMITATIONS_SHARE, _FITS_SHARE, _EVOLUTION_SHARE, _EVOLVED_SHARE = 0.3, 0.15, 0.2, 0.68, 0.4
 _HINTS_SHARE, _EXPERIENCE_SHARE = 0.1, 0.08
-# The second lesson follows the first one's mixture, and so sees the nodes that it will meet.
-_LESSONS = 2
-_INSTANCES_PER_LESSON, _BRANCHINGS_PER_LESSON = 16, 1600
+# The second imitation follows the first one's mixture, and so sees the nodes that it will meet.
+_IMITATIONS = 2
+_INSTANCES_PER_IMITATION, _BRANCHINGS_PER_IMITATION = 16, 1600
 # How many standard errors a contestant must lead by to take the lead, or to be tried together with others.
 _CONVINCING, _PROMISING = 1.0, 0.3
 #: The same, for a change that must not come in by luck.
@@ -58,15 +58,15 @@ class Tuner:
 
     def __init__(
         self,
-        field: Field,
+        runner: Runner,
         instance: Instance,
         tuning: Tuning,
         default: Contestant,
         fixed: Mapping[str, Any],
-        jury: Jury,
+        validation: Validation,
     ) -> None:
         """`fixed` names the settings that the user chose."""
-        self._field, self._instance, self._tuning, self._fixed = field, instance, tuning, fixed
+        self._runner, self._instance, self._tuning, self._fixed = runner, instance, tuning, fixed
         self.default = self.leader = default
         self.rivals = {
             label: Contestant(default.weights, settings)
@@ -74,63 +74,63 @@ class Tuner:
             if not fixed
         }
         self.contributions: dict[str, Comparison] = {}
-        self._singles = single_rules(default, tuning.rules) if field.plan > 2 else []
+        self._singles = single_rules(default, tuning.rules) if runner.plan > 2 else []
         self._singles_share = _SINGLES_SHARE * (len(self._singles) > 1)
         #: The fastest rule by itself, and the winner against that.
         self.best_single: tuple[Contestant, Comparison | None] | None = None
-        self.jury = jury
-        self.course: Course | None = None
+        self.validation = validation
+        self.training: TrainingSet | None = None
         #: The leaders so far but the default and other solvers, the latest first.
         self.leaders: list[Contestant] = []
         self._best_rival: Contestant | None = None
 
     def run(self, hints: Sequence[Contestant] = ()) -> None:
         """The attributes are valid at any moment. `hints` led under an earlier version of the domain."""
-        field = self._field
+        runner = self._runner
         self.search(hints)
-        end = field.seconds * (1 - _SPARE_SHARE - self._ablation_share)
-        judged_by = end - self._singles_share * field.seconds
-        self.jury.run(self.leaders[:_LEADERS_IN_FINAL], self.rivals, self._course, judged_by)
+        end = runner.seconds * (1 - _SPARE_SHARE - self._ablation_share)
+        judged_by = end - self._singles_share * runner.seconds
+        self.validation.run(self.leaders[:_LEADERS_IN_FINAL], self.rivals, self._training, judged_by)
         if self._singles_share and self.winner != self.default:
             self.best_single = against_the_best(
-                field, self._course, self.jury, self.winner, self._singles, end
+                runner, self._training, self.validation, self.winner, self._singles, end
             )
         if self.winner not in (self.default, *self.rivals.values()):
-            field.announce("Measuring what each part contributed")
+            runner.announce("Measuring what each part contributed")
             usual = self.rivals.get(self.rival_behind(self.winner) or "", self.default)
             forms, end = lesser_forms(self.winner, usual, self._instance), 1 - _SPARE_SHARE
             self.contributions = contributions(
-                field, self._course.names, self.winner, forms, end * field.seconds
+                runner, self._training.names, self.winner, forms, end * runner.seconds
             )
 
     def search(self, hints: Sequence[Contestant] = ()) -> None:
         """The stages before the final."""
-        field = self._field
-        course = self._survey(_SURVEY_SHARE, hints)
-        if field.plan > 2:
-            self._gather(field.memory.brought(), self.default, self._after(_EXPERIENCE_SHARE))
+        runner = self._runner
+        training = self._survey(_SURVEY_SHARE, hints)
+        if runner.plan > 2:
+            self._gather(runner.memory.brought(), self.default, self._after(_EXPERIENCE_SHARE))
             if self._has_experience():
                 self._follow(self._race_experience(self._after(_EXPERIENCE_SHARE)), CERTAIN)
         self._race_settings(self._after(_SETTINGS_SHARE), is_last=False)
         self._improve_weights()
-        if field.plan > 1 and course.hard_share >= _HARD_SHARE and not course.is_hard:
-            self._course = course.hard_part()
+        if runner.plan > 1 and training.hard_share >= _HARD_SHARE and not training.is_hard:
+            self._training = training.hard_part()
         self._race_settings(self._end, is_last=True)
-        self._course = course
+        self._training = training
 
-    def _survey(self, share: float, hints: Sequence[Contestant]) -> Course:
+    def _survey(self, share: float, hints: Sequence[Contestant]) -> TrainingSet:
         """Time the default, and from that plan when the search must end."""
-        field = self._field
-        field.announce("Timing the default")
+        runner = self._runner
+        runner.announce("Timing the default")
         # Reading large files can take much of the time limit. Earlier plans did not allow for that.
-        seconds = field.seconds - field.spent * (field.plan > 2)
-        until = field.spent + share * seconds
-        self._course = self.course = Course(field, self.jury.train, self.default, until)
+        seconds = runner.seconds - runner.spent * (runner.plan > 2)
+        until = runner.spent + share * seconds
+        self._training = self.training = TrainingSet(runner, self.validation.train, self.default, until)
         judging = self._judging_share() + _RIVAL_SHARE * len(self.rivals) + self._singles_share
-        self._end = field.seconds * (1 - _SPARE_SHARE - self._ablation_share - judging)
-        self._end += (field.seconds - seconds) * (_SPARE_SHARE + self._ablation_share + judging)
+        self._end = runner.seconds * (1 - _SPARE_SHARE - self._ablation_share - judging)
+        self._end += (runner.seconds - seconds) * (_SPARE_SHARE + self._ablation_share + judging)
         self._follow(self._race(hints, self._after(_HINTS_SHARE)))
-        return self._course
+        return self._training
 
     def rival_behind(self, contestant: Contestant) -> str | None:
         """The other solver that it hands the work to, if it does."""
@@ -139,31 +139,31 @@ class Tuner:
 
     @property
     def winner(self) -> Contestant:
-        """The jury's choice; or before that is made, the leader."""
-        winner = self.jury.winner if self.jury.has_judged else self.leader
-        return self.default if self._field.is_disputed(winner) else winner
+        """The validation's choice; or before that is made, the leader."""
+        winner = self.validation.winner if self.validation.has_judged else self.leader
+        return self.default if self._runner.is_disputed(winner) else winner
 
     def _judging_share(self) -> float:
-        field, course, tests = self._field, self._course, len(self.jury.test)
+        runner, training, tests = self._runner, self._training, len(self.validation.test)
         least, most = _JUDGING_SHARES
-        runs, seconds = _RUNS_PER_UNSEEN * tests, course.usual_seconds
-        if field.plan == 1:
+        runs, seconds = _RUNS_PER_UNSEEN * tests, training.usual_seconds
+        if runner.plan == 1:
             most = _FIRST_PLAN_JUDGING_SHARE
         else:
-            runs, seconds = runs + _RUNS_PER_TRAINING * len(self.jury.train), course.mean_seconds
-        return float(np.clip(runs * seconds / min(field.slots, tests) / field.seconds, least, most))
+            runs, seconds = runs + _RUNS_PER_TRAINING * len(self.validation.train), training.mean_seconds
+        return float(np.clip(runs * seconds / min(runner.slots, tests) / runner.seconds, least, most))
 
     def _after(self, share: float) -> float:
-        return self._field.spent + share * (self._end - self._field.spent)
+        return self._runner.spent + share * (self._end - self._runner.spent)
 
     def _race(self, others: Sequence[Contestant], until: float, keep: int = 1) -> list[Standing]:
-        return race(self._field, self._course, self.leader, others, until, keep=keep)
+        return race(self._runner, self._training, self.leader, others, until, keep=keep)
 
     def _follow(self, standings: Sequence[Standing], errors: float = _CONVINCING) -> None:
         if standings and standings[0].is_ahead(errors):
             gain = float(np.exp(-np.mean(standings[0].ratios)))
-            if self._field.target.deadline is None:
-                self._course.usual_seconds /= gain
+            if self._runner.target.deadline is None:
+                self._training.usual_seconds /= gain
             self._lead_with(standings[0].contestant)
 
     def _lead_with(self, leader: Contestant) -> None:
@@ -173,33 +173,33 @@ class Tuner:
 
     def _gather(self, names: Sequence[str], contestant: Contestant, until: float) -> None:
         """One run on each of these instances, as long as the time allows, for its solution."""
-        field, gap = self._field, self._field.target.gap
+        runner, gap = self._runner, self._runner.target.gap
         if names:
-            field.announce("Gathering solutions")
-            seconds = max(until - field.spent, 0.0) / math.ceil(len(names) / field.slots)
-            errands = [(name, Timing([contestant], seconds)) for name in names]
-            field.gather(errands, until + seconds, gap and _GATHERING_GAP_SHARE * gap)
+            runner.announce("Gathering solutions")
+            seconds = max(until - runner.spent, 0.0) / math.ceil(len(names) / runner.slots)
+            experiments = [(name, Timing([contestant], seconds)) for name in names]
+            runner.gather(experiments, until + seconds, gap and _GATHERING_GAP_SHARE * gap)
 
     def _has_experience(self) -> bool:
-        field, name = self._field, self._course.names[0]
-        experience = field.memory.experience_for(name)
-        return bool(experience) and field.dispatcher.instances[name].recalling(experience) is not None
+        runner, name = self._runner, self._training.names[0]
+        experience = runner.memory.experience_for(name)
+        return bool(experience) and runner.dispatcher.instances[name].recalling(experience) is not None
 
     def _race_experience(self, until: float) -> list[Standing]:
-        self._field.announce("Trying experience")
+        self._runner.announce("Trying experience")
         return self._race([attrs.evolve(self.leader, recalls=True)], until)
 
     def _race_settings(self, until: float, *, is_last: bool) -> None:
         """Try each change alone, and then the promising ones together."""
-        field, rivals = self._field, list(self.rivals.values())
-        field.announce("Racing settings")
+        runner, rivals = self._runner, list(self.rivals.values())
+        runner.announce("Racing settings")
         others = list(self._variants())
         if is_last:
             others += [self.default, *filter(None, [self._best_rival])]
         else:
             starts = [*self._tuning.starts, *(single.weights for single in self._singles)]
             others += rivals + [attrs.evolve(self.leader, weights=weights) for weights in starts]
-        standings = self._race(others, field.spent + 0.65 * (until - field.spent), _FINALISTS)
+        standings = self._race(others, runner.spent + 0.65 * (until - runner.spent), _FINALISTS)
         promising = [standing.contestant for standing in standings if standing.is_ahead(_PROMISING)]
         # Another solver has nothing to tune, so it waits for the last race.
         self._best_rival = next((contestant for contestant in promising if contestant in rivals), None)
@@ -240,11 +240,11 @@ class Tuner:
             yield combined
 
     def _improve_weights(self) -> None:
-        field, rules = self._field, list(self._tuning.rules)
-        field.announce("Fitting weights")
-        until = self._after(_LESSONS_SHARE if self._tuning.teacher is not None else _LESSONS_SHARE / 4)
-        learned = field.step(
-            ["lessons", self.leader.plain(), rules], lambda: self._take_lessons(rules, until)
+        runner, rules = self._runner, list(self._tuning.rules)
+        runner.announce("Fitting weights")
+        until = self._after(_IMITATIONS_SHARE if self._tuning.teacher is not None else _IMITATIONS_SHARE / 4)
+        learned = runner.step(
+            ["lessons", self.leader.plain(), rules], lambda: self._take_imitations(rules, until)
         )
         if learned is None:
             return
@@ -258,11 +258,11 @@ class Tuner:
         used = {name.removeprefix(AGAINST) for weights in (start.weights, *fits) for name in weights}
         # Without a teacher to tell which rules matter, the strategy must try them all.
         places = [place for place, rule in enumerate(rules) if spreads[place] and (rule in used or not fits)]
-        field.announce("Improving weights")
+        runner.announce("Improving weights")
         scales, charges = np.array(spreads)[places], np.array(prices)[places]
         evolved = evolve(
-            field,
-            self._course,
+            runner,
+            self._training,
             start,
             [rules[p] for p in places],
             scales,
@@ -271,18 +271,20 @@ class Tuner:
         )
         self._follow(self._race(evolved, self._after(_EVOLVED_SHARE)))
 
-    def _take_lessons(self, rules: list[str], until: float) -> list[Any] | None:
+    def _take_imitations(self, rules: list[str], until: float) -> list[Any] | None:
         """Each rule's spread and price, and the teacher's mixtures; None if nothing branches."""
-        field, teacher = self._field, self._tuning.teacher
+        runner, teacher = self._runner, self._tuning.teacher
         pupil, notes, sample, fits = self.leader, [], None, []
-        lessons, seconds = _LESSONS if teacher is not None else 1, until - field.spent
-        for number in range(1, lessons + 1):
-            names = self._course.names[:: 1 if number % 2 else -1][:_INSTANCES_PER_LESSON]
-            share = seconds / lessons * min(field.slots / len(names), 1.0)
-            lesson = Lesson(pupil, rules, teacher, _BRANCHINGS_PER_LESSON // len(names), share)
-            end = field.moment(field.spent + seconds * number / lessons)
-            answers = field.dispatcher.run_errands([(name, lesson) for name in names], end)
-            notes += [answer for answer in answers if isinstance(answer, Notes)]
+        imitations, seconds = _IMITATIONS if teacher is not None else 1, until - runner.spent
+        for number in range(1, imitations + 1):
+            names = self._training.names[:: 1 if number % 2 else -1][:_INSTANCES_PER_IMITATION]
+            share = seconds / imitations * min(runner.slots / len(names), 1.0)
+            imitation = Imitation(pupil, rules, teacher, _BRANCHINGS_PER_IMITATION // len(names), share)
+            end = runner.moment(runner.spent + seconds * number / imitations)
+            answers = runner.dispatcher.run_experiments(
+                [(name, imitation, Conditions()) for name in names], end
+            )
+            notes += [answer for answer in answers if isinstance(answer, Observations)]
             if notes and (sample := Sample(notes)).teaches and sample.spreads.any():
                 fits = [as_weights(vector, rules) for vector in sample.mixtures() if vector.any()]
                 pupil = attrs.evolve(pupil, weights=fits[0]) if fits else pupil

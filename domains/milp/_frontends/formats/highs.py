@@ -9,8 +9,8 @@ from pathlib import Path
 import attrs
 import scipy.sparse
 
+from domains.milp._conditions.switches import Condition, ConditionError, with_switches
 from domains.milp._model.milp import MILP, NEGLIGIBLE
-from domains.milp._model.switches import Condition, ConditionError, with_switches
 from treesearch import InputError
 
 

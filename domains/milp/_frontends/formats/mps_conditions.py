@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 
+from domains.milp._conditions.switches import Condition, Indicator, OrderedSet, SemiContinuous
 from domains.milp._frontends.formats.numbers import is_number, parse_number
-from domains.milp._model.switches import Condition, Indicator, OrderedSet, SemiContinuous
 from treesearch import InputError
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse
 
+from domains.milp._conditions.switches import OrderedSet
 from domains.milp._frontends.formats.numbers import parse_number
 from domains.milp._model.milp import MILP
-from domains.milp._model.switches import OrderedSet
 from treesearch import InputError
 from treesearch.plugins import read_text
 

@@ -11,7 +11,7 @@ import pytest
 
 from domains.csp import CSP, CSPDomain
 from treesearch import InputError, TreeSearch, TreeSearchWarning, solve
-from treesearch._base.digest import digest
+from treesearch._storage.digest import digest
 
 RELATIONS = {"<": operator.lt, "<=": operator.le, "==": operator.eq, "!=": operator.ne, ">=": operator.ge}
 

@@ -10,7 +10,7 @@ import pytest
 
 from domains.csp import CSP, CSPDomain
 from treesearch import InputError, TreeSearch, solve
-from treesearch._base.digest import digest
+from treesearch._storage.digest import digest
 
 
 def stock(days, amounts, most):

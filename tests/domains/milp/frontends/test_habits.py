@@ -17,8 +17,8 @@ import scipy.optimize
 import domains.milp.solvers.pyomo  # noqa: F401
 import treesearch
 from domains.milp import milp
+from domains.milp._conditions.switches import with_switches
 from domains.milp._frontends.formats.nl import read_nl
-from domains.milp._model.switches import with_switches
 from domains.milp.solvers.pulp import TreeSearchSolver as PulpSolver
 from tests.domains.milp.frontends.libraries import (
     in_cvxpy,

@@ -13,8 +13,8 @@ import scipy.optimize
 
 import domains.milp.solvers.pyomo  # noqa: F401
 from domains.milp import MILP, milp, read, write
+from domains.milp._conditions.switches import Indicator, OrderedSet, SemiContinuous, with_switches
 from domains.milp._model.milp import changed
-from domains.milp._model.switches import Indicator, OrderedSet, SemiContinuous, with_switches
 from domains.milp.solvers.pulp import TreeSearchSolver
 from tests.domains.milp.frontends.libraries import add_pulp_set, in_highspy, pulp_ending, pulp_variable
 from tests.support import scipy_optimum

@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse
 
 from domains.milp import MILP, MILPDomain, generators
-from domains.milp._root.cliques.conflicts import Conflicts
+from domains.milp._cuts.conflicts import Conflicts
 from tests.support import assert_feasible, assert_regions_repeat, brute_force, scipy_optimum
 from treesearch import landscape, solve
 

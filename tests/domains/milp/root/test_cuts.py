@@ -6,12 +6,12 @@ import scipy.optimize
 import scipy.sparse
 
 from domains.milp import MILP, MILPDomain, read
+from domains.milp._cuts import separation
+from domains.milp._cuts.pool import WIDEST_RANGE, new_pool
+from domains.milp._cuts.separation import separate
 from domains.milp._lp.effort import Effort
-from domains.milp._root.cuts import separation
-from domains.milp._root.cuts.pool import WIDEST_RANGE, new_pool
-from domains.milp._root.cuts.separation import separate
-from domains.milp._root.matrix import with_rows
-from domains.milp._root.root_lp import RootLP, Solver
+from domains.milp._lp.root_lp import RootLP, Solver
+from domains.milp._model.matrix import with_rows
 from domains.milp._settings import CUTS
 from tests.domains.milp.root import models
 from tests.support import DATA, needs_data, scipy_optimum

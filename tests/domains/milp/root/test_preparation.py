@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from domains.milp import MILP, MILPDomain, from_cvxpy, read, write
-from domains.milp._root import head_start
-from domains.milp._root.cuts import rounds as cut_rounds
+from domains.milp._cuts import rounds as cut_rounds
 from domains.milp._settings import ROOT_CHOICES, ROOT_DEFAULTS, Settings
 from tests.domains.milp.root import models
 from tests.support import LINEAR, answers, assert_feasible, assert_regions_repeat, scipy_optimum

@@ -8,10 +8,10 @@ import pytest
 from domains.milp import MILP, MILPDomain
 from domains.milp._lp.effort import Effort
 from domains.milp._model.networks import has_whole_optimum
-from domains.milp._root.presolve.literals import with_merged_sets
-from domains.milp._root.presolve.precision import precision_for
-from domains.milp._root.presolve.reduction import Reduction
-from domains.milp._root.presolve.rounds import Presolver
+from domains.milp._presolve.literals import with_merged_sets
+from domains.milp._presolve.precision import precision_for
+from domains.milp._presolve.reduction import Reduction
+from domains.milp._presolve.rounds import Presolver
 from tests.domains.milp.root import models, structured
 from tests.support import assert_feasible, scipy_optimum
 from treesearch import solve

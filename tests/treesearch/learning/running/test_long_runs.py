@@ -124,10 +124,10 @@ def test_tune_on_a_scheduler(scheduler):
     from distributed import Client
 
     def count_nodes():
-        from treesearch.learning._running import errands
+        from treesearch.learning._running import experiments
 
-        timed = errands._timed
-        errands._timed = lambda *arguments: (run := timed(*arguments))._replace(seconds=run.nodes / 10)
+        timed = experiments._timed
+        experiments._timed = lambda *arguments: (run := timed(*arguments))._replace(seconds=run.nodes / 10)
 
     with Client(scheduler, set_as_default=False) as client:
         client.run(count_nodes)
@@ -159,7 +159,7 @@ def test_learning_goes_on_after_every_dask_worker_was_gone(tmp_path, expected):
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
-    monkeypatch.setattr("treesearch.learning._running.cluster._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("treesearch._workers.cluster._CONNECT_SECONDS", 1)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="cannot reach a Dask scheduler at tcp://127"):

@@ -6,7 +6,7 @@ import pytest
 
 from treesearch._base import compiled
 from treesearch._solving.external import ExternalSearch
-from treesearch.learning._running import errands
+from treesearch.learning._running import experiments
 
 #: What a look at the clock costs. A search looks once for each branching.
 TICK = 3e-5
@@ -27,7 +27,7 @@ CLOCK = CountedClock()
 @pytest.fixture
 def counted_time(monkeypatch):
     """Every clock of this process moves only when it is read, or when a test adds to `CLOCK.now`."""
-    solve = errands._solve
+    solve = experiments._solve
 
     def charged(instance, *limits):
         result = solve(instance, *limits)
@@ -38,6 +38,6 @@ def counted_time(monkeypatch):
     CLOCK.now, CLOCK.tick = 0.0, TICK
     for name in ("monotonic", "perf_counter", "process_time", "thread_time"):
         monkeypatch.setattr(time, name, CLOCK.read)
-    monkeypatch.setattr(errands, "_solve", charged)
+    monkeypatch.setattr(experiments, "_solve", charged)
     monkeypatch.setattr(compiled._compiling, "spells", (0.0, None))
     return CLOCK

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from treesearch.learning._running.lessons import Notes
+from treesearch.learning._judging.comparing import ratio_of_totals
+from treesearch.learning._running.imitation import Observations
 from treesearch.learning._tuning.fitting import Sample
-from treesearch.learning._tuning.judging import ratio_of_totals
 from treesearch.learning._tuning.mixtures import as_vector, as_weights
 
 
@@ -11,7 +11,7 @@ def planted(prices):
     """The teacher mixes three of five rules. One of the others is noise, and one never varies."""
     scores = np.random.default_rng(0).normal(size=(5, 4000)) * [[1], [1e6], [1], [1], [0]]
     marks = np.exp(np.array([0.4, -0.2e-6, 0.1, 0, 0]) @ scores)
-    return Sample([Notes(scores, marks, np.full(400, 10), np.array(prices, float), 10.0)]).mixtures()
+    return Sample([Observations(scores, marks, np.full(400, 10), np.array(prices, float), 10.0)]).mixtures()
 
 
 def test_the_fit_finds_planted_weights_at_any_scale_and_drops_useless_rules():

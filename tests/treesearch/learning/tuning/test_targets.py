@@ -8,8 +8,8 @@ from tests.support import multi_knapsack
 from tests.treesearch.learning.tuning.counted import CLOCK, counted_time  # noqa: F401
 from treesearch import Domain, InputError, Policy, Tuning, solve, tune
 from treesearch._cli.output import tuned_json
-from treesearch.learning._running.target import Run, Target
-from treesearch.learning._tuning.judging import comparison_of, is_faster
+from treesearch.learning._judging.comparing import comparison_of, is_faster
+from treesearch.learning._running.target import Measurement, Target
 
 pytestmark = pytest.mark.usefixtures("counted_time")
 TICK = 0.01
@@ -126,7 +126,7 @@ def test_a_checkpoint_holds_the_experience_and_tells_targets_apart(tmp_path, mon
     options = {"time_limit": 10, "jobs": 1, "checkpoint": tmp_path}
     first = tune(slopes(Remembering), deadline=0.1, **options)
     assert tune(slopes(Remembering), gap=0.5, **options).against_default != first.against_default
-    monkeypatch.setattr("treesearch.learning._running.dispatcher.Dispatcher.run_errands", pytest.fail)
+    monkeypatch.setattr("treesearch.learning._running.dispatcher.Dispatcher.run_experiments", pytest.fail)
     again = tune(slopes(Remembering), deadline=0.1, **options)
     assert again.speedup == first.speedup and again.policy.experience == first.policy.experience != ()
 
@@ -160,7 +160,7 @@ def test_a_target_needs_an_objective():
 
 
 def until_deadline(*found):
-    return [Run(2.0, 0, 0, "limit", found[-1][1] if found else None, None, None, True, found)]
+    return [Measurement(2.0, 0, 0, "limit", found[-1][1] if found else None, None, None, True, found)]
 
 
 def test_an_early_poor_solution_does_not_beat_a_later_good_one():
@@ -192,7 +192,11 @@ def test_a_time_limit_that_reading_uses_up_still_gives_a_verdict(target):
 @pytest.mark.parametrize(("gain", "is_proven"), [(25, True), (0.1, False)])
 def test_at_a_deadline_large_gains_outweigh_nearly_as_many_small_losses(gain, is_proven):
     def ending_on(objective):
-        return [Run(2.0, 1.0, 1, "limit", objective, 0.0, None, has_arrived=True, found=[(1.0, objective)])]
+        return [
+            Measurement(
+                2.0, 1.0, 1, "limit", objective, 0.0, None, has_arrived=True, found=[(1.0, objective)]
+            )
+        ]
 
     ours = [100 - gain] * 7 + [100.1] * 5
     timings = {str(k): (ending_on(value), ending_on(100)) for k, value in enumerate(ours)}

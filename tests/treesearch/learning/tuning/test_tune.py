@@ -10,7 +10,7 @@ from tests.toys import Needle, VersionedNeedle, Watched, knows_the_needle
 from tests.treesearch.learning.tuning.counted import counted_time  # noqa: F401
 from treesearch import Domain, InputError, Policy, TreeSearchWarning, evaluate, learn, solve, tune
 from treesearch.learning._running.dispatcher import Dispatcher
-from treesearch.learning._running.errands import Match
+from treesearch.learning._running.experiments import Match
 
 pytestmark = pytest.mark.usefixtures("counted_time")
 
@@ -99,7 +99,7 @@ def test_instances_that_never_end_cannot_eat_the_budget():
 def test_a_checkpoint_repeats_a_run_without_solving(tmp_path, monkeypatch):
     options = {"time_limit": 1, "jobs": 1, "checkpoint": tmp_path}
     first = tune(needles(lamps=["on"]), **options)
-    monkeypatch.setattr("treesearch.learning._running.dispatcher.Dispatcher.run_errands", pytest.fail)
+    monkeypatch.setattr("treesearch.learning._running.dispatcher.Dispatcher.run_experiments", pytest.fail)
     again = tune(needles(lamps=["on"]), **options)
     assert (again.policy, again.speedup, again.contributions) == (
         first.policy,
@@ -113,7 +113,7 @@ def test_a_checkpoint_repeats_a_run_without_solving(tmp_path, monkeypatch):
 def test_the_steps_of_the_first_plan_are_replayed_up_to_the_final(tmp_path, monkeypatch):
     """This run found the lamp. Only its judging is made again, since that now looks at more."""
     shutil.copytree(ROOT / "tests" / "fixtures" / "tuning-steps-v1-challenger", tmp_path / "saved")
-    asked = errands_asked(monkeypatch)
+    asked = experiments_asked(monkeypatch)
     toys = [VersionedNeedle(seed, lamps=["on"]) for seed in range(12)]
     tuned = tune(toys, time_limit=2, jobs=1, checkpoint=tmp_path / "saved")
     assert (tuned.verdict, tuned.settings) == ("use", {"lamp": "on"}) and isinstance(asked[0], Match)
@@ -126,28 +126,28 @@ def test_the_leader_of_out_of_date_steps_is_raced_first_and_timed_afresh(tmp_pat
     # In the new version the lamp is no help.
     monkeypatch.setattr(VersionedNeedle, "revision", 2)
     monkeypatch.setattr(Needle, "candidates", lambda self, state: state)
-    asked = errands_asked(monkeypatch)
+    asked = experiments_asked(monkeypatch)
     with pytest.warns(TreeSearchWarning, match="out of date.*trying its best weights first"):
         tuned = tune(toys, **options)
-    first_race = next(errand for errand in asked if len(errand.contestants) > 1)
+    first_race = next(experiment for experiment in asked if len(experiment.contestants) > 1)
     assert [c.settings for c in first_race.contestants] == [{}, {"lamp": "on"}]
     assert tuned.verdict == "keep-default"
 
 
-def errands_asked(monkeypatch):
-    asked, run_errands = [], Dispatcher.run_errands
+def experiments_asked(monkeypatch):
+    asked, run_experiments = [], Dispatcher.run_experiments
 
-    def noting(dispatcher, errands, until):
-        asked.extend(getattr(errand, "errand", errand) for _, errand in errands)
-        return run_errands(dispatcher, errands, until)
+    def noting(dispatcher, experiments, until):
+        asked.extend(getattr(experiment, "experiment", experiment) for _, experiment in experiments)
+        return run_experiments(dispatcher, experiments, until)
 
-    monkeypatch.setattr(Dispatcher, "run_errands", noting)
+    monkeypatch.setattr(Dispatcher, "run_experiments", noting)
     return asked
 
 
 def test_the_version_1_steps_are_reused(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tests" / "fixtures" / "tuning-steps-v1", tmp_path / "saved")
-    monkeypatch.setattr("treesearch.learning._running.dispatcher.Dispatcher.run_errands", pytest.fail)
+    monkeypatch.setattr("treesearch.learning._running.dispatcher.Dispatcher.run_experiments", pytest.fail)
     toys = [Watched(seed, tmp_path / "log") for seed in range(9)]
     tuned = tune(toys, time_limit=2, jobs=1, checkpoint=tmp_path / "saved")
     assert (tuned.verdict, tuned.weights) == ("keep-default", {"a": 1})

@@ -11,8 +11,8 @@ from treesearch import Domain, InputError, Tuning, tune
 from treesearch._base.deadline import TimeIsUp, seconds_left
 from treesearch._cli.output import tuned_json
 from treesearch._reports.wording import evidence, faster_than, paces
-from treesearch.learning._running.target import Run
-from treesearch.learning._tuning.judging import comparison_of, is_borne_out
+from treesearch.learning._judging.comparing import comparison_of, is_borne_out
+from treesearch.learning._running.target import Measurement
 
 pytestmark = pytest.mark.usefixtures("counted_time")
 NEVER = 1e9
@@ -66,7 +66,7 @@ def family(*groups, first=0):
 
 def runs(seconds):
     """A negative number is a run that was stopped then."""
-    return [Run(abs(seconds), 0, 0, "limit" if seconds < 0 else "optimal", None, None, None)]
+    return [Measurement(abs(seconds), 0, 0, "limit" if seconds < 0 else "optimal", None, None, None)]
 
 
 def compared(ours, theirs):

@@ -10,11 +10,11 @@ import os
 import re
 import warnings
 
+from domains.milp._conditions.switches import Condition, Indicator, OrderedSet, SemiContinuous
 from domains.milp._frontends.formats.errors import LineError
 from domains.milp._frontends.formats.highs import Restated, check_entry
 from domains.milp._frontends.formats.lp.tokens import CUT_SHORT, Tokens
 from domains.milp._frontends.formats.numbers import parse_number
-from domains.milp._model.switches import Condition, Indicator, OrderedSet, SemiContinuous
 from treesearch import InputError, TreeSearchWarning
 
 _FLIPPED = {"<=": ">=", ">=": "<=", "=": "="}

@@ -1,0 +1,164 @@
+"""Neighbourhoods: which integers to fix, in which order and where, so that about a given share stays free."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from domains.milp._heuristics.context import Context
+from domains.milp._kernel.vectors import as_int
+from domains.milp._model.sparse import line_of
+from domains.milp._node.propagation import Rows
+from domains.milp._node.state import MILPState
+from treesearch.plugins import compiled
+
+_CLOSE = 1e-6
+
+
+class Fixing(NamedTuple):
+    #: In the order to narrow them in.
+    columns: np.ndarray
+    #: By column of the model.
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+class Neighbourhood(NamedTuple):
+    name: str
+    choose: Callable[[Context, MILPState, float], Fixing]
+    #: The share to free at first, and how many solutions it needs.
+    share: float
+    solutions: int = 1
+
+
+def open_integers(context: Context) -> np.ndarray:
+    bounds = context.propagator.bounds
+    return context.integers[(bounds.lower < bounds.upper)[context.integers]]
+
+
+def _keeping(columns: np.ndarray, urges: np.ndarray, free: float, values: np.ndarray) -> Fixing:
+    """Fix all but the `free` columns with the greatest urge to move, those with the least first."""
+    order = columns[np.argsort(urges, kind="stable")]
+    return Fixing(order[: max(len(order) - int(np.ceil(free)), 0)], values, values)
+
+
+def _nearness(context: Context, seeds: np.ndarray) -> np.ndarray:
+    """By column, from 1 down to 0: how soon a walk along short rows gets there from the seeds."""
+    rows, width = context.propagator.rows, len(context.model.lower)
+    order, longest = np.empty(width, np.int64), int(context.random.choice([0.02, 0.1, 0.5]) * width) + 10
+    shuffled = context.random.permutation(width)
+    _walk(
+        rows, np.append(seeds, shuffled), len(seeds), longest, order, np.zeros(width + len(rows.lower), bool)
+    )
+    nearness = np.empty(width)
+    nearness[order] = np.linspace(1.0, 0.0, width)
+    return nearness
+
+
+@compiled
+def _walk(
+    rows: Rows, starts: np.ndarray, seeds: int, longest: int, order: np.ndarray, seen: np.ndarray
+) -> None:
+    """Order the columns breadth first from the first `seeds` starts, and on from the others at a dead end."""
+    head = tail = 0
+    for place, start in enumerate(starts):
+        if not seen[start]:
+            seen[start], order[tail], tail = True, start, tail + 1
+        while head < tail and place + 1 >= seeds:
+            for row in line_of(rows.by_column, order[head]):
+                members = line_of(rows.by_row, as_int(row))
+                if not seen[len(order) + row] and len(members) <= longest and row + 1 < len(rows.lower):
+                    seen[len(order) + row] = True
+                    for column in members:
+                        if not seen[column]:
+                            seen[column], order[tail], tail = True, column, tail + 1
+            head += 1
+
+
+def _rens(context: Context, leaf: MILPState, share: float) -> Fixing:
+    """Fix what the LP leaves whole."""
+    x, columns = leaf._maker.lp_solution(leaf), open_integers(context)
+    distances = np.abs(x - np.rint(x))[columns]
+    seeds = columns[distances > _CLOSE]
+    urges = np.where(
+        distances > _CLOSE, 1 + distances, _nearness(context, context.random.permutation(seeds))[columns]
+    )
+    return _keeping(columns, urges, _times_share(len(seeds), share), np.rint(x))
+
+
+def _times_share(differing: int, share: float) -> float:
+    """At the first share, just the columns that differ are free."""
+    return max(differing, 5) * share / 0.1
+
+
+def where_they_differ(context: Context, differences: np.ndarray, share: float) -> Fixing:
+    columns = open_integers(context)
+    seeds = columns[differences[columns] > _CLOSE]
+    free = _times_share(len(seeds), share)
+    # If they are too many, those near one of them are kept free. If too few, their neighbours join them.
+    starts = context.random.permutation(seeds if len(seeds) else columns)[
+        : 1 if free < len(seeds) else max(len(seeds), 1)
+    ]
+    urges = (differences[columns] > _CLOSE) + _nearness(context, starts)[columns]
+    return _keeping(columns, urges, free, context.solution())
+
+
+def _rins(context: Context, leaf: MILPState, share: float) -> Fixing:
+    """Fix where the LP and the best solution agree."""
+    return where_they_differ(context, np.abs(leaf._maker.lp_solution(leaf) - context.solution()), share)
+
+
+def _crossover(context: Context, leaf: MILPState, share: float) -> Fixing:
+    """Fix where the best solution agrees with two others."""
+    others = context.random.permutation(len(context.pool) - 1)[:2]
+    distance = np.sum([np.abs(context.solution(at) - context.solution()) for at in others], axis=0)
+    return where_they_differ(context, distance, share)
+
+
+def _chosen(context: Context, values: np.ndarray) -> np.ndarray:
+    """The open integers that a solution does not leave at zero; or all, if there are none."""
+    columns = open_integers(context)
+    return columns[values[columns] != 0] if values[columns].any() else columns
+
+
+def _connected(context: Context, leaf: MILPState, share: float) -> Fixing:
+    """Free the integers near a few, in the graph of rows."""
+    values, columns = context.solution(), open_integers(context)
+    seeds = context.random.permutation(_chosen(context, values))[: context.random.integers(1, 4)]
+    return _keeping(columns, _nearness(context, seeds)[columns], share * len(columns), values)
+
+
+def _connected_choices(context: Context, leaf: MILPState, share: float) -> Fixing:
+    """Take back the solution's choices near one of them. Whatever could stand in for those is free."""
+    values = context.solution()
+    columns = _chosen(context, values)
+    return _keeping(
+        columns,
+        _nearness(context, context.random.permutation(columns)[:1])[columns],
+        share * len(columns),
+        values,
+    )
+
+
+def _random_choices(context: Context, leaf: MILPState, share: float) -> Fixing:
+    values = context.solution()
+    columns = _chosen(context, values)
+    return _keeping(columns, context.random.random(len(columns)), share * len(columns), values)
+
+
+def _random(context: Context, leaf: MILPState, share: float) -> Fixing:
+    columns = open_integers(context)
+    return _keeping(columns, context.random.random(len(columns)), share * len(columns), context.solution())
+
+
+NEIGHBOURHOODS = (
+    Neighbourhood("rins", _rins, 0.1),
+    Neighbourhood("rens", _rens, 0.1, solutions=0),
+    Neighbourhood("connected", _connected, 0.2),
+    Neighbourhood("connected choices", _connected_choices, 0.3),
+    Neighbourhood("crossover", _crossover, 0.1, solutions=3),
+    Neighbourhood("random choices", _random_choices, 0.3),
+    Neighbourhood("random", _random, 0.3),
+)

@@ -1,1 +1,0 @@
-"""Cliques of binaries, as rows and as cuts."""

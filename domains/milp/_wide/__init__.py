@@ -1,0 +1,1 @@
+"""Integers whose bounds are wide open, where branching alone might never end."""

@@ -1,0 +1,184 @@
+"""One solve: a tree, and all that a run adds to it. That is limits, heuristics, root stages and restarts."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from treesearch._base.deadline import TimeIsUp, limited_to, seconds_left
+from treesearch._engine.domain import Domain
+from treesearch._engine.node import Selection
+from treesearch._engine.open_nodes import OpenNode, described, rebuilt
+from treesearch._engine.results import Stopped
+from treesearch._engine.run import Run
+from treesearch._engine.scoring import Scorer
+from treesearch._engine.stepper import Stepper
+from treesearch._errors import InputError
+from treesearch._solving.long_steps import LongSteps
+from treesearch._solving.old_hooks import started_run
+from treesearch._solving.schedule import Schedule
+from treesearch._solving.watch import Watch
+
+
+class Limits(NamedTuple):
+    #: Of all nodes so far, and of the seconds from now.
+    nodes: float = math.inf
+    seconds: float = math.inf
+    gap: float | None = None
+    absolute_gap: float | None = None
+
+    @classmethod
+    def of(
+        cls, nodes: int | None, seconds: float | None, gap: float | None, absolute_gap: float | None = None
+    ) -> Limits:
+        """From a user's arguments, where None is no limit."""
+        return cls(nodes or math.inf, math.inf if seconds is None else seconds, gap, absolute_gap)
+
+
+class Solver:
+    def __init__(
+        self, domain: Domain[Any, Any], scorer: Scorer, selection: Selection, *, keep_tree: bool = False
+    ) -> None:
+        self._given, self._scorer = domain, scorer
+        self.tree = Stepper(domain, scorer, selection, keep_tree=keep_tree)
+        self._start_run()
+
+    def _start_run(self) -> None:
+        #: None if nodes depend on their path alone, so that there is nothing to do but branch.
+        self._run: Run[Any] | None = None
+        self._stages: Iterator[Any] | None = None
+        #: The incumbent that the run was last told of.
+        self._announced: Any = None
+        self.long_steps = LongSteps()
+        if self._given.improves:
+            self._run = run = started_run(self._given)
+            self.tree.use_domain(run.domain)
+            self.tree.scorer = self._scorer.on(run.domain)
+            self._schedule = Schedule(run.improvers())
+
+    def solve(self, weights: np.ndarray, limits: Limits, watch: Watch | None = None) -> Stopped:
+        """Branch by the weights until no leaf is left or a limit is met. A further call goes on from there."""
+        self.tree.wanted_gap = limits.gap or 0.0
+        with limited_to(limits.seconds), self.tree.history.running():
+            try:
+                return self._search(weights, limits, watch)
+            except TimeIsUp:
+                self.long_steps.note_cut_short()
+                return "interrupted" if watch is not None and watch.stopped else "time-limit"
+
+    def _search(self, weights: np.ndarray, limits: Limits, watch: Watch | None) -> Stopped:
+        tree, (node_limit, seconds, gap, absolute_gap) = self.tree, limits
+        history, is_timed, has_gap = tree.history, seconds < math.inf, gap is not None or bool(absolute_gap)
+        self.start(node_limit)
+        step = self.long_steps.patient(tree.step)
+        while tree.fathom_to_next_leaf():
+            if tree.nodes >= node_limit and tree.provisional_root is None:
+                return "node-limit"
+            if is_timed and seconds_left() <= 0:
+                return "interrupted" if watch is not None and watch.stopped else "time-limit"
+            if has_gap and tree.is_within(gap or 0.0, absolute_gap or 0.0):
+                return "gap-limit"
+            if tree.work >= history.due:
+                history.note_bound(tree.bound, tree.work)
+            if watch is not None and perf_counter() >= watch.due and watch.see(tree.standing()):
+                return "interrupted"
+            if self._run is None or not self._serve_run(self._run):
+                step(weights, node_limit)
+                step = tree.step
+        return "finished"
+
+    def start(self, node_limit: float) -> None:
+        """Make the root, or finish what an earlier limit has left half done."""
+        tree = self.tree
+        self.long_steps.finish()
+        if tree.nodes or tree.provisional_root is not None:
+            tree.add_waiting_nodes(node_limit)
+        elif self._run is None:
+            self.long_steps.call(lambda: tree.add_waiting_nodes(node_limit))
+        else:
+            self.long_steps.call(self._tighten_root)
+
+    def advance_to_next_leaf(self) -> bool:
+        """For those who branch themselves: do all that is due until then. False if the search is over."""
+        while (has_leaf := self.tree.fathom_to_next_leaf()) and not self.tree.has_waiting_nodes:
+            if self._run is None or not self._serve_run(self._run):
+                break
+        return has_leaf
+
+    def _serve_run(self, run: Run[Any]) -> bool:
+        """Do one thing that is due beside branching. False if the selected leaf is to be branched on now."""
+        tree = self.tree
+        if tree.work >= self._schedule.due:
+            self.long_steps.call(lambda: self._schedule.take_turn(tree))
+            return True
+        if tree.provisional_root is not None:
+            self.long_steps.call(self._tighten_root)
+            return True
+        if tree.incumbent is not self._announced:
+            self._announced = tree.incumbent
+            run.on_incumbent(tree)
+        return run.is_due(tree) and self.long_steps.call(lambda: self._intervene(run))
+
+    def _intervene(self, run: Run[Any]) -> bool:
+        if not run.intervene(self.tree):
+            return False
+        run.on_restart(self.tree)
+        self.tree.drop_leaves()
+        self._stages = None
+        self._tighten_root()
+        return True
+
+    def _tighten_root(self) -> None:
+        """Go on to the root's next stage, or else put the last one into the tree."""
+        assert self._run is not None
+        tree, stages = self.tree, self._stages or iter(self._run.root_stages(self.tree))
+        self._stages = None  # If time runs out within a generator, it cannot go on.
+        for stage in tree.maker.nodes(itertools.islice(stages, 1), 0):
+            tree.show_root(stage)
+            self._stages = stages
+        if tree.provisional_root is None:
+            raise InputError(f"{type(tree.domain).__name__}.root_stages gave no root")
+        if self._stages is None:
+            tree.plant_root()
+            self._announced = None
+
+    def finish_root(self) -> None:
+        self.start(math.inf)
+        while self.tree.provisional_root is not None:
+            self._tighten_root()
+
+    def fork(self) -> Solver:
+        """A copy that shares nodes, so that neither has a run any more. Without a tree, both keep one."""
+        if self._run is not None and not self.tree.nodes:
+            twin = copy.copy(self)
+            twin.tree = self.tree.copy()
+            twin.tree.provisional_root = None
+            twin.tree.forget_histories()
+            twin._start_run()
+            return twin
+        if self._run is not None:
+            self.long_steps.finish()
+            while self.tree.provisional_root is not None:
+                self._tighten_root()
+            self._run = None
+        twin = copy.copy(self)
+        twin.tree, twin.long_steps = self.tree.fork(), LongSteps()
+        return twin
+
+    def open_nodes(self) -> list[OpenNode]:
+        """All that is left to search, as plain data. The root must be finished."""
+        self.tree.add_waiting_nodes(math.inf)
+        return [described(node, self._run) for node in self.tree.open_leaves()]
+
+    def search_only(self, nodes: Iterable[OpenNode]) -> None:
+        """Put these nodes in the place of the root. They may come from another process."""
+        self.finish_root()
+        for root in self.tree.take_leaves():
+            remade = [rebuilt(node, root, self.tree.maker, self._run) for node in nodes]
+            self.tree.add_nodes(0, remade, 0, math.inf)

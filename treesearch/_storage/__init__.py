@@ -1,0 +1,1 @@
+"""What stored work needs: whole writes, locks, and keys that are the same in every process."""

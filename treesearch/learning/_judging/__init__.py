@@ -1,0 +1,1 @@
+"""Timing ways to solve against each other, and the statistics of that."""
