@@ -1,4 +1,4 @@
-"""Checking values against a model as the user wrote it, with nothing of the search."""
+"""Checking values against the model as the user wrote it, independently of the search."""
 
 from __future__ import annotations
 
@@ -24,11 +24,11 @@ from domains.csp._expressions.arithmetic import plain
 from domains.csp._expressions.evaluation import Intension
 from domains.csp._model import CSP
 
-_NAMES_SHOWN = 4
+_NAMES_SHOWN = 4  # A message names at most this many variables of a constraint, to stay short.
 
 
-def broken_constraint(model: CSP, values: Sequence[Any]) -> str | None:
-    """The first that the values break, in words. They are by the variables' numbers."""
+def violated_constraint(model: CSP, values: Sequence[Any]) -> str | None:
+    """Describe the first constraint that the values violate, if any. `values` is indexed by variable."""
     for number, constraint in enumerate(model._constraints, 1):
         if not _holds(constraint, values):
             return f"constraint {number} (on {_names(model, constraint.scope)})"

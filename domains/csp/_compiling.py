@@ -13,7 +13,7 @@ _NODES = 30
 
 def run_every_kernel() -> None:
     """No search here has a time limit, so that a busy machine compiles the same."""
-    # Kernels come in two forms: with the revisers of wide constraints, and without.
+    # Kernels come in two forms: with the propagators of wide constraints, and without.
     for model in (_graph(), _graph_with_wide_constraints()):
         for mode in ("first", "all", "max"):
             solve(CSPDomain(model, mode=mode), node_limit=_NODES, progress=False)
@@ -22,7 +22,7 @@ def run_every_kernel() -> None:
     # Only the solver for python-constraint asks for this.
     domain = CSPDomain(_graph())
     root = domain.root()
-    domain._local.maker.space.entangled(root)
+    domain._local.maker.space.constrained(root)
 
 
 def _graph() -> CSP:

@@ -32,7 +32,7 @@ class Wildcard(enum.Enum):
 
 
 ANY = Wildcard.ANY
-#: The same, in rows that are an array.
+#: Stands for `ANY` in rows that are an array of integers.
 ANY_NUMBER = -(2**63)
 
 
@@ -43,7 +43,7 @@ class Different(NamedTuple):
 
 class Table(NamedTuple):
     scope: tuple[int, ...]
-    #: Tuples, or an array of whole numbers.
+    #: Tuples, or an array of integers.
     rows: Any
     allowed: bool
 
@@ -86,7 +86,10 @@ class Pruning(ABC):
 
     @abstractmethod
     def prune(self, left: list[list[Any]], assigned: list[bool]) -> list[list[Any]] | None:
-        """Of the values that each variable has left, those to keep; None if there is no solution."""
+        """Of the values that each variable has left, return those to keep.
+
+        Return None if there is no solution.
+        """
 
 
 class Formula(NamedTuple):
@@ -118,11 +121,11 @@ class Objective(NamedTuple):
 Constraint = Different | Table | Sum | Clause | Predicate | Formula | NoOverlap
 
 
-def made_portable(part: Any, deepest: int) -> Any:
+def made_portable(item: Any, deepest: int) -> Any:
     """A constraint or an objective, in a form that can be pickled, copied and digested."""
-    if isinstance(part, Formula):
-        return Formula(part.scope, tuple([portable(tree, deepest) for tree in part.conjuncts]))
-    return part._replace(minimized=portable(part.minimized, deepest)) if isinstance(part, Objective) else part
+    if isinstance(item, Formula):
+        return Formula(item.scope, tuple([portable(tree, deepest) for tree in item.conjuncts]))
+    return item._replace(minimized=portable(item.minimized, deepest)) if isinstance(item, Objective) else item
 
 
 def spelled_out(constraint: Constraint) -> Constraint:

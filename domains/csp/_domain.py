@@ -208,7 +208,7 @@ class CSPDomain(Domain[CSPState, int]):
         local = self._local
         if search.objective != self._guided_by and self._stated.get("improve"):
             self._guided_by = search.objective
-            local.maker.guide = local.maker.space.heads(search.best)[:, LOW].tolist()
+            local.maker.guide = local.maker.space.headers(search.best)[:, LOW].tolist()
         return search.nodes >= local.restarts.due and local.restarts.take(search)
 
     def improvers(self) -> Sequence[Improver]:
@@ -298,7 +298,7 @@ class CSPDomain(Domain[CSPState, int]):
         """For rules: the values that a variable has left, as a list; or a range, if it keeps only bounds."""
         space = self._local.maker.space
         space.visit(state)
-        variable = range(len(space.waits))[variable]
+        variable = range(len(space.is_deferred))[variable]
         return space.values_left(variable) if self._lowered.layout.count[variable] else []
 
     def assignment(self, state: CSPState) -> dict[Hashable, Hashable]:

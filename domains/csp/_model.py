@@ -29,9 +29,9 @@ from domains.csp._expressions.trees import GLOBALS, Tree
 from domains.csp._expressions.walks import COPIED_DEPTH, conjuncts
 from treesearch import InputError
 
-MAX_VARIABLES = 1_000_000
-#: Only a `range` may have more values. It is then kept as its bounds, up to this size.
-MAX_VALUES, MAX_BOUND = 100_000, 2**52
+MAX_VARIABLES = 1_000_000  # A model may have this many variables, so that a bad input cannot exhaust memory.
+MAX_VALUES = 100_000  # A variable may list this many values. A longer `range` is kept as its bounds.
+MAX_BOUND = 2**52  # The bounds of such a range may be this large, so that floats hold them exactly.
 
 
 class CSP(Patterns):
@@ -71,7 +71,7 @@ class CSP(Patterns):
         self._declare(name, self._latest[1])
 
     def _declare(self, name: Hashable, values: Sequence[Any]) -> None:
-        """Values that are not distinct hashables may stand only in predicates."""
+        """Add a variable. If its values are not distinct hashables, only predicates may use it."""
         if name in self._numbers:
             raise InputError(f"the variable {name!r} is declared twice")
         if len(values) > MAX_VALUES and not isinstance(values, range):
@@ -96,7 +96,7 @@ class CSP(Patterns):
         self._constraints.append(Formula(scope, tuple(conjuncts(tree)) if len(scope) > 2 else _narrow(tree)))
 
     def minimize(self, objective: Any) -> None:
-        """Seek the least value of a variable, or of an expression in whole numbers or decimals."""
+        """Seek the least value of a variable, or of an expression in integers or decimals."""
         self._objective = Objective(*self._numbered(Expression(*self._trees([objective]))), False)
 
     def maximize(self, objective: Any) -> None:
@@ -147,9 +147,9 @@ class CSP(Patterns):
 
     def add_all_different(self, variables: Iterable[Any], *, ignoring: Iterable[Hashable] = ()) -> None:
         """Variables or expressions must differ, unless they have one of the values to ignore."""
-        terms, spared = variables_listed(variables), listed(ignoring, "ignoring")
-        if spared or not self._are_names(terms):
-            self._add_different(terms, spared)
+        terms, ignored = variables_listed(variables), listed(ignoring, "ignoring")
+        if ignored or not self._are_names(terms):
+            self._add_different(terms, ignored)
         else:
             self._constraints.append(Different(self._scope(terms)))
 
@@ -199,7 +199,7 @@ class CSP(Patterns):
         )
 
     def _are_names(self, variables: list[Any]) -> bool:
-        """Whether there is no expression or constant among them."""
+        """Whether all the `variables` are names, and none is an expression or a constant."""
         try:
             return all(map(self._numbers.__contains__, variables))
         except TypeError:
@@ -221,18 +221,19 @@ class CSP(Patterns):
         return state
 
     def __copy__(self) -> CSP:
-        """A shallow copy would keep the stand-ins of `__getstate__`."""
+        """Copy the attributes directly.
+
+        The default would keep the flat stand-ins that `__getstate__` makes.
+        """
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         return twin
 
     def _snapshot(self) -> CSP:
         twin = CSP()
-        twin._numbers, twin._values, twin._constraints = (
-            self._numbers.copy(),
-            self._values[:],
-            self._constraints[:],
-        )
+        twin._numbers = self._numbers.copy()
+        twin._values = self._values[:]
+        twin._constraints = self._constraints[:]
         if self._objective is not None:
             twin._objective = self._objective
         return twin
@@ -265,7 +266,10 @@ def are_distinct_hashables(values: Sequence[Any]) -> bool:
 
 
 def _narrow(tree: Tree) -> tuple[Tree, ...]:
-    """On two variables, conditions make one table together. A global constraint must stand alone."""
+    """The conjuncts of a condition on at most two variables.
+
+    They stay joined, so that they become one table, unless one of them is a global constraint.
+    """
     pieces = tuple(conjuncts(tree))
     return pieces if len(pieces) < 2 or any(piece[0] in GLOBALS for piece in pieces) else (tree,)
 

@@ -21,15 +21,15 @@ def coloring(
     `vertices` adds isolated ones.
     """
     if isinstance(colors, Iterable):
-        palette = tuple(colors)
+        values = tuple(colors)
     else:
         check_sizes(colors=(colors, 1, MAX_VALUES))
-        palette = tuple(range(1, colors + 1))
+        values = tuple(range(1, colors + 1))
     distinct: dict[frozenset[Hashable], tuple[Hashable, Hashable]] = {}
     for first, second in edges:
         distinct.setdefault(frozenset((first, second)), (first, second))
     model = CSP(
-        dict.fromkeys([*vertices, *(vertex for edge in distinct.values() for vertex in edge)], palette)
+        dict.fromkeys([*vertices, *(vertex for edge in distinct.values() for vertex in edge)], values)
     )
     for edge in distinct.values():
         model.add_not_equal(*edge)

@@ -13,7 +13,7 @@ from treesearch.plugins import check_sizes
 
 __all__ = ["coloring", "model_rb", "quasigroup", "three_sat"]
 
-# The mean degree at which about half of all small random graphs can be coloured.
+# By the number of colours: the mean degree at which about half of all small random graphs can be coloured.
 _THRESHOLDS = {2: 1.0, 3: 4.5, 4: 8.3, 5: 13.0}
 
 

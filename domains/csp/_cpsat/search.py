@@ -1,4 +1,4 @@
-"""A CSP inside CP-SAT, on one worker. It asks no rule, and its solutions are checked on the user's model."""
+"""Solving a CSP with CP-SAT, on one worker. It uses no rules, and its solutions are checked on the model."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import Any
 
 import attrs
 
-from domains.csp._checking import broken_constraint, described
+from domains.csp._checking import described, violated_constraint
 from domains.csp._cpsat.translation import Translation
 from domains.csp._domain import CSPDomain
 from domains.csp._model import CSP
@@ -19,9 +19,9 @@ from domains.csp._root.lowering import Lowered, Style
 from treesearch import Brancher, ExternalSearch, InputError, Instance, Result, Rule, TreeSearchError
 from treesearch.plugins import TimeIsUp, import_extra, limited_to
 
-# Work is in microseconds, as for our own search. CP-SAT counts its own in about seconds.
-_WORK_PER_SECOND = 1e6
-_LOOK_SECONDS = 0.1
+_WORK_PER_SECOND = 1e6  # Our work is in microseconds, and CP-SAT's deterministic time is in about seconds.
+_POLL_SECONDS = 0.1  # While CP-SAT runs, the main thread wakes this often to take Ctrl-C.
+_NO_LIMIT_SECONDS = 1e9  # CP-SAT gets this time limit in place of an infinite one.
 
 
 class CPSATSearch(ExternalSearch):
@@ -51,7 +51,7 @@ class CPSATSearch(ExternalSearch):
         return self._native.identity(), metadata.version("ortools")
 
     def run(self, brancher: Brancher, *, node_limit: int | None, time_limit: float | None) -> Result:
-        """CP-SAT has no nodes. It counts its conflicts in their place."""
+        """CP-SAT has no nodes, so its conflicts are counted as nodes."""
         cp_model = import_extra("ortools.sat.python.cp_model", "cpsat")
         started, seconds = time.monotonic(), math.inf if time_limit is None else time_limit
         try:
@@ -59,7 +59,7 @@ class CPSATSearch(ExternalSearch):
                 lowered = Lowered(
                     self.model, self._native._mode, Style(orders=True, scaling=True, is_for_others=True)
                 )
-                if lowered.is_void or lowered.impossible:
+                if lowered.has_empty_domain or lowered.impossible:
                     return Result(
                         status="infeasible", nodes=1, solutions=0 if self._native._mode == "all" else None
                     )
@@ -83,22 +83,28 @@ class _Run:
     def __init__(
         self, cp_model: Any, native: CSPDomain, lowered: Lowered, translation: Translation, brancher: Brancher
     ) -> None:
-        self._library, self._native, self._lowered, self._translation = cp_model, native, lowered, translation
-        self._brancher, self._solver, self._counts = brancher, cp_model.CpSolver(), native._mode == "all"
-        self._solutions, self._objective = 0, None
+        self._library = cp_model
+        self._native, self._lowered, self._translation = native, lowered, translation
+        self._brancher = brancher
+        self._solver = cp_model.CpSolver()
+        self._counts = native._mode == "all"
+        self._solutions = 0
+        self._objective: int | None = None
         self._values: list[Any] | None = None
         self._error: BaseException | None = None
 
     def result(self, node_limit: int | None, seconds: float) -> Result:
         parameters = self._solver.parameters
-        parameters.num_workers, parameters.max_time_in_seconds = 1, min(seconds, 1e9)
-        parameters.catch_sigint_signal, parameters.enumerate_all_solutions = False, self._counts
+        parameters.num_workers = 1
+        parameters.max_time_in_seconds = min(seconds, _NO_LIMIT_SECONDS)
+        parameters.catch_sigint_signal = False
+        parameters.enumerate_all_solutions = self._counts
         parameters.absolute_gap_limit = 0.0
         if node_limit is not None:
             parameters.max_number_of_conflicts = node_limit
         self._solver.best_bound_callback = lambda bound: self._see_bound(bound, 0)
         statuses: list[Any] = []
-        # Python sees Ctrl-C only while its main thread runs Python.
+        # Python sees Ctrl-C only while its main thread runs Python, so CP-SAT runs in another thread.
         done, listener = threading.Event(), self._listener()
 
         def solve() -> None:
@@ -113,10 +119,10 @@ class _Run:
         else:
             solve()
         try:
-            while not done.wait(_LOOK_SECONDS):
+            while not done.wait(_POLL_SECONDS):
                 pass
         except KeyboardInterrupt as interrupt:
-            while not done.wait(_LOOK_SECONDS / 10):
+            while not done.wait(_POLL_SECONDS / 10):
                 self._solver.stop_search()
             if self._error is None:
                 vars(interrupt)["result"] = self._outcome(statuses[0], "interrupted")
@@ -140,9 +146,9 @@ class _Run:
         return Listener()
 
     def _see_solution(self, found: Any) -> None:
-        model, translation, palettes = self._native.model, self._translation, self._lowered.palettes
+        model, translation, domains = self._native.model, self._translation, self._lowered.domains
         codes = [found.value(variable) for variable in translation.variables[: len(model._values)]]
-        values = [palettes[v].values[translation.number(v, code)] for v, code in enumerate(codes)]
+        values = [domains[v].values[translation.number(v, code)] for v, code in enumerate(codes)]
         self._solutions += 1
         if self._counts:
             self._check(values)
@@ -161,8 +167,8 @@ class _Run:
         return None if value is None else self._native._sign * value / self._lowered.unit + 0.0
 
     def _check(self, values: Sequence[Any]) -> None:
-        if (broken := broken_constraint(self._native.model, values)) is not None:
-            raise TreeSearchError(f"CP-SAT gave a solution that breaks {broken}; use the native engine")
+        if (violated := violated_constraint(self._native.model, values)) is not None:
+            raise TreeSearchError(f"CP-SAT gave a solution that breaks {violated}; use the native engine")
 
     def _outcome(self, status: Any, stopped: Any) -> Result:
         library, solver, native = self._library, self._solver, self._native

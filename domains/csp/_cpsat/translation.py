@@ -1,4 +1,7 @@
-"""The parts of a network, as a model of CP-SAT. Every variable that is added follows from the others."""
+"""Translating a network's propagators into a CP-SAT model.
+
+Each variable that is added is determined by the others, so the number of solutions stays the same.
+"""
 
 from __future__ import annotations
 
@@ -9,64 +12,58 @@ import numpy as np
 
 from domains.csp._kernel import network as kinds
 from domains.csp._kernel.network import UNLIMITED
-from domains.csp._root.limits import Pace
+from domains.csp._root.limits import Clock
 from domains.csp._root.lowering import Lowered
 
-# Values with larger codes are no numbers, and get small codes of their own, as CP-SAT adds up all bounds.
+# Codes from this one on stand for values that are not integers. They are mapped to small codes, because
+# CP-SAT refuses a model if the sum of its bounds could overflow.
 _SYMBOLS = 2**53
 
 
 class Translation:
     def __init__(self, cp_model: Any, lowered: Lowered) -> None:
         self._library, self._layout, self.model = cp_model, lowered.layout, cp_model.CpModel()
-        layout, pace = lowered.layout, Pace()
+        layout, clock = lowered.layout, Clock()
         numbers = np.append(layout.values, layout.least + layout.count)
-        self._first_symbol = (
-            2
-            * int(
-                np.abs(np.append(numbers[numbers < _SYMBOLS], layout.least[layout.least < _SYMBOLS])).max(
-                    initial=0
-                )
-            )
-            + 1
-        )
-        self._codes = [self._codes_of(palette) for palette in lowered.palettes]
+        integers = np.append(numbers[numbers < _SYMBOLS], layout.least[layout.least < _SYMBOLS])
+        self._first_symbol = 2 * int(np.abs(integers).max(initial=0)) + 1
+        self._codes = [self._codes_of(domain) for domain in lowered.domains]
         self.variables = [self._variable(codes) for codes in self._codes]
         self._literals: dict[tuple[int, int], Any] = {}
         posts: dict[int, Callable[[list[int], np.ndarray], None]] = {
-            kinds.UNEQUAL: self._different,
-            kinds.DIFFERENT: self._different,
+            kinds.NOT_EQUAL: self._different,
+            kinds.ALL_DIFFERENT: self._different,
             kinds.BINARY: self._binary,
             kinds.CLAUSE: self._clause,
             kinds.ALLOWED: self._allowed,
-            kinds.SLICED: self._sliced,
+            kinds.BITSET_TABLE: self._bitset_table,
             kinds.FORBIDDEN: self._forbidden,
             kinds.SUM: self._sum,
             kinds.LAG: self._lag,
             kinds.ELEMENT: self._element,
-            kinds.EXTREME: self._extreme,
+            kinds.MIN_MAX: self._min_max,
             kinds.PRODUCT: self._product,
             kinds.LEX: self._lex,
             kinds.CIRCUIT: self._circuit,
             kinds.CUMULATIVE: self._cumulative,
         }
-        for part, kind in enumerate(layout.kind.tolist()):
-            pace.count(8)
-            scope = layout.scope[layout.scope_start[part] : layout.scope_start[part + 1]].tolist()
-            posts[kind](scope, layout.data[layout.data_start[part] : layout.data_end[part]])
+        for propagator, kind in enumerate(layout.kind.tolist()):
+            clock.tick(8)
+            scope = layout.scope[layout.scope_start[propagator] : layout.scope_start[propagator + 1]].tolist()
+            posts[kind](scope, layout.data[layout.data_start[propagator] : layout.data_end[propagator]])
         if layout.objective >= 0:
             self.model.minimize(self.variables[layout.objective])
 
     def number(self, variable: int, code: int) -> int:
-        """Of the value that CP-SAT has given the variable."""
+        """The number of the value that has this code in CP-SAT."""
         return self._codes[variable].index(code)
 
-    def _codes_of(self, palette: Any) -> Sequence[int]:
-        if palette.is_whole and not palette.has_gaps:
-            return range(palette.least, palette.most + 1)
+    def _codes_of(self, domain: Any) -> Sequence[int]:
+        if domain.is_integral and not domain.has_gaps:
+            return range(domain.least, domain.most + 1)
         return [
             code if code < _SYMBOLS else code - _SYMBOLS + self._first_symbol
-            for code in palette.codes.tolist()
+            for code in domain.codes.tolist()
         ]
 
     def _variable(self, codes: Sequence[int]) -> Any:
@@ -84,10 +81,9 @@ class Translation:
         return self._literals[variable, number]
 
     def _whether(self, term: Any, low: int, high: int, literal: Any = None) -> Any:
-        literal, inside = (
-            self.model.new_bool_var("") if literal is None else literal,
-            self._between(low, high),
-        )
+        """A literal that is true exactly if `low <= term <= high`. It is new, unless `literal` is given."""
+        literal = self.model.new_bool_var("") if literal is None else literal
+        inside = self._between(low, high)
         self.model.add_linear_expression_in_domain(term, inside).only_enforce_if(literal)
         self.model.add_linear_expression_in_domain(term, inside.complement()).only_enforce_if(~literal)
         return literal
@@ -116,8 +112,8 @@ class Translation:
         is_loose = 2 * truth.sum() > truth.size
         (self._forbidden if is_loose else self._allowed)(scope, np.argwhere(truth != is_loose))
 
-    def _sliced(self, scope: list[int], data: np.ndarray) -> None:
-        """For each variable and value, the bits say which rows take it."""
+    def _bitset_table(self, scope: list[int], data: np.ndarray) -> None:
+        """Recover the rows from the bitsets, which say for each value of each variable which rows have it."""
         flags = np.unpackbits(
             data[1:].astype("<i8").reshape(-1, data[0]).view(np.uint8), axis=1, bitorder="little"
         )
@@ -151,10 +147,11 @@ class Translation:
         return [[of[number] for of, number in zip(codes, row, strict=True)] for row in rows]
 
     def _sum(self, scope: list[int], data: np.ndarray) -> None:
-        low, high, demand, *_ = numbers = data.tolist()
+        low, high, sense, *_ = numbers = data.tolist()
         terms, factors = [], list[int]()
-        for place, variable in enumerate(scope[: len(scope) - (demand == kinds.REPORTED)]):
-            form, amount, detail = numbers[3 * place + 3 : 3 * place + 6]
+        for place, variable in enumerate(scope[: len(scope) - (sense == kinds.REIFIED)]):
+            entry = kinds.SUM_HEADER + kinds.TERM_SIZE * place
+            form, amount, detail = numbers[entry : entry + kinds.TERM_SIZE]
             if form == kinds.LISTED:
                 amounts = numbers[detail : detail + len(self._codes[variable])]
                 terms += [self._has(variable, number) for number, one in enumerate(amounts) if one]
@@ -165,11 +162,11 @@ class Translation:
                 )
                 factors.append(amount)
         total, inside = self._library.LinearExpr.weighted_sum(terms, factors), self._between(low, high)
-        if demand == kinds.REPORTED:
+        if sense == kinds.REIFIED:
             self._whether(total, low, high, self._has(scope[-1], 1))
         else:
             self.model.add_linear_expression_in_domain(
-                total, inside if demand == kinds.INSIDE else inside.complement()
+                total, inside if sense == kinds.INSIDE else inside.complement()
             )
 
     def _lag(self, scope: list[int], data: np.ndarray) -> None:
@@ -180,7 +177,7 @@ class Translation:
         result, index, *items = self._of(scope)
         self.model.add_element(index, items, result)
 
-    def _extreme(self, scope: list[int], data: np.ndarray) -> None:
+    def _min_max(self, scope: list[int], data: np.ndarray) -> None:
         result, *terms = self._of(scope)
         (self.model.add_max_equality if data[0] > 0 else self.model.add_min_equality)(result, terms)
 
@@ -213,6 +210,7 @@ class Translation:
             else:
                 end = model.new_int_var(begins[0] + sizes[0], begins[-1] + sizes[-1], "")
                 tasks.append(model.new_interval_var(*self._of([start, length]), end, ""))
-        # CP-SAT's own `no_overlap` would keep empty tasks apart too. Its presolve turns this into one.
+        # A machine is a cumulative here too, because CP-SAT's `no_overlap` would also keep empty tasks apart.
+        # Its presolve makes a `no_overlap` of it where it can.
         model.add_cumulative(tasks, self._of(scope[3::3]), self.variables[scope[0]])
         model.add(self.variables[scope[0]] >= 0)

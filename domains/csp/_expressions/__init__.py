@@ -1,1 +1,1 @@
-"""The one form of expressions, for Python's models, XCSP3 and python-constraint's strings."""
+"""Expression trees, which Python models, XCSP3 files and python-constraint's strings all share."""

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-#: The share of their size by which rounding can shift a sum of floats.
-ROUNDING = 1e-15
-DECIMALS = 10
+ROUNDING = 1e-15  # Rounding can shift a sum of floats by this share of the size of its terms.
+DECIMALS = 10  # Sums compare to this many decimals, so that 0.1 + 0.2 equals 0.3.
 
 
 def is_number(value: Any) -> bool:
@@ -19,7 +18,7 @@ def is_number(value: Any) -> bool:
 
 
 def plain(value: Any) -> Any:
-    """One of numpy's numbers as Python's own, which cannot overflow. Anything else as it is."""
+    """Convert a numpy number to Python's own, which cannot overflow. Return anything else unchanged."""
     if not isinstance(value, np.number | np.bool_) or isinstance(value, np.timedelta64):
         return value
     if not isinstance(value, np.floating):
@@ -30,7 +29,7 @@ def plain(value: Any) -> Any:
 
 
 def compare_sums(relation: Callable[[Any, Any], bool], left: Any, right: Any, *terms: Any) -> bool:
-    """To ten decimals, or to as many as floats of the size of `terms` can hold."""
+    """Compare two sums to ten decimals, or to fewer if floats as large as `terms` are less precise."""
     if isinstance(left, float) or isinstance(right, float):
         is_real = isinstance(left, float | numbers.Real) and isinstance(right, float | numbers.Real)
         if is_real and math.isfinite(excess := left - right):

@@ -1,4 +1,4 @@
-"""Terms with decimals as terms in whole numbers, over a power of ten."""
+"""Scaling terms with decimals to integer terms, divided by a power of ten."""
 
 from __future__ import annotations
 
@@ -13,9 +13,10 @@ from domains.csp._expressions.ranges import Ranges
 from domains.csp._expressions.trees import CONDITIONS, RELATIONS, Tree, constant
 from domains.csp._expressions.walks import operands_of, terms_of
 
-# Below this size in its own units, rounding cannot move a term of floats by as much as one unit.
+# If all scaled values stay below this, the rounding errors of floats cannot add up to one scaled unit.
 _EXACT_SIZE = 1e11
-_MOST_LISTED = 2000
+_MOST_LISTED = 2000  # A variable with decimals needs a term for each value, so it may have only this many.
+# Scaling all operands of these operators by one factor scales the result by that factor.
 _ALIKE = ("add", "sub", "neg", "abs", "dist", "min", "max")
 
 
@@ -27,7 +28,10 @@ class Scaled(NamedTuple):
 
 
 def as_decimal(value: Any) -> tuple[int, int] | None:
-    """A number of at most ten decimals as a whole one over a power of ten. A float is what it prints as."""
+    """The value as an integer and a power of ten to divide it by, or None if it has over ten decimals.
+
+    A float counts as the decimal that it prints as.
+    """
     value = plain(value)
     if not isinstance(value, int | float | Fraction | Decimal) or not math.isfinite(value):
         return None
@@ -37,21 +41,27 @@ def as_decimal(value: Any) -> tuple[int, int] | None:
 
 
 class Scaler:
-    """For trees over variables by number."""
+    """Scales trees whose variables are numbered."""
 
     def __init__(self, domains: Sequence[Sequence[Any]]) -> None:
         self._domains, self._ranges = domains, Ranges(domains)
         self._variables: dict[int, Scaled | None] = {}
 
     def scaled(self, tree: Tree) -> Scaled | None:
-        """None if it computes with anything but decimals, or in ways that scaling does not carry over."""
+        """The scaled tree.
+
+        None if a value is not a decimal, or if an operator does not commute with scaling.
+        """
         made: dict[int, Scaled | None] = {}
         for term in terms_of(tree):
             made[id(term)] = self._term(term, [made[id(operand)] for operand in operands_of(term)])
         return made[id(tree)]
 
     def implied(self, tree: Tree) -> Tree | None:
-        """Of a comparison as Python makes it: one in whole numbers that it implies. It lets ties pass."""
+        """An integer comparison that a comparison of floats implies.
+
+        It allows ties, which Python must decide.
+        """
         if tree[0] not in ("lt", "le", "ge", "gt", "eq") or len(tree) != 3:
             return None
         relation: str = tree[0]
@@ -92,7 +102,7 @@ class Scaler:
         return (relation, *trees) if is_exact else None
 
     def _variable(self, variable: int) -> Scaled | None:
-        """One with decimals among its values is the sum of a term for each."""
+        """Scale a variable. One with decimals among its values becomes a sum, with a term for each value."""
         if variable not in self._variables:
             values, tree = self._domains[variable], ("variable", variable)
             self._variables[variable] = None
@@ -110,6 +120,6 @@ class Scaler:
 
 
 def _alike(terms: Sequence[Scaled]) -> tuple[list[Tree], int]:
-    """Over one unit."""
+    """Bring the terms to a common unit. Return their trees and that unit."""
     unit = max((term.unit for term in terms), default=1)
     return [t.tree if t.unit == unit else ("mul", constant(unit // t.unit), t.tree) for t in terms], unit

@@ -30,7 +30,7 @@ class Intension:
             for place, row in enumerate(rows)
             if row[0] not in LEAVES
         ]
-        #: A user's function gets the values as they were given.
+        #: If the tree calls a user's function, values are passed as given, without `plain`.
         self._has_call = any(row[0] == "call" for row in rows)
 
     def __call__(self, *values: Any) -> bool:
@@ -38,7 +38,7 @@ class Intension:
         for place, source in self._inputs:
             value = values[source]
             results[place] = value if type(value) is int or self._has_call else plain(value)
-        # A failure counts only once it reaches the top, since an `if` may pass it over.
+        # An error is raised only if it reaches the root, since it may lie in an unused branch of an `if`.
         failures: dict[int, Exception] = {}
         for place, name, function, operands in self._steps:
             failure = _inherited(name, operands, results, failures) if failures else None
@@ -69,6 +69,7 @@ class Intension:
 def _inherited(
     name: str, operands: Sequence[int], results: list[Any], failures: dict[int, Exception]
 ) -> Exception | None:
+    """The first error among the operands that the operator uses, if any."""
     if name == "if":
         operands = operands[0], operands[1 if results[operands[0]] else 2]
     return next((failures[operand] for operand in operands if operand in failures), None)

@@ -12,10 +12,10 @@ from domains.csp._expressions.trees import LEAVES, Tree, constant
 from domains.csp._expressions.walks import portable
 from treesearch import InputError
 
-#: By how Python writes a relation: its operator.
+#: The tree operator for each of Python's comparison signs.
 COMPARISONS = {"==": "eq", "!=": "ne", "<=": "le", ">=": "ge", "<": "lt", ">": "gt"}
 _CHAINED = ("add", "mul", "and", "or")
-_SHOWN_PIECES = 5000
+_SHOWN_PIECES = 5000  # `repr` stops after this many tokens, since shared terms can make the text huge.
 
 
 def as_tree(operand: Any) -> Tree:
@@ -32,7 +32,10 @@ def as_tree(operand: Any) -> Tree:
 
 
 def _joined(name: str, first: Tree, second: Tree) -> Expression:
-    """Chains stay flat, so that a long sum is no deep tree."""
+    """Apply a binary operator.
+
+    A chain of the same operator stays flat, so that a long sum is not a deep tree.
+    """
     if name == "sub":
         name, second = "add", ("neg", second)
     goes_on = name in _CHAINED and (first[0] == name or (first[0], name) == ("sum", "add"))
@@ -55,7 +58,7 @@ class Expression:
     """
 
     __slots__ = ("_tree",)
-    __array_ufunc__ = None  # Or numpy's numbers would make arrays of it.
+    __array_ufunc__ = None  # This makes numpy's numbers defer to our reflected operators.
 
     def __init__(self, tree: Tree) -> None:
         self._tree = tree

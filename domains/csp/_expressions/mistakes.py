@@ -1,4 +1,4 @@
-"""Slips in writing a model that would otherwise mean something else, silently."""
+"""Checks for modelling mistakes that would otherwise silently change a model's meaning."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ _ON_NUMBERS = ("add", "sum", "sub", "mul", "neg", "abs", "floordiv", "floormod",
 
 
 def listed(values: Iterable[Any], what: str) -> list[Any]:
-    """A string would pass for a collection of its letters."""
+    """The values as a list. A string is refused, since it would pass for a collection of its letters."""
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise InputError(f"{what} takes a collection of values; for just this one, write [{values!r}]")
     return list(values)
 
 
 def variables_listed(variables: Iterable[Any], *, in_order: bool = False) -> list[Any]:
-    """`in_order` if their order is part of the constraint."""
+    """The variables as a list. Pass `in_order` if their order matters, to warn of a set."""
     try:
         items = iter(variables)
     except TypeError:
@@ -34,7 +34,10 @@ def variables_listed(variables: Iterable[Any], *, in_order: bool = False) -> lis
 
 
 def one_for_each(given: Iterable[Any], variables: Sequence[Any], what: str) -> list[Any]:
-    """What goes with some variables, in their order. A mapping holds it by name, or else by place."""
+    """The items that go with the variables, in their order.
+
+    A mapping has them by name, or else by position.
+    """
     if not isinstance(given, Mapping):
         return in_given_order(given, what)
     trees = [one._tree if isinstance(one, Expression) else ("variable", one) for one in variables]
@@ -61,7 +64,10 @@ def in_given_order(given: Iterable[Any], what: str) -> list[Any]:
 def check_constant(
     value: Any, operator: str, names: Container[Any], domains: Iterable[Sequence[Any]]
 ) -> None:
-    """Look for a variable's name that lacks its `term`. `domains` are those of the expression's variables."""
+    """Catch a constant that is not a number in arithmetic, or a variable's name that lacks its `term`.
+
+    `domains` are those of the expression's variables.
+    """
     hint = f"; for the variable, write term({value!r})" * (value in names)
     if operator in _ON_NUMBERS:
         raise InputError(f"the constant {value!r} is not a number{hint}")
@@ -70,7 +76,7 @@ def check_constant(
 
 
 def warn(message: str) -> None:
-    """At the user's line."""
+    """Issue a warning that points at the user's line."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("domains.csp."):
         frame, level = frame.f_back, level + 1

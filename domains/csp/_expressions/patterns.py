@@ -1,4 +1,4 @@
-"""Global constraints that are made of plainer ones. `CSP` inherits them."""
+"""Global constraints that are decomposed into simpler ones. `CSP` inherits them."""
 
 from __future__ import annotations
 
@@ -34,7 +34,8 @@ class Patterns(Vocabulary):
         terms, listed = self._sequence(variables), in_given_order(values, "values")
         if len(set(listed)) < len(listed):
             raise InputError("the values of a precedence must differ")
-        # Of each variable, the rank of its value among those, or 0; and the highest rank so far.
+        # A variable's rank is the position of its value in `values`, counting from 1, or 0 for any other
+        # value. It may exceed the highest rank before it by at most 1.
         highest = constant(0)
         conditions = []
         for term in terms:

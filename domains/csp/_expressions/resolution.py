@@ -12,16 +12,19 @@ from domains.csp._expressions.trees import LEAVES, RELATIONS, TRUTHS, Tree, cons
 from domains.csp._expressions.walks import terms_of
 from treesearch import InputError
 
-# What a term may hold, as bits: a `CSP.sum`, a float with decimals, and one that rounds to a whole number.
-_SUM, _DECIMALS, _NEARLY_WHOLE = 1, 2, 4
+# Flags for what a term may contain.
+_SUM = 1  # A `CSP.sum`.
+_DECIMALS = 2  # A float with a fractional part.
+_NEARLY_INTEGRAL = 4  # Such a float that is an integer when rounded to ten decimals.
 
 
 def resolved(
     tree: Tree, numbers: Mapping[Hashable, int], domains: Sequence[Sequence[Any]]
 ) -> tuple[tuple[int, ...], Tree]:
-    """The tree's variables, and the tree over them by number.
+    """The tree's scope, and the tree with its variables numbered.
 
-    `sum` and `power` give way to the operators on whole numbers wherever those mean the same.
+    `sum` becomes `add`, and `power` becomes the integer `pow` if its exponent cannot be negative. A
+    comparison of a `sum` becomes `rounded` where rounding could change its result.
     """
     terms, made = list(terms_of(tree)), dict[int, Tree]()
     try:
@@ -53,7 +56,7 @@ def resolved(
 
 
 class _Contents:
-    """What each term may hold."""
+    """The flags of each term, which say whether its comparisons need rounding."""
 
     def __init__(self, domains: Sequence[Sequence[Any]]) -> None:
         self._domains = domains
@@ -67,10 +70,13 @@ class _Contents:
         self._bits[id(term)] = bits
 
     def need_rounding(self, sides: Sequence[Tree]) -> bool:
-        """Not if a whole sum only meets given floats that are far from whole, and so can equal none."""
+        """Whether rounding could change a comparison of these sides, of which one must contain a `sum`.
+
+        It cannot if the only floats are plain constants or variables that are far from any integer.
+        """
         both = self._of(sides[0]) | self._of(sides[1])
         computes = any(self._of(side) & _DECIMALS and side[0] not in LEAVES for side in sides)
-        return bool(both & _SUM and (computes or both & _NEARLY_WHOLE))
+        return bool(both & _SUM and (computes or both & _NEARLY_INTEGRAL))
 
     def _of(self, term: Tree) -> int:
         if term[0] == "constant":
@@ -86,4 +92,6 @@ def _floats_among(values: Sequence[Any]) -> int:
     if isinstance(values, range) or set(map(type, values)) == {int}:
         return 0
     floats = [value for value in map(plain, values) if isinstance(value, float) and value % 1]
-    return _DECIMALS * bool(floats) | _NEARLY_WHOLE * any(round(value, DECIMALS) % 1 == 0 for value in floats)
+    return _DECIMALS * bool(floats) | _NEARLY_INTEGRAL * any(
+        round(value, DECIMALS) % 1 == 0 for value in floats
+    )

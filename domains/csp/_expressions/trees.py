@@ -1,4 +1,7 @@
-"""Expressions as trees, and what they mean. Nothing in a tree is run as code, but for a user's own `call`."""
+"""Expressions as trees, and what they mean.
+
+The only code that a tree runs is a user's function in a `call`.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ from domains.csp._expressions.arithmetic import compare_sums
 from treesearch import InputError
 
 #: `("variable", which)`, `("constant", value)`, or an operator followed by its operands.
-#: Trees share terms and may be deep, so `walks` stands in for recursion, `==`, `hash` and `repr`.
+#: Trees share terms and may be deep, so use `walks` in place of recursion, `==`, `hash` and `repr`.
 Tree = tuple[Any, ...]
 #: A start and a length for each axis.
 Box = tuple[list[Tree], list[Tree]]
@@ -19,8 +22,9 @@ LEAVES = ("variable", "constant")
 RELATIONS = {name: getattr(operator, name) for name in ("lt", "le", "ge", "gt", "eq", "ne")}
 #: The start, the final states, and the transitions as (state, value, next state).
 Automaton = tuple[Hashable, tuple[Hashable, ...], tuple[tuple[Hashable, Hashable, Hashable], ...]]
-MANY = 10**9
-_MAX_BITS, _MAX_PRODUCT_BITS = 4096, 2**17
+MANY = 10**9  # The most operands of an operator that takes any number.
+_MAX_BITS = 4096  # A power may have this many bits, so that computing it cannot hang.
+_MAX_PRODUCT_BITS = 2**17  # A product may have this many bits, so that repeated squaring cannot hang.
 
 
 class Undefined(Exception):
@@ -34,12 +38,12 @@ def _divisor(value: Any) -> Any:
 
 
 def _divide(a: int, b: int) -> int:
-    """Towards zero, as XCSP3's reference solvers do."""
+    """Divide and round towards zero, as XCSP3's reference solvers do."""
     return abs(a) // abs(_divisor(b)) * (1 if (a < 0) == (b < 0) else -1)
 
 
 def _power(base: int, exponent: int) -> int:
-    """In whole numbers, as XCSP3 means it."""
+    """The integer power, as XCSP3 defines it."""
     if exponent < 0 and abs(base) != 1:
         raise Undefined
     if abs(base) > 1 and exponent * int(base).bit_length() > _MAX_BITS:
@@ -55,7 +59,7 @@ def _python_power(base: Any, exponent: Any) -> Any:
 
 def _product(*factors: Any) -> Any:
     product = math.prod(factors)
-    if type(product) is int and product.bit_length() > _MAX_PRODUCT_BITS:  # Squaring on would never end.
+    if type(product) is int and product.bit_length() > _MAX_PRODUCT_BITS:
         raise InputError(f"a product has more bits than the limit of {_MAX_PRODUCT_BITS}")
     return product
 
@@ -149,7 +153,7 @@ GLOBALS: dict[str, Callable[..., Any]] = {
 }
 TRUTHS: dict[str, Callable[..., Any]] = {name: entry[2] for name, entry in CONDITIONS.items()} | {
     **GLOBALS,
-    # The name of a relation, its two sides, and the terms that they add up.
+    # A comparison of sums to ten decimals. Its operands are the relation, the two sides, and their terms.
     "rounded": lambda relation, *sums: compare_sums(RELATIONS[relation], *sums),
 }
 
@@ -159,7 +163,7 @@ def constant(value: Any) -> Tree:
 
 
 def apart(one: Box, other: Box, ignores_empty: bool) -> Tree:
-    """That two boxes do not overlap."""
+    """The condition that two boxes do not overlap."""
     ways = [
         ("le", ("add", start, length), beyond)
         for first, second in ((one, other), (other, one))

@@ -32,7 +32,11 @@ class Vocabulary(ABC):
 
     @abstractmethod
     def _add_machine(self, starts: list[list[Tree]], lengths: list[list[Tree]], ignore_empty: bool) -> bool:
-        """Keep plain tasks as they are, and not pair by pair; False if these are not plain."""
+        """Add the tasks as one `NoOverlap`, and not pair by pair. Return False if they do not have that form.
+
+        It needs three or more distinct variables as starts, on one axis, and variables or integers as
+        lengths.
+        """
 
     def sum(self, variables: Iterable[Any], coefficients: Iterable[Any] | None = None) -> Expression:
         """Like `add_sum`, it compares to ten decimals."""
@@ -51,8 +55,8 @@ class Vocabulary(ABC):
 
     def n_values(self, variables: Iterable[Any], *, ignoring: Iterable[Hashable] = ()) -> Expression:
         """How many different values the variables have."""
-        spared = ("set", *_operands(listed(ignoring, "ignoring")))
-        return Expression(("nvalues", spared, *self._trees(variables)))
+        ignored = ("set", *_operands(listed(ignoring, "ignoring")))
+        return Expression(("nvalues", ignored, *self._trees(variables)))
 
     def minimum(self, variables: Iterable[Any]) -> Expression:
         return Expression(("min", *_some(self._trees(variables, takes_numbers=True), "a minimum")))
@@ -113,7 +117,7 @@ class Vocabulary(ABC):
             else:
                 conditions.append(("eq", count._tree, as_tree(times)))
                 counts.append(as_tree(times))
-        if len(counts) == len(occurrences) > 1:  # Implied, but no single count sees it.
+        if len(counts) == len(occurrences) > 1:  # A redundant constraint, which propagates more.
             conditions.append(("eq", self.count(terms, values)._tree, ("add", *counts)))
         members = ("set", *_operands(values))
         self._add_all([*conditions, *[("in", term._tree, members) for term in terms if closed]])
@@ -195,10 +199,10 @@ class Vocabulary(ABC):
         self._add_all([("cumulative", as_tree(capacity), *itertools.chain.from_iterable(tasks))])
 
     def _add_different(self, variables: Iterable[Any], ignoring: Sequence[Hashable]) -> None:
-        terms, spared = self._trees(variables), ("set", *_operands(ignoring))
+        terms, ignored = self._trees(variables), ("set", *_operands(ignoring))
         if ignoring:
             self._add_all(
-                ("or", ("ne", a, b), ("in", a, spared)) for a, b in itertools.combinations(terms, 2)
+                ("or", ("ne", a, b), ("in", a, ignored)) for a, b in itertools.combinations(terms, 2)
             )
         else:
             self._add_all([("ne", *terms)])
@@ -207,7 +211,11 @@ class Vocabulary(ABC):
         self.add(Expression(("and", *conditions)))
 
     def _trees(self, variables: Iterable[Any], *, takes_numbers: bool = False) -> list[Tree]:
-        """Numbers alone are names, unless the caller `takes_numbers` and no variable is named by one."""
+        """The trees of names, expressions and constants.
+
+        In a list of only numbers, each is a name, unless `takes_numbers` is set and no variable has a number
+        as its name.
+        """
         given = variables_listed(variables)
         numbers = [one for one in given if not isinstance(one, str | Expression) and is_number(one)]
         if len(numbers) < len(given):
@@ -254,7 +262,7 @@ def windows(items: Sequence[Any], size: int, step: int, circular: bool) -> list[
 
 
 def _by_place(index: Tree, items: Mapping[Any, Any]) -> tuple[Tree, list[Any]]:
-    """A mapping as a list, and the index as a place in that; -1 where it is no key."""
+    """Turn a mapping into a list, and the index into a position in that list, or -1 if it is not a key."""
     if all(place in items for place in range(len(items))):
         return index, [items[place] for place in range(len(items))]
     # A term for each binary digit of the key's rank, since one for each key would be slow to tabulate.

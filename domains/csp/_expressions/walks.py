@@ -10,10 +10,12 @@ from domains.csp._expressions.trees import LEAVES, Tree
 Item = TypeVar("Item")
 #: A leaf, or an operator followed by the places of its operands among the earlier rows.
 Row = tuple[Any, ...]
-#: Python's own walks recurse. These are the depths that are safe in copying, and in a checkpoint's digest.
-COPIED_DEPTH, DIGESTED_DEPTH = 200, 500
-#: A tree is tangled if writing it out takes this many terms, and this many times its size with sharing.
-_MANY_TERMS, _SWELLING = 100_000, 100
+# Copying, pickling and digesting recurse, so a tree that is too deep for them is flattened first.
+COPIED_DEPTH = 200  # Trees up to this depth are safe to copy and pickle.
+DIGESTED_DEPTH = 500  # Trees up to this depth are safe to digest for a checkpoint's key.
+# A tree is also flattened if writing out its shared terms would exceed both of these limits.
+_MANY_TERMS = 100_000  # The number of terms written out.
+_SWELLING = 100  # That number as a multiple of the tree's size with sharing.
 
 
 def operands_of(tree: Tree) -> Sequence[Tree]:
@@ -21,7 +23,7 @@ def operands_of(tree: Tree) -> Sequence[Tree]:
 
 
 def bottom_up(roots: Iterable[Item], operands: Callable[[Item], Sequence[Item]]) -> Iterator[Item]:
-    """Each object once, after its operands, from left to right."""
+    """Yield each object once, after its operands, from left to right."""
     seen: set[int] = set()
     above: list[tuple[Item, Iterator[Item]]] = []
     rest = iter(roots)
@@ -42,12 +44,12 @@ def bottom_up(roots: Iterable[Item], operands: Callable[[Item], Sequence[Item]])
 
 
 def terms_of(tree: Tree) -> Iterator[Tree]:
-    """The tree itself comes last."""
+    """Yield each term of the tree once, after its operands. The tree itself comes last."""
     return bottom_up([tree], operands_of)
 
 
 def variables_of(tree: Tree) -> tuple[Any, ...]:
-    """In order of appearance."""
+    """The tree's distinct variables, in order of appearance."""
     return tuple({term[1]: None for term in terms_of(tree) if term[0] == "variable"})
 
 
@@ -68,9 +70,9 @@ def conjuncts(tree: Tree) -> Iterator[Tree]:
 
 
 def is_tangled(tree: Tree, deepest: int = DIGESTED_DEPTH) -> bool:
-    """Whether a plain recursive walk would fail: the tree is deep, or shares its terms over and over."""
+    """Whether a plain recursive walk would fail, because the tree is too deep or shares terms too often."""
     level, written = [tree], 0
-    for _ in range(deepest):  # Nearly all trees end here, and soon.
+    for _ in range(deepest):  # This quick scan by levels settles nearly all trees.
         if (written := written + sum(map(len, level))) > _MANY_TERMS:
             break
         level = [operand for term in level for operand in term[1:] if term[0] not in LEAVES]
@@ -90,7 +92,7 @@ def is_tangled(tree: Tree, deepest: int = DIGESTED_DEPTH) -> bool:
 
 
 def as_rows(tree: Tree) -> tuple[Row, ...]:
-    """A row for each distinct term, the whole last. Equal trees give equal rows, whatever they share."""
+    """A row for each distinct term, with the root last. Equal trees give equal rows, whatever they share."""
     rows: list[Row] = []
     by_content: dict[tuple[Row, type], int] = {}
     places: dict[int, int] = {}
@@ -110,7 +112,10 @@ def from_rows(rows: Sequence[Row]) -> Tree:
 
 
 def portable(tree: Tree, deepest: int = COPIED_DEPTH) -> Any:
-    """The tree, or if it is tangled a flat stand-in, whose deep copy or unpickled self is the tree again."""
+    """The tree itself or, if it is tangled, a flat stand-in.
+
+    Unpickling or deep-copying the stand-in gives the tree again.
+    """
     return _Flat(as_rows(tree)) if is_tangled(tree, deepest) else tree
 
 

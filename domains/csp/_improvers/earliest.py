@@ -34,7 +34,7 @@ class EarliestFirst(Improver):
         # Choices such as machines and modes come before the times.
         least = np.where(layout.words[:named] > 0, -UNLIMITED, layout.least[:named])
         while state._failed == CONSISTENT and state._unassigned and failures <= _FAILURES * named:
-            heads = maker.space.heads(state)[:named]
+            heads = maker.space.headers(state)[:named]
             if not len(
                 waiting := np.flatnonzero((heads[:, ASSIGNED] == 0) & (heads[:, LOW] < heads[:, HIGH]))
             ):

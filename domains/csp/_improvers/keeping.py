@@ -25,7 +25,10 @@ def keeping(
     """The state under `root` in which the `kept` variables are as `numbers` has them, and its work."""
     layout = maker.space.lowered.layout
     orders = layout.named + np.flatnonzero(np.isin(layout.pairs, kept).all(axis=1))
-    values, times = kept[layout.words[kept] > 0], kept[(layout.words[kept] == 0) & ~maker.space.waits[kept]]
+    values, times = (
+        kept[layout.words[kept] > 0],
+        kept[(layout.words[kept] == 0) & ~maker.space.is_deferred[kept]],
+    )
     cuts = fixing(fixed := np.append(values, orders), numbers[fixed])
     if len(times):  # Orders do not hold these, so they stay about where they are.
         near = fixing(times, numbers[times])

@@ -30,10 +30,10 @@ def _like_values(layout: Layout, numbers: np.ndarray, chance: np.random.Generato
 
 def _connected(layout: Layout, numbers: np.ndarray, chance: np.random.Generator) -> np.ndarray:
     """Where a random walk from one variable, along the constraints, is most likely to be."""
-    shape = len(layout.constraint_start) - 1, layout.own
+    shape = len(layout.constraint_start) - 1, layout.branchable
     ones, sizes = np.ones(len(layout.constraint_scope)), np.maximum(np.diff(layout.constraint_start), 1)
     members = scipy.sparse.csr_array((ones, layout.constraint_scope, layout.constraint_start), shape)
-    nearness, weights = np.zeros(layout.own), chance.random(len(sizes)) ** 2 / sizes**2
+    nearness, weights = np.zeros(layout.branchable), chance.random(len(sizes)) ** 2 / sizes**2
     nearness[chance.integers(layout.named)] = 1.0
     for _ in range(4):
         nearness += (weights * (members @ nearness)) @ members / np.maximum(layout.degrees, 1)

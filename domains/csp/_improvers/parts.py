@@ -65,11 +65,11 @@ class NeighbourhoodSearch(Improver):
             if part.best is not None:
                 search.offer(part.best)
         self._share = min(self._share * (_FACTOR if is_too_small else 1 / _FACTOR), 1.0)
-        return self._budget.spend(work + _SETUP_WORK + _WORK_PER_VARIABLE * layout.own)
+        return self._budget.spend(work + _SETUP_WORK + _WORK_PER_VARIABLE * layout.branchable)
 
     def _part_root(self, search: Any) -> tuple[CSPState, float]:
         domain, maker, chance = self._domain, self._domain._local.maker, self._budget.chance
-        numbers = maker.space.heads(search.best)[:, LOW].copy()
+        numbers = maker.space.headers(search.best)[:, LOW].copy()
         ranked = np.argsort(self._ranking(domain._lowered.layout, numbers, chance), kind="stable")
         kept = ranked[math.ceil(self._share * len(ranked)) :][::-1]
         assert domain._tree_root is not None

@@ -1,4 +1,4 @@
-"""The calls that make and read nodes. Each first travels along `route` to its node."""
+"""The kernels that make and read nodes. Each first moves the cells along `route` to its node."""
 
 from __future__ import annotations
 
@@ -8,20 +8,25 @@ from domains.csp._kernel import network as kinds
 from domains.csp._kernel.network import (
     ASSIGNED,
     CONSISTENT,
+    DECISION_COUNT,
     FAILED_OUTRIGHT,
     HEADER,
+    KEEP_FROM,
+    KEEP_TO,
     NO_CHECKS,
     PAUSE_AT,
     PAUSED,
-    PLANNED,
+    PAUSED_CHILDREN,
+    REMOVED,
     SIZE,
     STEPS,
     TOUCHED,
-    UNDER_WAY,
+    VARIABLE,
     Network,
 )
 from domains.csp._kernel.propagation import propagate, schedule
 from domains.csp._kernel.store import (
+    as_int64,
     first,
     has,
     is_assigned,
@@ -35,30 +40,38 @@ from domains.csp._kernel.store import (
     size,
     travel,
     undo,
-    whole,
     words_of,
 )
 from treesearch.plugins import compiled, compiled_helper
 
-#: In place of a variable: one child, by propagating all parts, or the rows that Python put in the plan.
-EVERYTHING, AS_PLANNED = -1, -2
-#: A child's row of outcomes: the constraint that fails, how many variables it assigns, its steps, where its
-#: changes end, the objective's bound, and how much of their domains the variables lose.
-OUTCOME = 6
-#: Unless branching is by values, a variable with more values than this is split in halves. So is always one
-#: without bits.
+# `make_children` takes one of these in place of a variable, and then makes a single child.
+ALL_PROPAGATORS = -1  # The child results from running every propagator.
+GIVEN_DECISIONS = -2  # The child results from the decisions that Python has put in `Network.decisions`.
+
+# The entries of a child's row in `Network.outcomes`.
+_FAILED = 0  # The constraint that failed, or a code such as CONSISTENT.
+_NEWLY_ASSIGNED = 1  # How many branchable variables the child assigns.
+_WORK = 2  # The work of making the child, in steps.
+_CHANGES_END = 3  # Where the child's changes end in `Network.changes`, in bytes.
+_BOUND = 4  # The lower bound of the objective's variable.
+LOSS = 5  # The shares of their domains that the named variables lose, added up.
+OUTCOME = 6  # How many entries a row has.
+
+_FULL_LOSS = 1024.0  # Losing an entire domain counts this much, so that a share can be stored as an integer.
+# A domain of more values than this is split in halves, to limit the number of children. BY_VALUES splits only
+# the variables that keep only bounds.
 _SPLIT_ABOVE = 24
 
 
 @compiled_helper
 def _mark_used(network: Network, variable: int) -> None:
-    """Set the bits of `kept` for the values that some assigned peer has; all, if there are no peers."""
+    """Set the bits in `kept` of the values that symmetric variables have taken. Without symmetry, set all."""
     used, unused = network.kept, network.count[variable]
     for word in range(len(used)):
-        used[word] = 0 if len(network.peers) else -1
-    for peer in network.peers:
-        number = first(network, peer)
-        if is_assigned(network, peer) & ~(used[number >> 6] >> (number & 63)) & 1:
+        used[word] = 0 if len(network.symmetric_variables) else -1
+    for other in network.symmetric_variables:
+        number = first(network, other)
+        if is_assigned(network, other) & ~(used[number >> 6] >> (number & 63)) & 1:
             used[number >> 6] |= 1 << (number & 63)
             unused -= 1
             if not unused:
@@ -67,33 +80,38 @@ def _mark_used(network: Network, variable: int) -> None:
 
 @compiled_helper
 def _put(network: Network, row: int, variable: int, low: int, high: int, without: int) -> None:
-    plan = network.plan
-    plan[row, 0], plan[row, 1], plan[row, 2], plan[row, 3] = variable, low, high, without
+    decisions = network.decisions
+    decisions[row, VARIABLE], decisions[row, REMOVED] = variable, without
+    decisions[row, KEEP_FROM], decisions[row, KEEP_TO] = low, high
 
 
 @compiled_helper
-def _plan(network: Network, variable: int) -> int:
-    """Write what each child keeps of the variable; return how many there are."""
-    low, high, none = first(network, variable), last(network, variable), whole(-1)
-    branching = kinds.BY_VALUES if len(network.peers) else network.branching
+def _write_decisions(network: Network, variable: int) -> int:
+    """Write the decision of each child of a branching on the variable. Return how many children there are."""
+    low, high = first(network, variable), last(network, variable)
+    none = as_int64(-1)
+    branching = kinds.BY_VALUES if len(network.symmetric_variables) else network.branching
     is_split = branching != kinds.BY_VALUES and size(network, variable) > _SPLIT_ABOVE
     if is_split or not words_of(network, variable):
         if low == high:
-            _put(network, whole(0), variable, low, high, none)
+            _put(network, as_int64(0), variable, low, high, none)
             return 1
-        # Open ends make a decision say more, should it come into a nogood.
+        # A half of several values extends to the end of the initial domain, which makes a nogood with this
+        # decision more general.
         middle, most = (low + high) >> 1, network.count[variable] - 1
-        _put(network, whole(network.backwards), variable, low * (low == middle), middle, none)
+        _put(network, as_int64(network.backwards), variable, low * (low == middle), middle, none)
         _put(
             network,
-            whole(not network.backwards),
+            as_int64(not network.backwards),
             variable,
             middle + 1,
             high if high == middle + 1 else most,
             none,
         )
         return 2
-    order, count, unused_is_listed = network.order_start[variable], whole(0), False
+    order = network.order_start[variable]
+    count = as_int64(0)
+    unused_is_listed = False  # Unused values are symmetric, so only the first gets a child.
     span = high - low + 1 if order < 0 else network.count[variable]
     _mark_used(network, variable)
     for turn in range(span):
@@ -113,92 +131,102 @@ def _plan(network: Network, variable: int) -> int:
 
 @compiled_helper
 def _record(network: Network, child: int, end: int) -> int:
-    """Append the changes to those up to `end`, and fill in what they amount to; return the new end."""
+    """Write a child's outcomes, and append its changes at `changes[end]`. Return the new end."""
     cells, backup, changes = network.cells, network.backup, network.changes
     assigned = loss = 0
     for variable in network.touched[: network.counters[TOUCHED]]:
         head, words = HEADER * variable, network.word_start[variable]
-        if variable < network.variables:
+        if variable < network.branchable:
             assigned += cells[head + ASSIGNED] - backup[head + ASSIGNED]
         if variable < network.named:
-            loss += whole(1024 - 1024.0 * cells[head + SIZE] / backup[head + SIZE])
+            loss += as_int64(_FULL_LOSS - _FULL_LOSS * cells[head + SIZE] / backup[head + SIZE])
         for place in range(HEADER + network.word_start[variable + 1] - words):
             cell = np.uint64(head + place if place < HEADER else words + place - HEADER)
             changes[np.uint64(end)], changes[np.uint64(end + 1)] = cell, cells[cell] ^ backup[cell]
             end += 2 * (cells[cell] != backup[cell])
     outcome = network.outcomes[OUTCOME * child :]
-    outcome[1], outcome[2] = assigned, network.counters[STEPS] + 8 * network.counters[TOUCHED]
-    outcome[3], outcome[5] = 8 * end, loss
-    outcome[4] = lowest(network, network.objective) if network.objective >= 0 else 0
+    outcome[_NEWLY_ASSIGNED] = assigned
+    outcome[_WORK] = network.counters[STEPS] + 8 * network.counters[TOUCHED]
+    outcome[_CHANGES_END] = 8 * end
+    outcome[LOSS] = loss
+    outcome[_BOUND] = lowest(network, network.objective) if network.objective >= 0 else 0
     return end
 
 
 @compiled_helper
-def _decide(network: Network, variable: int, child: int, ceiling: int) -> bool:
-    """Make the changes with which a child begins."""
-    plan, holds = network.plan, True
-    if variable == EVERYTHING:
+def _decide(network: Network, variable: int, child: int, cutoff: int) -> bool:
+    """Apply a child's decisions and the cutoff, without propagating. Return False if a domain runs empty."""
+    rows = network.decisions
+    holds = True
+    if variable == ALL_PROPAGATORS:
         for other in range(len(network.count)):
             note_change(network, other)
-        for part in range(len(network.kind) if network.level != NO_CHECKS else 0):
-            is_different = network.kind[part] in (kinds.UNEQUAL, kinds.DIFFERENT)
-            if not (is_different and network.is_checked[part]):
-                schedule(network, part)
-    for row in range(child, child + 1 if variable >= 0 else network.counters[PLANNED]):
-        holds = holds and narrow(network, plan[row, 0], plan[row, 1], plan[row, 2])
-        holds = holds and remove(network, plan[row, 0], plan[row, 3])
-    if variable >= 0 and plan[child, 1] == plan[child, 2]:
+        for propagator in range(len(network.kind) if network.level != NO_CHECKS else 0):
+            is_different = network.kind[propagator] in (kinds.NOT_EQUAL, kinds.ALL_DIFFERENT)
+            if not (is_different and network.is_checked[propagator]):
+                schedule(network, propagator)
+    for row in range(child, child + 1 if variable >= 0 else network.counters[DECISION_COUNT]):
+        holds = holds and narrow(network, rows[row, VARIABLE], rows[row, KEEP_FROM], rows[row, KEEP_TO])
+        holds = holds and remove(network, rows[row, VARIABLE], rows[row, REMOVED])
+    if variable >= 0 and rows[child, KEEP_FROM] == rows[child, KEEP_TO]:
         network.cells[HEADER * variable + ASSIGNED] = 1
         note_change(network, variable)
     if holds and network.objective >= 0:
-        holds = restrict(network, network.objective, whole(-kinds.UNLIMITED), ceiling)
+        holds = restrict(network, network.objective, as_int64(-kinds.UNLIMITED), cutoff)
     return holds
 
 
 @compiled
 def make_children(
-    network: Network, scratch: np.ndarray | None, route: bytes, variable: int, ceiling: int, done: int
+    network: Network, scratch: np.ndarray | None, route: bytes, variable: int, cutoff: int, done: int
 ) -> int:
-    """Make a variable's children after the first `done`. Return how many; `~count` if more are to come.
+    """Make the children of a branching on `variable`, skipping the first `done`.
 
-    In each, the objective is at most `ceiling`. The call ends early once `changes` is full or its stint is
-    over. If it leaves a child UNDER_WAY, the next call must go on with that.
+    Return how many this call made, or `~count` if more remain. In each child, the objective's variable is at
+    most `cutoff`. The call ends early if `changes` is full or `steps_per_call` is used up. If it pauses
+    within a child, the next call must continue the same branching.
     """
     travel(network, route)
-    counters, end, allowance = network.counters, whole(0), network.stint
-    children = counters[UNDER_WAY]
+    counters = network.counters
+    end = as_int64(0)
+    allowance = network.steps_per_call
+    children = counters[PAUSED_CHILDREN]
     if not children:
-        children = _plan(network, variable) if variable >= 0 else 1
+        children = _write_decisions(network, variable) if variable >= 0 else 1
     for child in range(done, children):
         if len(network.changes) - end < 2 * len(network.cells) + 2 or allowance < 0:
             return ~(child - done)
         holds = True
-        if not counters[UNDER_WAY]:
+        if not counters[PAUSED_CHILDREN]:
             counters[STEPS] = 0
-            holds = _decide(network, variable, child, ceiling)
-        counters[UNDER_WAY], counters[PAUSE_AT] = 0, counters[STEPS] + allowance
+            holds = _decide(network, variable, child, cutoff)
+        counters[PAUSED_CHILDREN] = 0
+        counters[PAUSE_AT] = counters[STEPS] + allowance
         failed = FAILED_OUTRIGHT
         if holds:
             failed = CONSISTENT if network.level == NO_CHECKS else propagate(network, scratch)
         if failed == PAUSED:
-            counters[UNDER_WAY] = children
+            counters[PAUSED_CHILDREN] = children
             return ~(child - done)
         allowance = counters[PAUSE_AT] - counters[STEPS]
-        network.outcomes[OUTCOME * (child - done)] = failed
+        network.outcomes[OUTCOME * (child - done) + _FAILED] = failed
         end = _record(network, child - done, end)
         undo(network)
     return children - done
 
 
 @compiled
-def list_unassigned(network: Network, route: bytes, waits: np.ndarray, found: np.ndarray) -> int:
-    """Those that `waits` marks are listed only once there are no others."""
+def list_unassigned(network: Network, route: bytes, is_deferred: np.ndarray, found: np.ndarray) -> int:
+    """Write the unassigned variables to `found`, and return their count.
+
+    Deferred variables are listed only if no others are left.
+    """
     travel(network, route)
     count = 0
     for turn in range(2):
-        for variable in range(network.variables if count == 0 else 0):
+        for variable in range(network.branchable if count == 0 else 0):
             found[np.uint64(count)] = variable
-            count += (not is_assigned(network, variable)) & (waits[np.uint64(variable)] == turn)
+            count += (not is_assigned(network, variable)) & (is_deferred[np.uint64(variable)] == turn)
     return count
 
 
@@ -208,23 +236,24 @@ def visit(network: Network, route: bytes) -> None:
 
 
 @compiled
-def list_entangled(network: Network, route: bytes, last_exact: int, found: np.ndarray) -> int:
-    """List the unassigned variables, but for those whose values all do whatever the others take.
+def list_constrained(network: Network, route: bytes, last_exact: int, found: np.ndarray) -> int:
+    """Write the unassigned variables that are still constrained to `found`, and return their count.
 
-    The kinds of part up to `last_exact` are trusted to have left their last variable no bad value.
+    A variable is unconstrained if it is the only unassigned one in each of its propagators, and their kinds
+    are at most `last_exact`. Such propagators have removed all its inconsistent values.
     """
     travel(network, route)
     count = 0
-    for variable in range(network.variables):
-        is_entangled = False
+    for variable in range(network.branchable):
+        is_constrained = False
         end = 0 if is_assigned(network, variable) else network.edge_start[variable + 1]
         for edge in range(network.edge_start[variable], end):
-            part = network.edges[edge, 0]
-            is_entangled = network.kind[part] > last_exact
-            for other in scope_of(network, part):
-                is_entangled |= other != variable and not is_assigned(network, other)
-            if is_entangled:
+            propagator = network.edges[edge, 0]
+            is_constrained = network.kind[propagator] > last_exact
+            for other in scope_of(network, propagator):
+                is_constrained |= other != variable and not is_assigned(network, other)
+            if is_constrained:
                 break
         found[count] = variable
-        count += is_entangled
+        count += is_constrained
     return count

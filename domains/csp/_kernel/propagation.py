@@ -1,7 +1,7 @@
-"""Propagation at each level.
+"""The propagation loop.
 
-`scratch` is None if the network has only all-different, binary tables and clauses. Nothing else is then
-compiled.
+A propagator returns False if its constraint cannot be satisfied. `scratch` is None if the network has only
+all-different, binary tables and clauses. Numba then does not compile the other propagators.
 """
 
 from __future__ import annotations
@@ -13,96 +13,109 @@ from domains.csp._kernel import network as kinds
 from domains.csp._kernel.network import (
     ARC,
     ASSIGNED,
-    CLOCK,
+    CHEAP_HEAD,
+    CHEAP_TAIL,
     CONSISTENT,
     FAILED_OUTRIGHT,
     HEAD,
     HEADER,
     NONE,
-    PART_HEAD,
-    PART_TAIL,
     PAUSE_AT,
     PAUSED,
     STEPS,
     TAIL,
+    TIMESTAMP,
     Network,
 )
-from domains.csp._kernel.nogoods import spread_nogoods
+from domains.csp._kernel.nogoods import propagate_nogoods
 from domains.csp._kernel.store import find, had, has, is_assigned, lowest, remove, scope_of, size, words_of
 from treesearch.plugins import compiled_helper
 
 
 @compiled_helper
-def count_unassigned(network: Network, part: int) -> int:
+def count_unassigned(network: Network, propagator: int) -> int:
     count = 0
-    for variable in scope_of(network, part):
+    for variable in scope_of(network, propagator):
         count += not is_assigned(network, variable)
     return count
 
 
 @compiled_helper
-def revise(network: Network, scratch: np.ndarray | None, part: int) -> bool:
-    """Revise a whole part. All-different only counts its values here."""
-    kind, scope, start = network.kind[part], scope_of(network, part), network.data_start[part]
+def run_propagator(network: Network, scratch: np.ndarray | None, propagator: int) -> bool:
+    """Run a propagator on its whole scope.
+
+    All-different only counts its values here. Fixed values are removed along its edges, by `exclude_value`.
+    """
+    kind, scope, start = (
+        network.kind[propagator],
+        scope_of(network, propagator),
+        network.data_start[propagator],
+    )
     if kind == kinds.CLAUSE:
-        return basic.revise_clause(network, part)
-    if kind == kinds.DIFFERENT:
-        return basic.count_pigeons(network, part)
+        return basic.propagate_clause(network, propagator)
+    if kind == kinds.ALL_DIFFERENT:
+        return basic.check_pigeonhole(network, propagator)
     if kind == kinds.BINARY:
         back = start + network.count[scope[0]] * words_of(network, scope[1])
-        return basic.revise_binary(network, scope[0], scope[1], start) and basic.revise_binary(
+        return basic.propagate_binary(network, scope[0], scope[1], start) and basic.propagate_binary(
             network, scope[1], scope[0], back
         )
     if scratch is not None:
-        data = network.data[start : network.data_end[part]]
+        data = network.data[start : network.data_end[propagator]]
         if kind == kinds.SUM:
-            return arithmetic.revise_sum(network, scope, data, scratch)
-        if kind == kinds.SLICED:
-            return tables.revise_sliced(network, scope, data, scratch)
+            return arithmetic.propagate_sum(network, scope, data, scratch)
+        if kind == kinds.BITSET_TABLE:
+            return tables.propagate_bitset_table(network, scope, data, scratch)
         if kind == kinds.ALLOWED:
-            return tables.revise_allowed(network, scope, data, scratch)
+            return tables.propagate_allowed(network, scope, data, scratch)
         if kind == kinds.FORBIDDEN:
-            return tables.revise_forbidden(network, scope, data)
+            return tables.propagate_forbidden(network, scope, data)
         if kind == kinds.ELEMENT:
-            return structured.revise_element(network, scope, scratch)
-        if kind == kinds.EXTREME:
-            return arithmetic.revise_extreme(network, scope, data[0])
+            return structured.propagate_element(network, scope, scratch)
+        if kind == kinds.MIN_MAX:
+            return arithmetic.propagate_min_max(network, scope, data[0])
         if kind == kinds.PRODUCT:
-            return arithmetic.revise_product(network, scope)
+            return arithmetic.propagate_product(network, scope)
         if kind == kinds.LEX:
-            return structured.revise_lex(network, scope, data[0])
+            return structured.propagate_lex(network, scope, data[0])
         if kind == kinds.CIRCUIT:
-            return structured.revise_circuit(network, scope, scratch)
+            return structured.propagate_circuit(network, scope, scratch)
         if kind == kinds.CUMULATIVE:
-            return structured.revise_cumulative(network, scope, scratch)
+            return structured.propagate_cumulative(network, scope, scratch)
         if kind == kinds.ENERGY:
-            return tasks.revise_energy(network, scope, scratch)
+            return tasks.propagate_energy(network, scope, scratch)
     return True
 
 
 @compiled_helper
-def schedule(network: Network, part: int) -> None:
-    if not network.part_queued[part]:
-        network.part_queued[part] = True
-        is_dear = int(network.is_dear[part])
-        tail = PART_TAIL + 2 * is_dear
-        network.part_queue[is_dear, network.counters[tail] & (network.part_queue.shape[1] - 1)] = part
+def schedule(network: Network, propagator: int) -> None:
+    if not network.propagator_queued[propagator]:
+        network.propagator_queued[propagator] = True
+        is_expensive = int(network.is_expensive[propagator])
+        tail = CHEAP_TAIL + 2 * is_expensive
+        network.propagator_queue[
+            is_expensive, network.counters[tail] & (network.propagator_queue.shape[1] - 1)
+        ] = propagator
         network.counters[tail] += 1
 
 
 @compiled_helper
-def _spread_item(network: Network, part: int, item: int, index: int, place: int) -> bool:
-    number, result = find(network, index, place), scope_of(network, part)[0]
+def _item_changed(network: Network, propagator: int, item: int, index: int, place: int) -> bool:
+    """React to a change in an element's item, which the index selects by the value `place`."""
+    number, result = find(network, index, place), scope_of(network, propagator)[0]
     if number >= 0 and size(network, result) == 1 and size(network, index) > 1:
         return find(network, item, lowest(network, result)) >= 0 or remove(network, index, number)
     if number >= 0:
-        schedule(network, part)
+        schedule(network, propagator)
     return True
 
 
 @compiled_helper
-def _spread(network: Network, scratch: np.ndarray | None, source: int) -> int:
-    """Revise the cheap parts on a variable that shrank, and schedule the others. Return as `propagate`."""
+def _visit_edges(network: Network, scratch: np.ndarray | None, source: int) -> int:
+    """Visit the edges of a changed variable: run the simplest propagators, and schedule the others.
+
+    Return the constraint that fails, FAILED_OUTRIGHT if a nogood does, or CONSISTENT.
+    """
     edges, is_single = network.edges, size(network, source) == 1
     if is_single and (network.level == ARC or source >= network.named):
         network.cells[HEADER * source + ASSIGNED] = 1
@@ -110,49 +123,52 @@ def _spread(network: Network, scratch: np.ndarray | None, source: int) -> int:
     network.counters[STEPS] += 12 + network.edge_start[source + 1] - network.edge_start[source]
     for place in range(network.edge_start[source], network.edge_start[source + 1]):
         edge = np.uint64(place)
-        part, kind, other, detail = edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3]
+        propagator, kind, other, detail = edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3]
         holds = True
         if scratch is not None and kind == kinds.ORDER:
-            holds = tasks.revise_order(network, part)
+            holds = tasks.propagate_order(network, propagator)
         elif scratch is not None and kind == kinds.LAG:
             earlier, later = (other, source) if detail else (source, other)
-            holds = tasks.revise_lag(network, earlier, later, network.data[network.data_start[part]])
-        elif kind == kinds.UNEQUAL:
+            holds = tasks.propagate_lag(network, earlier, later, network.data[network.data_start[propagator]])
+        elif kind == kinds.NOT_EQUAL:
             holds = not is_single or remove(network, other, find(network, other, value + detail))
         elif kind == kinds.CLAUSE:
-            holds = has(network, source, detail) or basic.revise_clause(network, part)
+            holds = has(network, source, detail) or basic.propagate_clause(network, propagator)
         elif kind == kinds.BINARY:
             network.counters[STEPS] += 6
-            holds = basic.revise_binary(network, source, other, detail)
+            holds = basic.propagate_binary(network, source, other, detail)
         elif kind == kinds.COUNTED:
+            # The term has changed only if its value has just become the only one, or has been removed.
             if is_single if has(network, source, detail) else had(network, source, detail):
-                schedule(network, part)
+                schedule(network, propagator)
         elif kind == kinds.ITEM:
-            holds = _spread_item(network, part, source, other, detail)
-        elif kind == kinds.ELEMENT:  # With the result fixed, the items' edges keep an open index in step.
-            if detail == 0 or is_single or size(network, scope_of(network, part)[0]) > 1:
-                schedule(network, part)
+            holds = _item_changed(network, propagator, source, other, detail)
+        elif kind == kinds.ELEMENT:
+            # Once the result is fixed, the ITEM edges filter the index, until that is fixed too.
+            if detail == 0 or is_single or size(network, scope_of(network, propagator)[0]) > 1:
+                schedule(network, propagator)
         elif kind == kinds.CHECKED:
-            if is_set and network.kind[part] in (kinds.UNEQUAL, kinds.DIFFERENT):
-                holds = basic.exclude_value(network, part, detail, network.level == NONE)
+            if is_set and network.kind[propagator] in (kinds.NOT_EQUAL, kinds.ALL_DIFFERENT):
+                holds = basic.exclude_value(network, propagator, detail, network.level == NONE)
             elif is_set:
-                schedule(network, part)
+                schedule(network, propagator)
         else:
-            if kind == kinds.DIFFERENT and is_single:
-                holds = basic.exclude_value(network, part, detail, not is_single)
-            if network.revised_at[part] < network.changed_at[source]:
-                schedule(network, part)
+            if kind == kinds.ALL_DIFFERENT and is_single:
+                # `not is_single` is False. A literal would make numba compile the function again.
+                holds = basic.exclude_value(network, propagator, detail, not is_single)
+            if network.propagated_at[propagator] < network.changed_at[source]:
+                schedule(network, propagator)
         if not holds:
-            return network.owner[part]
+            return network.owner[propagator]
     is_watched = network.first_watch[np.uint64(source)] >= 0
-    return FAILED_OUTRIGHT if is_watched and not spread_nogoods(network, source) else CONSISTENT
+    return FAILED_OUTRIGHT if is_watched and not propagate_nogoods(network, source) else CONSISTENT
 
 
 @compiled_helper
 def propagate(network: Network, scratch: np.ndarray | None) -> int:
-    """Draw the consequences of all changes so far; return the constraint that fails, or CONSISTENT.
+    """Propagate all changes to a fixpoint. Return the constraint that fails, or a code such as CONSISTENT.
 
-    After PAUSED, the next call goes on as if there had been no pause.
+    After PAUSED, the next call continues as if there had been no pause.
     """
     counters, failed = network.counters, CONSISTENT
     while True:
@@ -162,23 +178,25 @@ def propagate(network: Network, scratch: np.ndarray | None) -> int:
             source = network.queue[counters[HEAD] & (len(network.queue) - 1)]
             counters[HEAD] += 1
             network.queued[source] = False
-            failed = _spread(network, scratch, source)
-        is_dear = int(counters[PART_HEAD] == counters[PART_TAIL])
-        head = PART_HEAD + 2 * is_dear
+            failed = _visit_edges(network, scratch, source)
+        is_expensive = int(counters[CHEAP_HEAD] == counters[CHEAP_TAIL])
+        head = CHEAP_HEAD + 2 * is_expensive
         if counters[head] == counters[head + 1]:
             return failed
         if failed == CONSISTENT and counters[STEPS] > counters[PAUSE_AT]:
             return PAUSED
-        part = network.part_queue[is_dear, counters[head] & (network.part_queue.shape[1] - 1)]
+        propagator = network.propagator_queue[
+            is_expensive, counters[head] & (network.propagator_queue.shape[1] - 1)
+        ]
         counters[head] += 1
-        network.part_queued[part] = False
-        if failed != CONSISTENT:
+        network.propagator_queued[propagator] = False
+        if failed != CONSISTENT:  # After a failure, the loop only empties the queues of propagators.
             continue
         counters[STEPS] += 6
-        if network.is_checked[part] and count_unassigned(network, part) > network.level:
+        if network.is_checked[propagator] and count_unassigned(network, propagator) > network.level:
             continue
-        network.revised_at[part] = counters[CLOCK]
-        if not revise(network, scratch, part):
-            failed = network.owner[part]
-        elif network.kind[part] in (kinds.SLICED, kinds.ALLOWED):  # Its own changes tell it nothing new.
-            network.revised_at[part] = counters[CLOCK]
+        network.propagated_at[propagator] = counters[TIMESTAMP]
+        if not run_propagator(network, scratch, propagator):
+            failed = network.owner[propagator]
+        elif network.kind[propagator] in (kinds.BITSET_TABLE, kinds.ALLOWED):  # These are idempotent.
+            network.propagated_at[propagator] = counters[TIMESTAMP]

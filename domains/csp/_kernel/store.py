@@ -1,6 +1,8 @@
-"""Reading and shrinking one variable's values. What shrinks returns False rather than leave none.
+"""Reading and reducing the domain of one variable.
 
-A `number` is a value's place among those that its variable began with.
+A function that reduces a domain returns False, and changes nothing, if the domain would become empty. The bit
+of a value is bit `number & 63` of the variable's word `number >> 6`. Indices are cast to `np.uint64` on hot
+paths, because numba then omits its test for a negative index.
 """
 
 from __future__ import annotations
@@ -15,19 +17,19 @@ from numba.extending import intrinsic
 
 from domains.csp._kernel.network import (
     ASSIGNED,
-    CLOCK,
     HEADER,
     HIGH,
     LOW,
     SIZE,
     TAIL,
+    TIMESTAMP,
     TOUCHED,
     Network,
 )
 from treesearch.plugins import compiled_helper
 
-#: Numba would compile a helper again for each literal that it is passed.
-whole = cast(Callable[[Any], int], np.int64)
+#: Makes a literal a plain integer. Numba would otherwise compile a function again for each literal argument.
+as_int64 = cast(Callable[[Any], int], np.int64)
 
 
 @intrinsic
@@ -50,9 +52,9 @@ count_bits = cast(Callable[[Any], int], _count_bits)
 read_word = cast(Callable[[bytes, int], int], _read_word)
 
 
-@numba.njit(inline="always")  # A helper proper cannot return a slice.
-def scope_of(network: Network, part: int) -> np.ndarray:
-    return network.scope[network.scope_start[part] : network.scope_start[part + 1]]
+@numba.njit(inline="always")  # A `compiled_helper` cannot return a slice.
+def scope_of(network: Network, propagator: int) -> np.ndarray:
+    return network.scope[network.scope_start[propagator] : network.scope_start[propagator + 1]]
 
 
 @compiled_helper
@@ -62,11 +64,13 @@ def size(network: Network, variable: int) -> int:
 
 @compiled_helper
 def first(network: Network, variable: int) -> int:
+    """The number of the least value left."""
     return network.cells[np.uint64(HEADER * variable + LOW)]
 
 
 @compiled_helper
 def last(network: Network, variable: int) -> int:
+    """The number of the greatest value left."""
     return network.cells[np.uint64(HEADER * variable + HIGH)]
 
 
@@ -77,6 +81,7 @@ def is_assigned(network: Network, variable: int) -> bool:
 
 @compiled_helper
 def words_of(network: Network, variable: int) -> int:
+    """How many words the variable's bits take. It is 0 if the variable keeps only its bounds."""
     return network.word_start[np.uint64(variable + 1)] - network.word_start[np.uint64(variable)]
 
 
@@ -95,13 +100,13 @@ def has(network: Network, variable: int, number: int) -> bool:
 
 @compiled_helper
 def had(network: Network, variable: int, number: int) -> bool:
-    """Whether the value was there before the changes under way. The variable must have bits."""
+    """Whether the value was in the domain before the current child was begun. The variable must have bits."""
     return (network.backup[network.word_start[variable] + (number >> 6)] >> (number & 63)) & 1 != 0
 
 
 @compiled_helper
 def after(network: Network, variable: int, number: int) -> int:
-    """The next number left, or -1. The variable must have bits."""
+    """The number of the next greater value left, or -1. The variable must have bits."""
     while number < last(network, variable):
         number += 1
         word = word_of(network, variable, number) >> (number & 63)
@@ -129,7 +134,7 @@ def highest(network: Network, variable: int) -> int:
 
 @compiled_helper
 def count_below(values: np.ndarray, start: int, count: int, value: int) -> int:
-    """How many of the `count` rising values from `start` on are less than `value`."""
+    """How many of the `count` sorted values from `start` on are less than `value`."""
     low, high = 0, count
     while low < high:
         middle = (low + high) >> 1
@@ -142,7 +147,7 @@ def count_below(values: np.ndarray, start: int, count: int, value: int) -> int:
 
 @compiled_helper
 def number_from(network: Network, variable: int, value: int) -> int:
-    """The number of the first value that is at least `value`. It may lie outside the variable's."""
+    """The number of the first initial value that is at least `value`. It may be out of range."""
     start = network.value_start[np.uint64(variable)]
     if start < 0:
         return value - network.least[np.uint64(variable)]
@@ -151,16 +156,17 @@ def number_from(network: Network, variable: int, value: int) -> int:
 
 @compiled_helper
 def find(network: Network, variable: int, value: int) -> int:
-    """The number of a value that is left, or -1."""
+    """The number of `value`, or -1 if it is not in the current domain."""
     number = number_from(network, variable, value)
     return number if has(network, variable, number) and value_of(network, variable, number) == value else -1
 
 
 @compiled_helper
 def note_change(network: Network, variable: int) -> None:
+    """Record that the variable's domain has changed, and queue the variable for propagation."""
     counters, place = network.counters, np.uint64(variable)
-    counters[CLOCK] += 1
-    network.changed_at[place] = counters[CLOCK]
+    counters[TIMESTAMP] += 1
+    network.changed_at[place] = counters[TIMESTAMP]
     if not network.is_touched[place]:
         network.is_touched[place] = True
         network.touched[counters[TOUCHED]] = variable
@@ -173,7 +179,7 @@ def note_change(network: Network, variable: int) -> None:
 
 @compiled_helper
 def _recount(network: Network, variable: int) -> None:
-    """Bring the first cells into line with the bits."""
+    """Recompute the variable's header from its bits."""
     cells, start = network.cells, network.word_start[variable]
     count, low, high = 0, -1, -1
     for place in range(first(network, variable) >> 6, (last(network, variable) >> 6) + 1):
@@ -190,7 +196,7 @@ def _recount(network: Network, variable: int) -> None:
 
 @compiled_helper
 def narrow(network: Network, variable: int, low: int, high: int) -> bool:
-    """Keep the numbers from `low` to `high`."""
+    """Keep the values whose numbers lie from `low` to `high`."""
     cells, old_low, old_high = network.cells, first(network, variable), last(network, variable)
     if low <= old_low and old_high <= high:
         return True
@@ -215,7 +221,7 @@ def narrow(network: Network, variable: int, low: int, high: int) -> bool:
 
 @compiled_helper
 def remove(network: Network, variable: int, number: int) -> bool:
-    """Take a value out if it is there. A variable without bits can lose only its outermost."""
+    """Remove a value, if it is there. A variable without bits can lose only its least or greatest value."""
     if not has(network, variable, number):
         return True
     if size(network, variable) == 1:
@@ -223,7 +229,7 @@ def remove(network: Network, variable: int, number: int) -> bool:
     cells, head = network.cells, HEADER * variable
     is_first, is_last = number == first(network, variable), number == last(network, variable)
     if words_of(network, variable):
-        # No recount, which would make taking many values from a wide variable quadratic.
+        # The header is updated directly. With `_recount`, removing many values would take quadratic time.
         start = network.word_start[variable]
         cells[start + (number >> 6)] &= ~(1 << (number & 63))
         if is_first:
@@ -253,7 +259,7 @@ def restrict(network: Network, variable: int, least: int, most: int) -> bool:
 
 @compiled_helper
 def keep_only(network: Network, variable: int, bits: np.ndarray, start: int) -> bool:
-    """Keep the values whose bits are set, from word `start` on."""
+    """Intersect the domain with the bitset that begins at `bits[start]`."""
     cells, own = network.cells, network.word_start[variable]
     left = lost = 0
     for place in range(words_of(network, variable)):
@@ -268,7 +274,7 @@ def keep_only(network: Network, variable: int, bits: np.ndarray, start: int) -> 
 
 @compiled_helper
 def undo(network: Network) -> None:
-    """Return to the node's own cells."""
+    """Restore the domains of the current node, and reset the queues."""
     cells, backup = network.cells, network.backup
     for variable in network.touched[: network.counters[TOUCHED]]:
         network.is_touched[variable] = network.queued[variable] = False
@@ -282,8 +288,8 @@ def undo(network: Network) -> None:
 
 @compiled_helper
 def travel(network: Network, route: bytes) -> None:
-    """Go to another node, given the changes of all nodes on the way."""
-    for place in range(len(route) >> 4):
+    """Move the cells to another node, by applying the changes in `route`."""
+    for place in range(len(route) >> 4):  # A change takes 16 bytes.
         cell = np.uint64(read_word(route, 2 * place))
         network.backup[cell] ^= read_word(route, 2 * place + 1)
         network.cells[cell] = network.backup[cell]

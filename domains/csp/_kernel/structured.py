@@ -1,4 +1,4 @@
-"""Revising element, lexicographic order, circuit and cumulative."""
+"""Propagating element, lexicographic order, circuit and cumulative."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import numpy as np
 from domains.csp._kernel.network import STEPS, UNLIMITED, Network
 from domains.csp._kernel.store import (
     after,
+    as_int64,
     find,
     first,
     highest,
@@ -16,19 +17,20 @@ from domains.csp._kernel.store import (
     restrict,
     size,
     value_of,
-    whole,
     word_of,
     words_of,
 )
 from treesearch.plugins import compiled_helper
 
-#: Element compares the values of variables that have at most this many, and else only their bounds.
+#: Element intersects two domains if one has at most this many values. Otherwise it saves time by comparing
+#: only their bounds.
 _COMPARED = 256
+_ON_THE_CYCLE = 2  # Circuit's mark for the nodes of a closed cycle, in an array that otherwise holds 0 or 1.
 
 
 @compiled_helper
 def _are_alike(network: Network, one: int, other: int) -> bool:
-    """Whether both have one word, in which the same bit means the same value."""
+    """Whether both domains are single words in which the same bit means the same value."""
     return (
         (words_of(network, one) == 1)
         & (words_of(network, other) == 1)
@@ -39,9 +41,9 @@ def _are_alike(network: Network, one: int, other: int) -> bool:
 
 @compiled_helper
 def _mark_shared(network: Network, source: int, target: int, seen: np.ndarray) -> bool:
-    """Whether two variables may be equal. Sets the bits of the values of `target` that allow it."""
+    """Whether two variables may be equal. Marks in `seen` the values of `target` that `source` may share."""
     if _are_alike(network, source, target):
-        shared = word_of(network, source, whole(0)) & word_of(network, target, whole(0))
+        shared = word_of(network, source, as_int64(0)) & word_of(network, target, as_int64(0))
         seen[0] |= shared
         return shared != 0
     if max(lowest(network, source), lowest(network, target)) > min(
@@ -66,9 +68,10 @@ def _mark_shared(network: Network, source: int, target: int, seen: np.ndarray) -
 
 
 @compiled_helper
-def revise_element(network: Network, scope: np.ndarray, seen: np.ndarray) -> bool:
+def propagate_element(network: Network, scope: np.ndarray, seen: np.ndarray) -> bool:
+    """Propagate `result == items[index]`."""
     result, index, items = scope[0], scope[1], scope[2:]
-    least, most = whole(UNLIMITED), whole(-UNLIMITED)
+    least, most = as_int64(UNLIMITED), as_int64(-UNLIMITED)
     for word in range(words_of(network, result)):
         seen[word] = 0
     number = first(network, index)
@@ -80,7 +83,7 @@ def revise_element(network: Network, scope: np.ndarray, seen: np.ndarray) -> boo
         elif not remove(network, index, number):
             return False
         number = after(network, index, number)
-    if words_of(network, result) and not keep_only(network, result, seen, whole(0)):
+    if words_of(network, result) and not keep_only(network, result, seen, as_int64(0)):
         return False
     if not restrict(network, result, least, most):
         return False
@@ -91,14 +94,14 @@ def revise_element(network: Network, scope: np.ndarray, seen: np.ndarray) -> boo
         seen[word] = 0
     return (
         _mark_shared(network, result, item, seen)
-        and (words_of(network, item) == 0 or keep_only(network, item, seen, whole(0)))
+        and (words_of(network, item) == 0 or keep_only(network, item, seen, as_int64(0)))
         and restrict(network, item, lowest(network, result), highest(network, result))
     )
 
 
 @compiled_helper
-def revise_lex(network: Network, scope: np.ndarray, is_strict: int) -> bool:
-    """The first place that can differ must not rise above its twin, nor equal it if the rest then would."""
+def propagate_lex(network: Network, scope: np.ndarray, is_strict: int) -> bool:
+    """Order the first pair that can differ, strictly if a tie would leave the rest out of order."""
     length = len(scope) >> 1
     for place in range(length):
         left, right = scope[place], scope[length + place]
@@ -111,18 +114,19 @@ def revise_lex(network: Network, scope: np.ndarray, is_strict: int) -> bool:
         for later in range(place + 1, length):
             lead = lowest(network, scope[later]) - highest(network, scope[length + later])
             if lead:
-                gap = whole(lead > 0)
+                gap = as_int64(lead > 0)
                 break
-        return restrict(network, left, whole(-UNLIMITED), highest(network, right) - gap) and restrict(
-            network, right, lowest(network, left) + gap, whole(UNLIMITED)
+        return restrict(network, left, as_int64(-UNLIMITED), highest(network, right) - gap) and restrict(
+            network, right, lowest(network, left) + gap, as_int64(UNLIMITED)
         )
     return not is_strict
 
 
 @compiled_helper
-def revise_circuit(network: Network, scope: np.ndarray, scratch: np.ndarray) -> bool:
-    """A chain of fixed successors may close only if every node outside it can loop on itself."""
-    nodes, needed = len(scope), 0
+def propagate_circuit(network: Network, scope: np.ndarray, scratch: np.ndarray) -> bool:
+    """Forbid subtours: a chain of fixed successors may close only if each node outside can be a self-loop."""
+    nodes = len(scope)
+    needed = 0  # How many nodes cannot be self-loops, and so must be on the circuit.
     successor, is_needed, is_entered = scratch[:nodes], scratch[nodes : 2 * nodes], scratch[2 * nodes :]
     network.counters[STEPS] += 4 * nodes
     for node in range(nodes):
@@ -144,25 +148,32 @@ def revise_circuit(network: Network, scope: np.ndarray, scratch: np.ndarray) -> 
                 end, inside = following, inside + is_needed[following]
             if inside < needed and not remove(network, scope[end], find(network, scope[end], start)):
                 return False
-    for start in range(nodes):  # The successors that are left form cycles.
+    # The fixed successors that remain form cycles. All nodes outside the first cycle must be self-loops.
+    for start in range(nodes):
         if successor[start] >= 0:
             node = start
             while successor[node] >= 0:
-                following, successor[node], is_entered[node] = successor[node], -1, 2
+                following, successor[node] = successor[node], -1
+                is_entered[node] = _ON_THE_CYCLE
                 node = following
             for node in range(nodes):
-                if is_entered[node] != 2 and not restrict(network, scope[node], node, node):
+                if is_entered[node] != _ON_THE_CYCLE and not restrict(network, scope[node], node, node):
                     return False
             break
     return True
 
 
 @compiled_helper
-def revise_cumulative(network: Network, scope: np.ndarray, scratch: np.ndarray) -> bool:
-    """Add up what tasks use wherever they start, and keep each away from where it would not fit on top."""
+def propagate_cumulative(network: Network, scope: np.ndarray, scratch: np.ndarray) -> bool:
+    """Timetabling: build the profile of the compulsory parts, and move each task off where it does not fit.
+
+    A task's compulsory part runs from its latest start to its earliest end.
+    """
     tasks = len(scope) // 3
     begins, ends, heights = scratch[:tasks], scratch[tasks : 2 * tasks], scratch[2 * tasks : 3 * tasks]
-    times, loads, count = scratch[3 * tasks : 5 * tasks], scratch[5 * tasks :], 0
+    # The profile has `count` events, sorted by time. `loads` holds their changes, and later the running sum.
+    times, loads = scratch[3 * tasks : 5 * tasks], scratch[5 * tasks :]
+    count = 0
     for task in range(tasks):
         start = scope[3 * task + 1]
         begins[task] = highest(network, start)
@@ -176,11 +187,11 @@ def revise_cumulative(network: Network, scope: np.ndarray, scratch: np.ndarray) 
             times[place], loads[place] = time, -heights[task] if side else heights[task]
             count += 1
     network.counters[STEPS] += tasks * (4 + count // 2)
-    peak = whole(0)
+    peak = as_int64(0)
     for step in range(count - 1):
         loads[step + 1] += loads[step]
         peak = max(peak, loads[step]) if times[step] < times[step + 1] else peak
-    if not restrict(network, scope[0], peak, whole(UNLIMITED)):
+    if not restrict(network, scope[0], peak, as_int64(UNLIMITED)):
         return False
     for task in range(tasks):
         start, length = scope[3 * task + 1], lowest(network, scope[3 * task + 2])
@@ -188,6 +199,7 @@ def revise_cumulative(network: Network, scope: np.ndarray, scratch: np.ndarray) 
         if length and room < 0:
             return False
         early, late = lowest(network, start), highest(network, start)
+        # Sweep the profile forwards for the earliest start, and then backwards for the latest.
         for turn in range(2 * (count - 1) if length and early < late and peak > room else 0):
             step = turn if turn < count - 1 else 2 * count - 3 - turn
             since, until = times[step], times[step + 1]

@@ -1,11 +1,11 @@
-"""Revising tables of any arity."""
+"""Propagating tables of any arity."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from domains.csp._kernel.network import STEPS, Network
-from domains.csp._kernel.store import after, first, has, keep_only, remove, size, whole, words_of
+from domains.csp._kernel.store import after, as_int64, first, has, keep_only, remove, size, words_of
 from treesearch.plugins import compiled_helper
 
 
@@ -18,7 +18,8 @@ def _row_is_possible(network: Network, scope: np.ndarray, rows: np.ndarray, star
 
 
 @compiled_helper
-def revise_allowed(network: Network, scope: np.ndarray, rows: np.ndarray, seen: np.ndarray) -> bool:
+def propagate_allowed(network: Network, scope: np.ndarray, rows: np.ndarray, seen: np.ndarray) -> bool:
+    """Scan all rows, and keep the values that occur in a valid one. `seen` collects their bits."""
     total = 0
     for variable in scope:
         total += words_of(network, variable)
@@ -35,7 +36,7 @@ def revise_allowed(network: Network, scope: np.ndarray, rows: np.ndarray, seen: 
                 for word in range(words if number < 0 else 0):
                     seen[own + word] = -1
                 own += words
-    own = whole(0)
+    own = as_int64(0)
     for variable in scope:
         if not keep_only(network, variable, seen, own):
             return False
@@ -44,17 +45,22 @@ def revise_allowed(network: Network, scope: np.ndarray, rows: np.ndarray, seen: 
 
 
 @compiled_helper
-def _revise_few_rows(network: Network, scope: np.ndarray, data: np.ndarray) -> bool:
-    rows, start, steps = -1, 1, 0
+def _propagate_few_rows(network: Network, scope: np.ndarray, data: np.ndarray) -> bool:
+    """Propagate a bitset table of at most 64 rows, whose sets of rows are single words."""
+    rows = -1  # A bit for each row that is still valid.
+    start = 1
+    steps = 0
     for variable in scope:
         union, number = 0, first(network, variable)
         while number >= 0:
             union, number = union | data[np.uint64(start + number)], after(network, variable, number)
-        rows, start, steps = rows & union, start + network.count[variable], steps + size(network, variable)
+        rows &= union
+        start += network.count[variable]
+        steps += size(network, variable)
     network.counters[STEPS] += steps
     start = 1
     for variable in scope:
-        number = first(network, variable) if rows and size(network, variable) > 1 else whole(-1)
+        number = first(network, variable) if rows and size(network, variable) > 1 else as_int64(-1)
         while number >= 0:
             if not rows & data[np.uint64(start + number)]:
                 remove(network, variable, number)
@@ -64,11 +70,14 @@ def _revise_few_rows(network: Network, scope: np.ndarray, data: np.ndarray) -> b
 
 
 @compiled_helper
-def revise_sliced(network: Network, scope: np.ndarray, data: np.ndarray, scratch: np.ndarray) -> bool:
-    """Find the rows that are left, 64 at a time, and keep the values that have one."""
+def propagate_bitset_table(
+    network: Network, scope: np.ndarray, data: np.ndarray, scratch: np.ndarray
+) -> bool:
+    """Find the valid rows, 64 at a time, and keep the values that one of them supports."""
     words = live = data[0]
     if words == 1:
-        return _revise_few_rows(network, scope, data)
+        return _propagate_few_rows(network, scope, data)
+    # The valid rows are a sparse bitset: `rows` has its `live` nonzero words, and `places` their positions.
     rows, places, union = scratch[:words], scratch[words : 2 * words], scratch[2 * words :]
     for word in range(words):
         rows[word], places[word] = -1, word
@@ -104,8 +113,8 @@ def revise_sliced(network: Network, scope: np.ndarray, data: np.ndarray, scratch
 
 
 @compiled_helper
-def revise_forbidden(network: Network, scope: np.ndarray, rows: np.ndarray) -> bool:
-    """A row that only one variable can still escape takes that variable's value out."""
+def propagate_forbidden(network: Network, scope: np.ndarray, rows: np.ndarray) -> bool:
+    """Fail if a forbidden row is matched. If all but one variable match it, remove that variable's value."""
     network.counters[STEPS] += len(rows) // 2
     for start in range(0, len(rows), len(scope)):
         if _row_is_possible(network, scope, rows, start):

@@ -1,48 +1,58 @@
-"""Revising what holds between tasks: lags, orders, and the energy on a resource."""
+"""Propagating constraints between tasks: time lags, orders, and the energy on a resource."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from domains.csp._kernel.network import STEPS, UNLIMITED, Network
-from domains.csp._kernel.store import first, highest, last, lowest, narrow, restrict, whole
+from domains.csp._kernel.store import as_int64, first, highest, last, lowest, narrow, restrict
 from treesearch.plugins import compiled_helper
 
-#: The rows of scratch space that `revise_energy` needs, each as long as its tasks are many.
-ENERGY_ROWS = 7
+# Edge finding works in rows of scratch space, with a column for each task.
+_START = 0  # The variable of the task's start.
+_BEGIN = 1  # Its earliest start.
+_END = 2  # Its latest end.
+_LENGTH = 3  # Its least length.
+_HEIGHT = 4  # Its least height.
+_RAISED = 5  # The earliest start that edge finding has deduced for it.
+_FROM_HERE = 6  # The energy of the tasks from this column on that must end by the current deadline.
+ENERGY_ROWS = 7  # How many rows there are.
 
 
 @compiled_helper
-def revise_lag(network: Network, earlier: int, later: int, lag: int) -> bool:
+def propagate_lag(network: Network, earlier: int, later: int, lag: int) -> bool:
+    """Propagate `earlier + lag <= later`."""
     soonest, latest = lowest(network, earlier) + lag, highest(network, later) - lag
-    if soonest > lowest(network, later) and not restrict(network, later, soonest, whole(UNLIMITED)):
+    if soonest > lowest(network, later) and not restrict(network, later, soonest, as_int64(UNLIMITED)):
         return False
-    return latest >= highest(network, earlier) or restrict(network, earlier, whole(-UNLIMITED), latest)
+    return latest >= highest(network, earlier) or restrict(network, earlier, as_int64(-UNLIMITED), latest)
 
 
 @compiled_helper
-def revise_order(network: Network, part: int) -> bool:
-    at, start = (
-        np.uint64(network.scope_start[np.uint64(part)]),
-        np.uint64(network.data_start[np.uint64(part)]),
-    )
+def propagate_order(network: Network, propagator: int) -> bool:
+    """If the order of two tasks is fixed, propagate its lag.
+
+    Otherwise fix it if only one order is possible.
+    """
+    at = np.uint64(network.scope_start[np.uint64(propagator)])
+    start = np.uint64(network.data_start[np.uint64(propagator)])
     one, other, order = network.scope[at], network.scope[at + np.uint64(1)], network.scope[at + np.uint64(2)]
     ahead, behind = network.data[start], network.data[start + np.uint64(1)]
     network.counters[STEPS] += 1
     if last(network, order) == 0:
-        return revise_lag(network, one, other, ahead)
+        return propagate_lag(network, one, other, ahead)
     if first(network, order) == 1:
-        return revise_lag(network, other, one, behind)
-    # Fixing the order brings this part up again.
+        return propagate_lag(network, other, one, behind)
+    # Fixing the order wakes this propagator again, and it then propagates the lag.
     if lowest(network, one) + ahead > highest(network, other):
-        return narrow(network, order, whole(1), whole(1))
+        return narrow(network, order, as_int64(1), as_int64(1))
     if lowest(network, other) + behind > highest(network, one):
-        return narrow(network, order, whole(0), whole(0))
+        return narrow(network, order, as_int64(0), as_int64(0))
     return True
 
 
 @compiled_helper
-def revise_energy(network: Network, scope: np.ndarray, scratch: np.ndarray) -> bool:
+def propagate_energy(network: Network, scope: np.ndarray, scratch: np.ndarray) -> bool:
     """Overload checking and edge finding, forwards and then with time running backwards."""
     count, capacity = len(scope) // 3, highest(network, scope[0])
     rows = scratch[: ENERGY_ROWS * count].reshape(ENERGY_ROWS, count)
@@ -53,28 +63,27 @@ def revise_energy(network: Network, scope: np.ndarray, scratch: np.ndarray) -> b
         for place in range(tasks):
             if rows[_RAISED, place] > rows[_BEGIN, place]:
                 start, limit = rows[_START, place], rows[_RAISED, place]
-                least = limit if sign > 0 else whole(-UNLIMITED)
-                most = whole(UNLIMITED) if sign > 0 else -limit - rows[_LENGTH, place]
+                least = limit if sign > 0 else as_int64(-UNLIMITED)
+                most = as_int64(UNLIMITED) if sign > 0 else -limit - rows[_LENGTH, place]
                 if not restrict(network, start, least, most):
                     return False
     return True
 
 
-# By task: its start's variable, its earliest begin and latest end, its least length and height, the begin
-# that it is raised to, and the energy of a set from this task on.
-_START, _BEGIN, _END, _LENGTH, _HEIGHT, _RAISED, _FROM_HERE = range(ENERGY_ROWS)
-
-
 @compiled_helper
 def _list_tasks(network: Network, scope: np.ndarray, rows: np.ndarray, sign: int) -> int:
-    """Those that need energy, by their earliest begin."""
-    tasks = whole(0)
+    """Fill `rows` with the tasks that have energy, sorted by earliest start. Return how many there are.
+
+    With `sign` -1, time is mirrored.
+    """
+    tasks = as_int64(0)
     for task in range(len(scope) // 3):
         start, length = scope[3 * task + 1], lowest(network, scope[3 * task + 2])
         height = lowest(network, scope[3 * task + 3])
         if length > 0 and height > 0:
             begin, end = lowest(network, start), highest(network, start) + length
-            begin, end, place = (begin, end, tasks) if sign > 0 else (-end, -begin, tasks)
+            begin, end = (begin, end) if sign > 0 else (-end, -begin)
+            place = tasks
             while place and rows[_BEGIN, place - 1] > begin:
                 for row in range(_RAISED + 1):
                     rows[row, place] = rows[row, place - 1]
@@ -88,17 +97,19 @@ def _list_tasks(network: Network, scope: np.ndarray, rows: np.ndarray, sign: int
 
 @compiled_helper
 def _find_edges(network: Network, rows: np.ndarray, tasks: int, capacity: int) -> bool:
-    """For each latest end, the tasks that are due by then. Another that cannot join them ends after it."""
-    begin, end, length, height, from_here = (
-        rows[_BEGIN],
-        rows[_END],
-        rows[_LENGTH],
-        rows[_HEIGHT],
-        rows[_FROM_HERE],
-    )
+    """Take each latest end as a deadline, and return False if the tasks due by then overload the resource.
+
+    Another task that does not fit in with them must end after the deadline, and its earliest start is raised.
+    """
+    begin, end = rows[_BEGIN], rows[_END]
+    length, height = rows[_LENGTH], rows[_HEIGHT]
+    from_here = rows[_FROM_HERE]
     network.counters[STEPS] += tasks * tasks // 2
     for last_due in range(tasks):
-        due, energy, envelope = end[np.uint64(last_due)], whole(0), whole(-UNLIMITED)
+        due = end[np.uint64(last_due)]
+        energy = as_int64(0)
+        # The energy envelope is the greatest `capacity * earliest start + energy` of any set of due tasks.
+        envelope = as_int64(-UNLIMITED)
         for turn in range(tasks):
             place = np.uint64(tasks - 1 - turn)
             is_due = end[place] <= due
@@ -107,7 +118,7 @@ def _find_edges(network: Network, rows: np.ndarray, tasks: int, capacity: int) -
             envelope = max(envelope, capacity * begin[place] + energy if is_due else -UNLIMITED)
         if envelope > capacity * due:
             return False
-        so_far = whole(-UNLIMITED)
+        so_far = as_int64(-UNLIMITED)
         for turn in range(tasks):
             place = np.uint64(turn)
             if begin[place] >= due:
@@ -123,7 +134,10 @@ def _find_edges(network: Network, rows: np.ndarray, tasks: int, capacity: int) -
 
 @compiled_helper
 def _raise_begin(network: Network, rows: np.ndarray, task: int, tasks: int, due: int, capacity: int) -> None:
-    """It runs until after `due`, so what cannot run beside it of the tasks due by then must come before."""
+    """Raise the earliest start of a task that ends after `due`.
+
+    Of the energy that is due by then, the rest that does not fit beside the task must come before it.
+    """
     height = rows[_HEIGHT, task]
     network.counters[STEPS] += tasks // 2
     for place in range(tasks):

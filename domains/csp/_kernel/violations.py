@@ -1,58 +1,61 @@
-"""The bound of Max-CSP, where each constraint is one part."""
+"""The bound of Max-CSP. In that mode, each constraint is a single propagator."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from domains.csp._kernel.basic import exclude_value
-from domains.csp._kernel.network import DIFFERENT, PYTHON, STEPS, UNEQUAL, Network
-from domains.csp._kernel.propagation import count_unassigned, revise
+from domains.csp._kernel.network import ALL_DIFFERENT, NOT_EQUAL, PYTHON, STEPS, Network
+from domains.csp._kernel.propagation import count_unassigned, run_propagator
 from domains.csp._kernel.store import after, first, has, is_assigned, scope_of, travel, undo
 from treesearch.plugins import compiled, compiled_helper
 
 
 @compiled
 def least_violations(
-    network: Network, scratch: np.ndarray | None, route: bytes, look_ahead: bool, breaks: np.ndarray
+    network: Network, scratch: np.ndarray | None, route: bytes, look_ahead: bool, violations: np.ndarray
 ) -> int:
-    """How many constraints every completion breaks.
+    """A lower bound on how many constraints any completion of the node's assignment violates.
 
-    Looking ahead adds, for each unassigned variable, what its best value breaks of the constraints
-    that wait for it alone. `breaks`, by variable and value, must be zero.
+    With `look_ahead`, each unassigned variable adds the fewest violations that any of its values causes among
+    the constraints in which it is the only unassigned variable. `violations` counts those by variable and
+    value, and must be zero on entry.
     """
     travel(network, route)
-    broken, network.counters[STEPS] = 0, 5 * len(network.kind)
-    for part in range(len(network.kind)):
-        kind, waiting = network.kind[part], count_unassigned(network, part)
-        is_different = kind in (UNEQUAL, DIFFERENT)
-        if is_different and not _exclude_assigned(network, part, is_different):
-            broken += 1
-        elif kind != PYTHON and waiting <= look_ahead:
+    violated = 0
+    network.counters[STEPS] = 5 * len(network.kind)
+    for propagator in range(len(network.kind)):
+        kind, unassigned = network.kind[propagator], count_unassigned(network, propagator)
+        is_different = kind in (NOT_EQUAL, ALL_DIFFERENT)
+        if is_different and not _exclude_assigned(network, propagator, is_different):
+            violated += 1
+        elif kind != PYTHON and unassigned <= look_ahead:
             network.counters[STEPS] += 10
             if not (
-                _exclude_assigned(network, part, not is_different)
+                _exclude_assigned(network, propagator, not is_different)
                 if is_different
-                else revise(network, scratch, part)
+                else run_propagator(network, scratch, propagator)
             ):
-                broken += 1
+                violated += 1
             else:
-                for variable in scope_of(network, part):
+                for variable in scope_of(network, propagator):
                     for number in range(0 if is_assigned(network, variable) else network.count[variable]):
-                        breaks[variable, number] += not has(network, variable, number)
+                        violations[variable, number] += not has(network, variable, number)
             undo(network)
-    for variable in range(network.variables if look_ahead else 0):
+    for variable in range(network.branchable if look_ahead else 0):
         number, least = first(network, variable), len(network.kind)
         while number >= 0:
-            least = min(least, breaks[variable, number])
+            least = min(least, violations[variable, number])
             number = after(network, variable, number)
-        broken += least
-    return broken
+        violated += least
+    return violated
 
 
 @compiled_helper
-def _exclude_assigned(network: Network, part: int, only_assigned: bool) -> bool:
-    scope, holds = scope_of(network, part), True
+def _exclude_assigned(network: Network, propagator: int, only_assigned: bool) -> bool:
+    """Call `exclude_value` for each assigned variable of an all-different."""
+    scope, holds = scope_of(network, propagator), True
     for place in range(len(scope)):
         if holds and is_assigned(network, scope[place]):
-            holds = exclude_value(network, part, place, only_assigned)
+            holds = exclude_value(network, propagator, place, only_assigned)
     return holds

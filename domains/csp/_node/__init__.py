@@ -1,1 +1,1 @@
-"""All that is done for each node. It looks at the node's path and nothing else."""
+"""All that is done for each node. Without restarts and improvers, a node depends only on its path."""

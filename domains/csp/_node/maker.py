@@ -14,8 +14,8 @@ from domains.csp._kernel.network import (
     STEPS,
     UNLIMITED,
 )
+from domains.csp._node.grace_period import GracePeriod
 from domains.csp._node.nogoods import DECISIONS, NOGOODS
-from domains.csp._node.patience import Patience
 from domains.csp._node.python_checks import PythonChecks
 from domains.csp._node.state import ORIGIN, CSPState
 from domains.csp._node.workspace import STEP_WORK, Workspace
@@ -41,18 +41,18 @@ class Maker:
         self._looks_ahead = LEVELS[propagation] != NONE
         self.space = Workspace(
             lowered,
-            settle_idle=mode != "all" and not lowered.is_void,
+            fix_unconstrained=mode != "all" and not lowered.has_empty_domain,
             level=NO_CHECKS if self._is_max else LEVELS[propagation],
             branching=BRANCHINGS[branching],
             backwards=value_order == "reversed",
-            peers=np.flatnonzero(layout.degrees * (lowered.interchangeable and mode != "all")),
+            symmetric_variables=np.flatnonzero(layout.degrees * (lowered.interchangeable and mode != "all")),
             nogoods=(NOGOODS, DECISIONS) if restarts else (0, 0),
         )
         #: For each variable, the number of its value in the best solution. Children that have it come first.
         self.guide: list[int] | None = None
         self._notes_decisions = restarts
-        self._completes = mode == "first" and propagation == "arc" and bool(self.space.waits.any())
-        self._patience = Patience()
+        self._completes = mode == "first" and propagation == "arc" and bool(self.space.is_deferred.any())
+        self._patience = GracePeriod()
         checks = PythonChecks(self.space, self._patience, looks_ahead=self._looks_ahead)
         self._checks = checks if lowered.python else None
         #: What a child's loss is multiplied by to sort it; 0 keeps the kernel's order.
@@ -61,8 +61,8 @@ class Maker:
 
     def root(self) -> CSPState:
         lowered = self._lowered
-        if lowered.is_void or (lowered.impossible and not self._is_max):
-            return CSPState(ORIGIN, b"", FAILED_OUTRIGHT, -lowered.layout.own, 0, _SETUP_WORK)
+        if lowered.has_empty_domain or (lowered.impossible and not self._is_max):
+            return CSPState(ORIGIN, b"", FAILED_OUTRIGHT, -lowered.layout.branchable, 0, _SETUP_WORK)
         [root] = self._all_finished([self.space.root()])
         root._work += _SETUP_WORK + _ENTRY_WORK * len(lowered.layout.scope)
         return root
@@ -72,11 +72,13 @@ class Maker:
         space, guide = self.space, self.guide
         if self._is_plain and guide is None:
             return space.children(state, variable, ceiling)
-        if self._completes and space.waits[variable] and (earliest := self._earliest(state)):
+        if self._completes and space.is_deferred[variable] and (earliest := self._earliest(state)):
             return [earliest]
         losses: list[int] = []
         children = space.children(state, variable, ceiling, losses)
-        decisions = space.network.plan[: len(children)].tolist() if self._notes_decisions or guide else []
+        decisions = (
+            space.network.decisions[: len(children)].tolist() if self._notes_decisions or guide else []
+        )
         if self._checks or self._is_max:
             children = self._all_finished(children)
         for row in range(len(decisions)):
@@ -98,7 +100,7 @@ class Maker:
 
     def _earliest(self, state: CSPState) -> CSPState | None:
         """With all times as early as they can be, if that is a solution and none below `state` is better."""
-        heads = self.space.heads(state)
+        heads = self.space.headers(state)
         times = np.flatnonzero(heads[:, ASSIGNED] == 0)
         child = self.below(state, fixing(times, heads[times, LOW]), UNLIMITED)
         is_best = child._failed == CONSISTENT and not child._unassigned and child._bound == state._bound
@@ -121,17 +123,17 @@ class Maker:
     def _finished(self, state: CSPState) -> CSPState:
         self._patience.check()
         if not self._is_max:
-            return self._checks.settled(state) if self._checks else state
+            return self._checks.propagated(state) if self._checks else state
         from domains.csp._kernel.violations import least_violations
 
         space, layout = self.space, self._lowered.layout
-        breaks = np.zeros((layout.own, layout.count.max(initial=0)), np.int32)
+        breaks = np.zeros((layout.branchable, layout.count.max(initial=0)), np.int32)
         broken = least_violations(
             space.network, space.scratch, space.leave_for(state), self._looks_ahead, breaks
         )
         space.here = state
         state._work += 8.0 + STEP_WORK * int(space.network.counters[STEPS])
-        broken += self._lowered.impossible + (self._checks.count_broken(state) if self._checks else 0)
+        broken += self._lowered.impossible + (self._checks.count_violated(state) if self._checks else 0)
         state._bound = len(layout.constraint_start) - 1 - broken
         return state
 

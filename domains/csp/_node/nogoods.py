@@ -1,4 +1,4 @@
-"""What a restart keeps of the tree that it drops: the decisions whose subtrees are done."""
+"""Nogoods from restarts: the decisions whose subtrees were fully searched when the tree was dropped."""
 
 from __future__ import annotations
 
@@ -8,17 +8,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from domains.csp._kernel.network import Network
 from domains.csp._node.state import CSPState, Decision
 
-#: Room for so many decisions in all, and so many nogoods. Once it is full, all are forgotten.
-DECISIONS, NOGOODS = 200_000, 10_000
-# A nogood longer than this would hardly ever act.
-_LONGEST = 150
+# The store has a fixed capacity, since kernels cannot allocate. Once it is full, all nogoods are forgotten.
+NOGOODS = 10_000  # The store holds this many nogoods.
+DECISIONS = 200_000  # The nogoods may have this many decisions in all.
+_LONGEST = 150  # A nogood of more decisions than this would hardly ever propagate.
+_BEYOND_ALL = 1 << 62  # This is greater than the number of any value.
 
 
 def nogoods_of(root: CSPState, leaves: Iterable[CSPState], *, is_symmetric: bool) -> Iterator[list[Decision]]:
-    """A decision is left out of those below it once all its siblings are done, as their nogoods imply it.
+    """Yield a nogood for each finished child of a node on the path to an open leaf.
 
-    That does not hold if siblings were skipped because values are symmetric.
+    If all siblings of a decision are finished, their nogoods imply it, so it is left out of the nogoods
+    below. That does not hold if siblings were skipped because values are symmetric.
     """
+    # For each node above an open leaf: its children that are not finished.
     alive: dict[CSPState, list[CSPState]] = defaultdict(list)
     for state in leaves:
         while state is not root:
@@ -36,18 +39,21 @@ def nogoods_of(root: CSPState, leaves: Iterable[CSPState], *, is_symmetric: bool
 
 
 class Nogoods:
+    """Writes nogoods into the network, and watches the last two decisions of each."""
+
     def __init__(self, network: Network) -> None:
         self._network, self._count = network, 0
 
     def add(self, nogood: Sequence[Decision]) -> None:
         network = self._network
         if len(nogood) == 1:  # Two watches need two decisions, so it gets one that is always true.
-            nogood = [[nogood[0][0], 0, 1 << 62, -1], *nogood]
+            nogood = [[nogood[0][0], 0, _BEYOND_ALL, -1], *nogood]
         if self._count == NOGOODS or network.nogood_start[self._count] + len(nogood) > DECISIONS:
-            self._count, network.first_watch[:] = 0, -1
+            self._count = 0
+            network.first_watch[:] = -1
         start = int(network.nogood_start[self._count])
         end = network.nogood_start[self._count + 1] = start + len(nogood)
-        network.decisions[start:end] = nogood
+        network.nogood_decisions[start:end] = nogood
         for side in (0, 1):
             watch, variable = 2 * self._count + side, nogood[-1 - side][0]
             network.watches[watch] = end - 1 - side, network.first_watch[variable]

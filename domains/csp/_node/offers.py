@@ -20,7 +20,7 @@ def holding(maker: Maker, names: Sequence[Hashable], solution: Any) -> CSPState 
         raise InputError("a solution of a CSP maps the name of each variable to its value")
     state = maker.root()
     for variable, name in enumerate(names):
-        values = maker.space.lowered.palettes[variable].values
+        values = maker.space.lowered.domains[variable].values
         value = plain(solution[name])
         if isinstance(values, range) and isinstance(value, float) and value.is_integer():
             value = int(value)

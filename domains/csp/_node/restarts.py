@@ -38,7 +38,7 @@ class Restarts:
     def take(self, search: Any) -> bool:
         """Keep the nogoods of the tree, which is then to be dropped."""
         assert self._root is not None
-        is_symmetric = len(self._space.network.peers) > 0
+        is_symmetric = len(self._space.network.symmetric_variables) > 0
         for nogood in nogoods_of(self._root, search.open_states(), is_symmetric=is_symmetric):
             self._nogoods.add(nogood)
         return True

@@ -7,7 +7,8 @@ from typing import Any
 
 from domains.csp._kernel.network import CONSISTENT
 
-#: A variable, the numbers of the first and last value that it keeps, and of one that it loses, or -1.
+#: A restriction of one domain: the variable, the numbers of the first and the last value to keep, and the
+#: number of a value to remove, or -1.
 Decision = Sequence[int]
 
 
@@ -25,7 +26,7 @@ class CSPState:
         "_unassigned",
         "_work",
     )
-    #: In a search that restarts: the decisions of its parent's children, and which is its own.
+    #: In a search that restarts: the decisions of all its parent's children, and the index of its own.
     _decisions: list[Decision]
     _row: int
 
@@ -35,11 +36,11 @@ class CSPState:
         self._parent, self._changes, self._failed, self._work = parent, changes, failed, work
         self._depth: int = parent._depth + 1
         self._unassigned: int = parent._unassigned - assigned
-        #: The least that the objective can be; in Max-CSP, the most constraints that can be satisfied.
+        #: A lower bound on the objective's variable. In Max-CSP, an upper bound on the satisfied constraints.
         self._bound = bound
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """As one step from the origin, since a path can be too long to copy by recursion."""
+        """Pickle the node as a child of ORIGIN, since its path can be too long to copy by recursion."""
         steps, state = [], self
         while state is not ORIGIN:
             steps.append(state._changes)
@@ -51,6 +52,6 @@ def _restored(*fields: Any) -> CSPState:
     return CSPState(ORIGIN, *fields)
 
 
-#: Above every root: the domains as the model gives them.
+#: The parent of every root. It has the initial domains, before any propagation.
 ORIGIN = CSPState.__new__(CSPState)
 ORIGIN._depth, ORIGIN._unassigned, ORIGIN._failed = 0, 0, CONSISTENT

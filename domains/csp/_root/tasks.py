@@ -1,4 +1,4 @@
-"""Lowering tasks: a variable for the order of two that cannot overlap, and energy on their resources."""
+"""Lowering tasks: an order variable for each pair that cannot overlap, and edge finding on resources."""
 
 from __future__ import annotations
 
@@ -9,22 +9,24 @@ from typing import NamedTuple
 
 from domains.csp._kernel import network as kinds
 from domains.csp._kernel.network import UNLIMITED
-from domains.csp._root.limits import Pace
-from domains.csp._root.parts import Parts
+from domains.csp._root.limits import Clock
+from domains.csp._root.propagators import Propagators
 from domains.csp._root.variables import Variables
 
 #: A model gets at most this many orders, at about 600 bytes each.
 MOST_ORDERS = 60_000
-# Of the sets of tasks that no two of can overlap across resources, so many of the longest are propagated.
-_CLIQUES, _MOST_TASKS_FOR_CLIQUES = 6, 200
+# A clique is a set of tasks of which no two can overlap, on whatever resources. It acts as a machine.
+_CLIQUES = 6  # Only this many of the longest cliques get edge finding, since each costs time at every node.
+_MOST_TASKS_FOR_CLIQUES = 200  # With more tasks than this, looking for cliques would take too long.
 
-#: A start's variable with its task's least length; and two of those, the lesser first.
+#: The variable of a task's start, and the task's least length.
 Span = tuple[int, int]
+#: Two tasks, in sorted order.
 Pair = tuple[Span, Span]
 
 
 class Task(NamedTuple):
-    """By their variables."""
+    """The variables of a task."""
 
     start: int
     length: int
@@ -32,41 +34,47 @@ class Task(NamedTuple):
 
 
 class Tasks:
-    def __init__(self, variables: Variables, parts: Parts, *, orders: bool, edge_finding: bool) -> None:
-        self._variables, self._parts, self._palettes = variables, parts, variables.palettes
-        self._wants_orders, self._finds_edges, self._pace = orders, edge_finding, Pace()
+    def __init__(
+        self, variables: Variables, propagators: Propagators, *, orders: bool, edge_finding: bool
+    ) -> None:
+        self._variables, self._propagators, self._domains = variables, propagators, variables.domains
+        self._wants_orders, self._finds_edges = orders, edge_finding
+        self._clock = Clock()
         self._ordered: set[tuple[int, int, int, int]] = set()
         self._resources: list[tuple[int, list[Task]]] = []
 
     def has_room_for(self, orders: int) -> bool:
-        return self._wants_orders and len(self._parts.orders) + orders <= MOST_ORDERS
+        return self._wants_orders and len(self._propagators.orders) + orders <= MOST_ORDERS
 
     def add_order(self, one: int, other: int, ahead: int, behind: int) -> None:
-        """A constraint of its own: `one + ahead <= other` or `other + behind <= one`, never both."""
+        """Add `one + ahead <= other` or `other + behind <= one` as a new constraint.
+
+        Both must not be possible at once.
+        """
         key = (one, other, ahead, behind) if one < other else (other, one, behind, ahead)
-        self._pace.count()
+        self._clock.tick()
         if key not in self._ordered:
             self._ordered.add(key)
-            order = self._variables.add_helper(range(2))
-            self._parts.orders.append(order)
-            self._parts.constraints.append((one, other, order))
-            self._parts.add(kinds.ORDER, (one, other, order), (ahead, behind))
+            order = self._variables.add_auxiliary(range(2))
+            self._propagators.orders.append(order)
+            self._propagators.constraints.append((one, other, order))
+            self._propagators.add(kinds.ORDER, (one, other, order), (ahead, behind))
 
     def add_resource(self, capacity: int, tasks: list[Task]) -> None:
-        self._parts.add(kinds.CUMULATIVE, [capacity, *itertools.chain.from_iterable(tasks)])
+        self._propagators.add(kinds.CUMULATIVE, [capacity, *itertools.chain.from_iterable(tasks)])
         self.add_energy(capacity, tasks)
         self._resources.append((capacity, tasks))
 
     def add_energy(self, capacity: int, tasks: Sequence[Task]) -> None:
-        """It is implied, so it is left out if its products could overflow."""
+        """Add edge finding. It is redundant, so it is left out if its products could overflow."""
         if self._finds_edges and len(tasks) > 2:
-            sizes = ([max(p.most, -p.least) for p in map(self._palettes.__getitem__, task)] for task in tasks)
+            sizes = ([max(p.most, -p.least) for p in map(self._domains.__getitem__, task)] for task in tasks)
             starts, lengths, heights = zip(*sizes, strict=True)
-            if 4 * (max(starts) + sum(lengths)) * max(self._palettes[capacity].most, *heights) < UNLIMITED:
-                self._parts.add(kinds.ENERGY, [capacity, *itertools.chain.from_iterable(tasks)])
+            if 4 * (max(starts) + sum(lengths)) * max(self._domains[capacity].most, *heights) < UNLIMITED:
+                self._propagators.add(kinds.ENERGY, [capacity, *itertools.chain.from_iterable(tasks)])
 
     def constant(self, value: int) -> int:
-        return self._variables.add_helper(range(value, value + 1))
+        return self._variables.add_auxiliary(range(value, value + 1))
 
     def finish(self) -> None:
         """Add what the resources imply for pairs of tasks, now that all lags are known."""
@@ -83,38 +91,38 @@ class Tasks:
         if self._finds_edges and len(tasks) <= _MOST_TASKS_FOR_CLIQUES:
             unit = self.constant(1)
             for clique in _long_cliques(tasks, apart | chained):
-                self._parts.constraints.append([start for start, _ in clique])
+                self._propagators.constraints.append([start for start, _ in clique])
                 self.add_energy(unit, [Task(start, self.constant(length), unit) for start, length in clique])
 
     def _pairs_apart(self) -> Iterator[Pair]:
-        """Of starts with their least lengths: too high together for some resource."""
-        palettes = self._palettes
+        """The pairs of tasks that cannot overlap, because their heights together exceed some capacity."""
+        domains = self._domains
         for capacity, tasks in self._resources:
             known = {
-                (task.start, palettes[task.length].least): palettes[task.height].least
+                (task.start, domains[task.length].least): domains[task.height].least
                 for task in tasks
-                if task.start < self._variables.own and palettes[task.length].least > 0
+                if task.start < self._variables.named and domains[task.length].least > 0
             }
             by_height = sorted(known, key=lambda task: -known[task])
             for place, one in enumerate(by_height):
                 for other in by_height[place + 1 :]:
-                    self._pace.count()
-                    if known[one] + known[other] <= palettes[capacity].most:
+                    self._clock.tick()
+                    if known[one] + known[other] <= domains[capacity].most:
                         break
                     if one[0] != other[0]:
                         yield min(one, other), max(one, other)
 
     def _pairs_chained(self, tasks: list[Span]) -> set[Pair]:
-        """Those of which lags make one end before the other starts."""
+        """The pairs of tasks in which a chain of lags makes one end before the other starts."""
         later, pairs = defaultdict(list), set[Pair]()
-        for earlier, follower, lag in self._parts.lags:
+        for earlier, follower, lag in self._propagators.lags:
             if lag >= 0:
                 later[earlier].append((follower, lag))
         for task in tasks:
             waiting = [follower for follower, lag in later[task[0]] if lag >= task[1]]
             reached = set(waiting)
             while waiting:
-                self._pace.count()
+                self._clock.tick()
                 fresh = {follower for follower, _ in later[waiting.pop()]} - reached
                 reached |= fresh
                 waiting += fresh
@@ -123,7 +131,7 @@ class Tasks:
 
 
 def _long_cliques(tasks: list[Span], pairs: Iterable[Pair]) -> list[tuple[Span, ...]]:
-    """From each task, greedily by length."""
+    """The cliques of greatest total length. One is grown from each task, greedily by length times degree."""
     neighbours, cliques = defaultdict(set), set()
     for one, other in pairs:
         if one != other:

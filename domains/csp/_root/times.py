@@ -1,4 +1,7 @@
-"""Variables of which only the bounds are kept: which they are, and how constraints on them are put."""
+"""Finding the time variables of a scheduling model, and rewriting constraints on variables without bits.
+
+A time variable occurs only in constraints that propagate on bounds, so it needs no bit for each value.
+"""
 
 from __future__ import annotations
 
@@ -20,13 +23,13 @@ from domains.csp._expressions.trees import Tree, constant
 from domains.csp._expressions.walks import terms_of
 from domains.csp._model import CSP
 
-# In these, a variable loses nothing by having only bounds.
+# Under these operators, propagation is no weaker if a variable keeps only its bounds.
 _ON_BOUNDS = {"variable", "constant", "add", "sub", "neg", "mul", "min", "max", "dist", "abs", "cumulative"}
 _ON_BOUNDS |= {"le", "lt", "ge", "gt", "eq", "or", "and", "imp", "not"}
 
 
 def has_tasks(model: CSP) -> bool:
-    """Whether it has a machine or a resource, or says of two variables that one or the other comes first."""
+    """Whether the model has a no-overlap, a cumulative, or a disjunction of two precedences."""
     return any(
         isinstance(constraint, NoOverlap)
         or (isinstance(constraint, Formula) and any(map(_is_about_tasks, constraint.conjuncts)))
@@ -41,7 +44,7 @@ def _is_about_tasks(tree: Tree) -> bool:
 
 
 def times_of(model: CSP) -> set[int]:
-    """The variables that stand only in sums, comparisons and constraints on tasks, all over whole numbers."""
+    """The variables that occur only in sums, comparisons and constraints on tasks, all over integers."""
     times = set(range(len(model._values)))
     for constraint in (*model._constraints, model._objective):
         if constraint is None or isinstance(constraint, NoOverlap):
@@ -60,7 +63,7 @@ def _is_plain(term: Tree) -> bool:
 
 
 def for_bounds(constraint: Table | Clause | Sum) -> Constraint:
-    """As a formula, which can ask for a value without a bit for it."""
+    """The constraint as a formula, which can test for a value of a variable that keeps only its bounds."""
     variables = [("variable", variable) for variable in constraint.scope]
     if isinstance(constraint, Clause):
         tree: Tree = ("or", *map(_has, variables, constraint.values))

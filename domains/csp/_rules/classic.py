@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from domains.csp._node.state import CSPState
 
 
-#: The work of Python and the engine for a branching.
+#: The work of Python and the engine for one branching, in microseconds.
 BRANCHING_WORK = 7.0
 
 
@@ -24,6 +24,7 @@ class Classic(RuleGroup):
     """The history is each constraint's weight: one more for each time it has failed."""
 
     def __init__(self) -> None:
+        #: By rule: whether it is path-wise. They are in the order in which `measures` numbers them.
         self.names = {"deg/dom": True, "ddeg/dom": True, "smallest-domain": True, "wdeg/dom": False}
 
     def fill(
@@ -38,7 +39,8 @@ class Classic(RuleGroup):
         tools, numbers = instance._local.tools, as_numbers(candidates)
         if history is not None and not len(history):
             tools.begin(history, 0)
-        weights, route = tools.ones if history is None else history, tools.space.leave_for(state)
+        weights = tools.ones if history is None else history
+        route = tools.space.leave_for(state)
         steps = tools.classic(
             tools.network, tools.neighbours, route, numbers, tools.ones, weights, chosen, scores
         )

@@ -18,15 +18,15 @@ if TYPE_CHECKING:
     from domains.csp._domain import CSPDomain
     from domains.csp._node.state import CSPState
 
-# The work of choosing by one rule's score of one candidate, and of keeping a history for a branching.
-_CHOICE_WORK, _HISTORY_WORK = 0.002, 2.0
-#: These tell orders apart.
+_CHOICE_WORK = 0.002  # The work of choosing by one rule's score of one candidate, in microseconds.
+_HISTORY_WORK = 2.0  # The work of updating the history for one branching, in microseconds.
+#: These rules score the orders of tasks.
 TASK_RULES = ("window", "slack", "task-length", "task-failures")
 
 
 class Library(RuleGroup):
     def __init__(self) -> None:
-        #: In the order in which `measures` numbers them.
+        #: By rule: whether it is path-wise. They are in the order in which `measures` numbers them.
         self.names = {
             "constraints": True,
             "open-constraints": True,
@@ -57,10 +57,15 @@ class Library(RuleGroup):
         tools, numbers = instance._local.tools, as_numbers(candidates)
         if history is not None and not len(history):
             tools.begin(history, RECORD)
-        kernel, gauges = tools.whole_library if max(chosen.tolist()) >= PRESSURE else tools.plain_library
-        record, route = tools.ones if history is None else history, tools.space.leave_for(state)
+        kernel, arrays = (
+            tools.library_with_pressure
+            if max(chosen.tolist()) >= PRESSURE
+            else tools.library_without_pressure
+        )
+        record = tools.ones if history is None else history
+        route = tools.space.leave_for(state)
         steps = kernel(
-            tools.network, tools.neighbours, gauges, route, numbers, tools.ones, record, chosen, scores
+            tools.network, tools.neighbours, arrays, route, numbers, tools.ones, record, chosen, scores
         )
         tools.space.here = state
         work = BRANCHING_WORK + STEP_WORK * steps + _CHOICE_WORK * scores.size
@@ -90,7 +95,8 @@ class Library(RuleGroup):
                 tools.note_failure(
                     tools.neighbours, history, constraints, variable, child._failed, child._changes
                 )
-            # A mere split is no trial: counting it would turn the search away from a half-decided variable.
+            # A child that neither fails nor assigns a variable is not a trial. Counting it would lower the
+            # failure rate, and turn the search away from a variable whose domain it has just split.
             trials += child._failed != CONSISTENT or child._unassigned < state._unassigned
         history[constraints + RECORD * variable + TRIED] += trials
 

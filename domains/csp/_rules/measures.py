@@ -9,26 +9,49 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from domains.csp._kernel.network import HEADER, SIZE, STEPS, Network
 from domains.csp._kernel.store import count_bits, highest, is_assigned, lowest, read_word, size, travel
-from domains.csp._rules.pressure import Gauges, find_open, press
+from domains.csp._rules.pressure import PressureArrays, find_open, press
 from treesearch.plugins import Struct, compiled, compiled_helper
 
-# What rules measure. Each round of pressure has two: the mean over the values, and their geometric mean.
-DEGREE, OPEN_DEGREE, VALUES, WEIGHTED_DEGREE, INVOLVEMENT, FAILURE_RATE, RECENCY = range(7)
-WINDOW, SLACK, LENGTH, BLAME, PRESSURE = range(7, 12)
-# A history holds the constraints' weights, then these for each variable, then the number of failures.
-INVOLVED, FAILED, TRIED, FAILED_AT, BLAMED, RECORD = range(6)
-_at = np.uint64
+# The measures that rules score by, in the order of `Library.names`. `Classic.names` has the first four.
+DEGREE = 0  # How many constraints the variable is in.
+OPEN_DEGREE = 1  # The dynamic degree: how many of those have another unassigned variable.
+VALUES = 2  # The size of its domain.
+WEIGHTED_DEGREE = 3  # As OPEN_DEGREE, but each constraint weighs one more for each of its failures.
+INVOLVEMENT = 4  # In how many failed nodes it lost values.
+FAILURE_RATE = 5  # The share of the decisions on it that failed at once.
+RECENCY = 6  # How recently a decision on it failed.
+WINDOW = 7  # How many start times an order's two tasks have left.
+SLACK = 8  # The time to spare, in the roomier of the two orders.
+LENGTH = 9  # The two tasks' lengths together.
+BLAME = 10  # How many failures were blamed on the two tasks.
+PRESSURE = 11  # From here on, each round of pressure has two measures: its mean, and its geometric mean.
+
+# A history holds each constraint's weight, then a record for each variable, and last the count of all
+# failures. These are the entries of a record.
+INVOLVED = 0  # In how many failed nodes the variable lost values.
+FAILED = 1  # How many decisions on it failed at once.
+TRIED = 2  # How many decisions on it failed or assigned a variable.
+FAILED_AT = 3  # The count of all failures when a decision on it last failed.
+BLAMED = 4  # How many failures were blamed on it.
+RECORD = 5  # How many entries a record has.
+
+# A failed constraint blames its own variables if it has at most this many, as an order has.
+_BLAMED_ARITY = 3
+# This is added to the logarithm of a pressure. Ties between scores are found by their ratio, which rounding
+# would upset near zero.
+_PRESSURE_SHIFT = 3.0
+_at = np.uint64  # With an unsigned index, numba omits its test for a negative one.
 
 
 class Neighbours(Struct):
-    """The constraints on the model's own variables."""
+    """The constraints as the rules see them, on the branchable variables."""
 
     #: For each variable's constraints, a row: the constraint, and its other variable if it has two, or -1.
     start: np.ndarray
     rows: np.ndarray
     scope_start: np.ndarray
     scope: np.ndarray
-    #: Of the small whole numbers.
+    #: The logarithms of the small integers.
     logarithms: np.ndarray
     #: For each order, its two tasks and its two lags.
     pairs: np.ndarray
@@ -66,7 +89,7 @@ def fill_classic(
     chosen: np.ndarray,
     scores: np.ndarray,
 ) -> int:
-    """Write a row for each chosen measure, divided by the size of the domain; return the steps."""
+    """Write a row of scores for each chosen measure, divided by the size of the domain. Return the steps."""
     travel(network, route)
     network.counters[STEPS] = len(chosen) * len(candidates)
     for row in range(len(chosen)):
@@ -83,7 +106,7 @@ def fill_classic(
 
 @compiled_helper
 def _logarithm(neighbours: Neighbours, amount: float) -> float:
-    """Of a whole number."""
+    """The logarithm of an integral amount, from the table if the amount is small."""
     return neighbours.logarithms[_at(amount)] if amount < len(neighbours.logarithms) else math.log(amount)
 
 
@@ -91,7 +114,7 @@ def _logarithm(neighbours: Neighbours, amount: float) -> float:
 def _of_tasks(
     network: Network, neighbours: Neighbours, member: int, variable: int, records: np.ndarray
 ) -> float:
-    """Any other variable counts as the order of two tasks that are both itself."""
+    """A measure of an order's two tasks. A variable that is not an order stands for both tasks itself."""
     order = variable - network.named
     one = neighbours.pairs[_at(order), 0] if order >= 0 else variable
     other = neighbours.pairs[_at(order), 1] if order >= 0 else variable
@@ -111,22 +134,25 @@ def _of_tasks(
 
 
 @compiled_helper
-def _fill_pressure(gauges: Gauges, candidates: np.ndarray, is_geometric: bool, scores: np.ndarray) -> None:
+def _fill_pressure(
+    arrays: PressureArrays, candidates: np.ndarray, is_geometric: bool, scores: np.ndarray
+) -> None:
     for place in range(len(candidates)):
-        rest, start = gauges.left[_at(candidates[place])], gauges.slot_start[_at(candidates[place])]
-        count, total, product = max(count_bits(rest), 1), 0.0, 1.0
+        rest, start = arrays.left[_at(candidates[place])], arrays.slot_start[_at(candidates[place])]
+        count = max(count_bits(rest), 1)
+        total, product = 0.0, 1.0
         while rest:
-            pressure, rest = gauges.pressure[_at(start + trailing_zeros(rest))], rest & (rest - 1)
+            pressure, rest = arrays.pressure[_at(start + trailing_zeros(rest))], rest & (rest - 1)
             total, product = total + pressure, product * pressure
-        # Shifted, since scores tie by their ratio, which rounding upsets around zero.
-        scores[place] = math.log(product) / count + 3.0 if is_geometric else math.log(total / count) + 3.0
+        logarithm = math.log(product) / count if is_geometric else math.log(total / count)
+        scores[place] = logarithm + _PRESSURE_SHIFT
 
 
 @compiled
 def fill_library(
     network: Network,
     neighbours: Neighbours,
-    gauges: Gauges | None,
+    arrays: PressureArrays | None,
     route: bytes,
     candidates: np.ndarray,
     ones: np.ndarray,
@@ -134,9 +160,13 @@ def fill_library(
     chosen: np.ndarray,
     scores: np.ndarray,
 ) -> int:
-    """Write a row for each chosen member; return the steps. `gauges` is None if none is a pressure."""
+    """Write a row of scores for each chosen measure. Return the steps.
+
+    `arrays` is None if no pressure is chosen, and numba then does not compile that code.
+    """
     travel(network, route)
-    network.counters[STEPS], rounds = 0, 0
+    network.counters[STEPS] = 0
+    rounds = 0
     for row in range(len(chosen)):
         member = chosen[row]
         rounds = max(rounds, (member - PRESSURE) // 2 + 1)
@@ -162,13 +192,13 @@ def fill_library(
             else:
                 score = math.log(1.0 + 1.0 / (1.0 + history[-1] - history[record + FAILED_AT]))
             scores[row, place] = score
-    if gauges is not None:
-        find_open(network, gauges)
+    if arrays is not None:
+        find_open(network, arrays)
         for done in range(rounds):
-            press(network, gauges)
+            press(network, arrays)
             for row in range(len(chosen)):
                 if (chosen[row] - PRESSURE) // 2 == done:
-                    _fill_pressure(gauges, candidates, (chosen[row] - PRESSURE) % 2 == 1, scores[row])
+                    _fill_pressure(arrays, candidates, (chosen[row] - PRESSURE) % 2 == 1, scores[row])
     return network.counters[STEPS]
 
 
@@ -176,15 +206,15 @@ def fill_library(
 def note_failure(
     neighbours: Neighbours, history: np.ndarray, constraints: int, variable: int, failed: int, changes: bytes
 ) -> None:
-    """Record that a child of `variable` made these changes, and then broke the constraint `failed`."""
+    """Record that a child of a branching on `variable` made these changes, and then failed on `failed`."""
     if failed >= 0:
         history[failed] += 1
         start, end = neighbours.scope_start[failed], neighbours.scope_start[failed + 1]
-        for place in range(start, end if end - start <= 3 else start):
+        for place in range(start, end if end - start <= _BLAMED_ARITY else start):
             history[constraints + RECORD * neighbours.scope[place] + BLAMED] += 1
-    # A wide constraint does not say who is to blame, so the tasks that were just ordered are.
+    # A wider constraint does not show which variable is to blame, so the tasks of the branching are blamed.
     order = variable - ((len(history) - constraints) // RECORD - len(neighbours.pairs))
-    if failed < 0 or neighbours.scope_start[failed + 1] - neighbours.scope_start[failed] > 3:
+    if failed < 0 or neighbours.scope_start[failed + 1] - neighbours.scope_start[failed] > _BLAMED_ARITY:
         for side in range(2):
             task = neighbours.pairs[order, side] if order >= 0 else variable
             history[constraints + RECORD * task + BLAMED] += 1
@@ -192,7 +222,7 @@ def note_failure(
     history[constraints + RECORD * variable + FAILED] += 1
     history[constraints + RECORD * variable + FAILED_AT] = history[-1]
     variables = (len(history) - constraints) // RECORD
-    for place in range(len(changes) >> 4):
+    for place in range(len(changes) >> 4):  # A change takes 16 bytes.
         cell = read_word(changes, 2 * place)
         if cell % HEADER == SIZE and cell // HEADER < variables:
             history[constraints + RECORD * (cell // HEADER) + INVOLVED] += 1

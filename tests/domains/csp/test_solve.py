@@ -82,7 +82,11 @@ def satisfied_counts(domains, checks):
 def lowering(request, monkeypatch):
     """Also as large constraints are run: predicates in Python, and tables as lists of rows."""
     if request.param == "untabulated":
-        for limit in ("lowering._TABULATED_EACH", "parts._BINARY_CELLS", "parts._COMPLEMENTED_CELLS"):
+        for limit in (
+            "lowering._TABULATED_EACH",
+            "propagators._BINARY_CELLS",
+            "propagators._COMPLEMENTED_CELLS",
+        ):
             monkeypatch.setattr(f"domains.csp._root.{limit}", 0)
 
 

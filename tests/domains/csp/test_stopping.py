@@ -71,16 +71,16 @@ def test_a_time_limit_cuts_an_endless_propagation_short(clock, is_optional):
         (generators.quasigroup(0, order=6, holes=0.6), {"mode": "all", "propagation": "forward"}),
     ],
 )
-@pytest.mark.parametrize("stint", [1, 100])
-def test_pauses_and_stages_leave_the_tree_as_it_is(clock, monkeypatch, model, settings, stint):
+@pytest.mark.parametrize("steps", [1, 100])
+def test_pauses_and_stages_leave_the_tree_as_it_is(clock, monkeypatch, model, settings, steps):
     whole = solve(model, settings=settings)
-    monkeypatch.setattr("domains.csp._root.layout._STINT", stint)
+    monkeypatch.setattr("domains.csp._root.layout._STEPS_PER_CALL", steps)
     domain = CSPDomain(model, **settings)
     assert outcome(solve(domain)) == outcome(whole)
     search = TreeSearch(domain)
     search.run(node_limit=1)
     for stages in itertools.count():  # noqa: B007
-        clock(4 if stint == 1 else 0)
+        clock(4 if steps == 1 else 0)
         if (result := search.run()).stopped == "finished":
             break
     # The work differs, since a leaf that was put back is scored again.
@@ -92,7 +92,7 @@ def test_ctrl_c_within_a_propagation_does_no_harm(clock, monkeypatch):
         raise KeyboardInterrupt
 
     whole = solve(schedule(), weights={"wdeg/dom": 1})
-    monkeypatch.setattr("domains.csp._root.layout._STINT", 1)
+    monkeypatch.setattr("domains.csp._root.layout._STEPS_PER_CALL", 1)
     domain = CSPDomain(schedule())
     root = domain.root()
     for looks in range(0, 60, 7):
@@ -107,7 +107,7 @@ def test_a_time_limit_cuts_the_checks_of_a_predicate_short(monkeypatch):
     calls = []
     model = CSP({"a": [0, 1], "b": range(60_000)})
     model.add_predicate("ab", lambda a, b: calls.append(a) or b == 7)
-    monkeypatch.setattr("domains.csp._node.patience._GRACE_SECONDS", 0)
+    monkeypatch.setattr("domains.csp._node.grace_period._GRACE_SECONDS", 0)
     monkeypatch.setattr("domains.csp._root.limits.seconds_left", lambda: 100 - len(calls))
     result = solve(model, weights={"smallest-domain": 1})
     assert (result.stopped, result.nodes, len(calls)) == ("time-limit", 1, 100)
@@ -147,7 +147,7 @@ def test_the_values_of_scaled_terms_are_counted_without_their_gaps():
 
 
 def test_threads_get_the_trees_that_they_would_alone(monkeypatch):
-    monkeypatch.setattr("domains.csp._root.layout._STINT", 50)
+    monkeypatch.setattr("domains.csp._root.layout._STEPS_PER_CALL", 50)
     models = [schedule(), in_python(), generators.coloring(0, vertices=40)]
     tasks = [(place, weights) for place in range(3) for weights in (None, {"wdeg/dom": 1})] * 2
     alone = [outcome(solve(models[place], weights=weights)) for place, weights in tasks]

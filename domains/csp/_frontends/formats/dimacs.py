@@ -11,8 +11,8 @@ from domains.csp._model import CSP, MAX_VARIABLES
 from domains.csp.formulations import coloring
 from treesearch import InputError, TreeSearchWarning
 
-_INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
-_MAX_ENTRIES = 50_000_000
+_INTEGER = re.compile(r"[+-]?[0-9]{1,18}")  # Up to 18 digits always fit into 64 bits.
+_MAX_ENTRIES = 50_000_000  # A header may declare this many edges or clauses. More would not fit in memory.
 
 
 class _Lines:
@@ -67,7 +67,7 @@ def read_graph(text: str, path: str | os.PathLike[str], colors: int) -> CSP:
             )
         first, second = (lines.integer(word, 1, lines.variables, "a vertex") for word in words[1:])
         edges.append((first, second))
-    # Files that list each edge twice count either way.
+    # If a file lists each edge twice, its header may count the lines or the distinct edges.
     lines.check_count(len(edges), len(set(map(frozenset, edges))))
     if loops := [first for first, second in edges if first == second]:
         message = f"{path}: vertex {loops[0]} has an edge to itself, so no colouring exists"

@@ -11,6 +11,7 @@ import attrs
 import constraint as library
 
 from domains.csp._constraints import RELATIONS, Pruning
+from domains.csp._expressions.arithmetic import DECIMALS
 from domains.csp._model import are_distinct_hashables
 
 
@@ -45,7 +46,7 @@ class Asks(Pruning):
         self._constraint, self._names = constraint if remaining else None, names
         #: The variables that preprocessing took values from.
         self._narrowed = {name for name, domain in self._domains.items() if len(domain) < len(values[name])}
-        # A domain hides the first value that equals the one meant.
+        # Forward checking needs distinct values, because `hideValue` hides the first one that is equal.
         self._looks_ahead = all(are_distinct_hashables(values[name]) for name in names)
 
     def __call__(self, *values: Any) -> bool:
@@ -66,14 +67,14 @@ class Asks(Pruning):
             else:
                 values = domains[name] = _domain_like(domains[name], values)
             kept.append(values)
-        if self._constraint is None or not assignment:  # The library's solvers never ask about nothing.
+        if self._constraint is None or not assignment:  # The library never passes an empty assignment.
             return kept
         return kept if self._constraint(self._names, domains, assignment, self._looks_ahead) else None
 
 
 @attrs.frozen
 class Product(Pruning):
-    """A product of numbers that are not all small and whole."""
+    """A product of numbers that are not all small integers."""
 
     relation: str
     #: None if the last variable is the target.
@@ -83,7 +84,9 @@ class Product(Pruning):
         product, target = (
             (math.prod(values[:-1]), values[-1]) if self.target is None else (math.prod(values), self.target)
         )
-        return RELATIONS[self.relation](round(product, 10) if isinstance(product, float) else product, target)
+        return RELATIONS[self.relation](
+            round(product, DECIMALS) if isinstance(product, float) else product, target
+        )
 
     def prune(self, left: list[list[Any]], assigned: list[bool]) -> list[list[Any]] | None:
         factors, targets = (left[:-1], left[-1]) if self.target is None else (left, [self.target])
@@ -91,6 +94,6 @@ class Product(Pruning):
         for values in factors:  # In the order of the product itself, so that rounding keeps the bounds true.
             corners = [bound * value for bound in (least, most) for value in (min(values), max(values))]
             least, most = min(corners), max(corners)
-        is_too_large = self.relation != ">=" and min(least, round(least, 10)) > max(targets)
-        is_too_small = self.relation != "<=" and max(most, round(most, 10)) < min(targets)
+        is_too_large = self.relation != ">=" and min(least, round(least, DECIMALS)) > max(targets)
+        is_too_small = self.relation != "<=" and max(most, round(most, DECIMALS)) < min(targets)
         return None if is_too_large or is_too_small else left

@@ -12,7 +12,7 @@ import constraint as library
 
 from domains.csp._constraints import RELATIONS
 from domains.csp._frontends.python_constraint.asking import Asks, Product
-from domains.csp._frontends.python_constraint.strings import add_string_constraint, are_whole
+from domains.csp._frontends.python_constraint.strings import add_string_constraint, are_integral
 from domains.csp._frontends.python_constraint.sum_limits import add_limited_sum
 from domains.csp._model import CSP, are_distinct_hashables
 from domains.csp._root.variables import LARGEST
@@ -100,7 +100,7 @@ class _Converter:
         model._scope(names)
         domains: list[Any] = [self._values[name] for name in names]
         is_small = (
-            all(map(are_whole, domains)) and math.prod(max(map(abs, (1, *d))) for d in domains) <= LARGEST
+            all(map(are_integral, domains)) and math.prod(max(map(abs, (1, *d))) for d in domains) <= LARGEST
         )
         if not is_small or not (target is None or abs(target) <= LARGEST):
             return model.add_predicate(names, Product(relation, target))

@@ -51,7 +51,10 @@ class TreeSearchSolver(library.Solver):
 
 
 class _Boxes(CSPDomain):
-    """Stops branching once no two open variables share a constraint: all their combinations are solutions."""
+    """Stops branching once no two unassigned variables share a constraint.
+
+    Every combination of their remaining values is then a solution.
+    """
 
     def default_weights(self) -> Mapping[str, float]:
         return {"wdeg/dom": 1.0}
@@ -61,7 +64,7 @@ class _Boxes(CSPDomain):
 
     def candidates(self, state: CSPState) -> Any:
         return (
-            self._local.maker.space.entangled(state)
+            self._local.maker.space.constrained(state)
             if self._propagation == "arc"
             else super().candidates(state)
         )
@@ -80,6 +83,7 @@ class _Boxes(CSPDomain):
         return solution, choices
 
     def _closed(self, state: CSPState) -> CSPState:
+        """Mark the state as a solution if it has no variable left to branch on."""
         if state._failed == CONSISTENT and state._unassigned > 0 and not len(self.candidates(state)):
             state._unassigned = 0
         return state

@@ -24,7 +24,8 @@ _OPERATORS = {
     ast.Mod: "floormod",
     ast.Pow: "pow",
 }
-#: A string with no more combinations than this is left whole unless all of it becomes a tree.
+#: A string that does not fully translate into a tree stays one predicate if it has at most this many
+#: combinations, since it is then cheap to tabulate.
 _NARROW = 10_000
 
 
@@ -72,7 +73,7 @@ def _too_deep(text: str) -> InputError:
     return InputError(f"the constraint {text[:40]!r}... nests too deeply for Python")
 
 
-def are_whole(values: tuple[Any, ...]) -> bool:
+def are_integral(values: tuple[Any, ...]) -> bool:
     return set(map(type, values)) <= {int, bool} and are_distinct_hashables(values)
 
 
@@ -94,6 +95,8 @@ def _call(function: Callable[..., object], names: list[str]) -> Tree:
 
 @attrs.frozen
 class _Tolerant:
+    """A conjunct that counts as true where it raises, since another conjunct may guard it."""
+
     function: Callable[..., object]
 
     def __call__(self, *values: Any) -> bool:
@@ -121,9 +124,12 @@ class _Translator:
         self._model = model
 
     def tree(self, node: ast.expr, *, is_tested: bool = False) -> Tree:
-        """`is_tested` if only its truth matters: `a or b` is otherwise one of the two."""
+        """Translate a node.
+
+        Pass `is_tested` if only its truth matters: otherwise `a or b` yields an operand.
+        """
         match node:
-            case ast.Name(name) if are_whole(self._values(name)):
+            case ast.Name(name) if are_integral(self._values(name)):
                 return "variable", name
             case ast.Constant(value) if type(value) in (int, bool):
                 return constant(value)

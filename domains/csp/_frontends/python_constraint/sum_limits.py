@@ -10,16 +10,18 @@ from typing import Any
 import attrs
 
 from domains.csp._constraints import RELATIONS
+from domains.csp._expressions.arithmetic import DECIMALS
 from domains.csp._model import CSP
 
-# Its parser passes "x + y < 5" on as a sum of at most 5 - 1e-12. By relation: the strict one, and the shift.
+# The library's parser turns "x + y < 5" into a sum of at most 5 - 1e-12. For each relation, this holds the
+# strict one and that shift.
 _STRICT = {"<=": ("<", -1e-12), ">=": (">", 1e-12)}
 
 
 def add_limited_sum(
     model: CSP, names: Sequence[Hashable], relation: str, limit: Any, multipliers: Sequence[Any] | None
 ) -> None:
-    if isinstance(limit, float) and (nearest := round(float(limit), 10)) != limit:
+    if isinstance(limit, float) and (nearest := round(float(limit), DECIMALS)) != limit:
         strict, shift = _STRICT.get(relation, (relation, 0.0))
         if nearest + shift == limit:
             relation, limit = strict, nearest
@@ -32,6 +34,8 @@ def add_limited_sum(
 
 @attrs.frozen
 class _FineSum:
+    """A sum whose limit has more than ten decimals, compared as exactly as floats allow."""
+
     multipliers: tuple[Any, ...]
     relation: str
     limit: float

@@ -1,1 +1,1 @@
-"""From expressions to parts of the network, over helper variables that the model's own determine."""
+"""From expressions to propagators, with auxiliary variables whose values follow from the model's own."""

@@ -1,4 +1,7 @@
-"""Expressions over whole numbers, in a few operators that are defined everywhere. Equal ones are one node."""
+"""Integer expressions as a graph of nodes, in a few operators that are defined for all operands.
+
+Equal subexpressions share one node.
+"""
 
 from __future__ import annotations
 
@@ -12,14 +15,16 @@ from typing import Any
 import numpy as np
 
 from domains.csp._expressions.walks import bottom_up
-from domains.csp._root.limits import Pace
+from domains.csp._root.limits import Clock
 from domains.csp._root.variables import LARGEST, Variables
 
-#: A node on more variables than this is never tabulated.
+#: A node on more variables than this is never tabulated, so its variables are not tracked.
 _NARROW = 8
-#: A sum this long gathers its equal terms, if they stand in it so many times on average.
-_LONG_SUM, _REPEATS = 1000, 100
-#: Operands are 0 or 1 for `not`, `and` and `or`. For `div` and `mod` they are 0 or more, and 1 or more.
+# A recurrence can repeat the same terms in a sum very often. A sum beyond both limits merges its equal terms.
+_LONG_SUM = 1000  # The number of its terms.
+_REPEATS = 100  # How often each distinct term occurs, on average.
+#: The operands of `not`, `and` and `or` are 0 or 1. `div` and `mod` take a dividend of at least 0 and a
+#: divisor of at least 1.
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "add": lambda *terms: sum(terms),
     "mul": np.multiply,
@@ -35,12 +40,15 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-class NotWhole(Exception):
+class NotIntegral(Exception):
     """An expression computes with values that the kernel cannot: fractions, say, or huge numbers."""
 
 
 class Node:
-    """`detail` is a variable's number, a constant's code, or the codes that `in` looks for."""
+    """An operator with its operands, and the bounds `low` and `high` of its value.
+
+    `detail` is a variable's number, a constant's code, or the codes that `in` looks for.
+    """
 
     __slots__ = ("detail", "high", "is_linear", "low", "magnitude", "operands", "operator", "support")
 
@@ -57,7 +65,7 @@ class Node:
                 self.support = tuple(sorted(joined))
         #: Whether it is a sum of terms in one variable each.
         self.is_linear: bool = self.support is not None and len(self.support) <= 1
-        #: The most that its terms can add up to, whatever their signs.
+        #: A bound on the sum of its terms' absolute values, to rule out overflow.
         self.magnitude: int = max(high, -low, 1)
         if operator == "add":
             self.is_linear = all(operand.is_linear for operand in operands)
@@ -74,8 +82,8 @@ class Node:
     def is_scaled(self) -> bool:
         return self.operator == "mul" and self.operands[0].is_constant
 
-    def _computed_from(self, values: list[Any], pace: Pace, steps: int) -> Any:
-        """`steps` is the work of one pass over an array."""
+    def _computed_from(self, values: list[Any], clock: Clock, ticks: int) -> Any:
+        """The node's values, given arrays of its operands' values. One pass over an array takes `ticks`."""
         if self.operator == "in":
             is_single = len(self.detail) == 1
             return (values[0] == self.detail[0] if is_single else np.isin(values[0], self.detail)) * 1
@@ -85,7 +93,7 @@ class Node:
             return np.array(values[1:])[values[0]]
         chosen = 0
         for place, item in enumerate(values[1:]):
-            pace.count(steps)
+            clock.tick(ticks)
             chosen = chosen + (values[0] == place) * item
         return chosen
 
@@ -96,11 +104,11 @@ class Nodes:
     def __init__(self, variables: Variables) -> None:
         self.variables = variables
         self._made: dict[Hashable, Node] = {}
-        self._pace = Pace()
+        self._clock = Clock()
         self.false, self.true = self.constant(0), self.constant(1)
 
     def make(self, operator: str, operands: Sequence[Node], low: int, high: int, detail: Any = None) -> Node:
-        self._pace.count(1 + len(operands) // 4)
+        self._clock.tick(1 + len(operands) // 4)
         if low == high and operator not in ("constant", "variable"):
             return self.constant(low)
         key = operator, tuple(operands), detail
@@ -112,32 +120,32 @@ class Nodes:
         return self.make("constant", (), code, code, code)
 
     def variable(self, variable: int) -> Node:
-        palette = self.variables.palettes[variable]
-        return self.make("variable", (), palette.least, palette.most, variable)
+        domain = self.variables.domains[variable]
+        return self.make("variable", (), domain.least, domain.most, variable)
 
     def combinations(self, node: Node) -> float:
-        """How many its variables' values have; infinity if they cannot be listed."""
-        palettes = [self.variables.palettes[variable] for variable in node.support or ()]
-        is_listed = palettes and all(palette.words for palette in palettes)
-        return math.prod(palette.count for palette in palettes) if is_listed else math.inf
+        """How many combinations of values the node's variables have. Infinity if they cannot be listed."""
+        domains = [self.variables.domains[variable] for variable in node.support or ()]
+        is_listed = domains and all(domain.words for domain in domains)
+        return math.prod(domain.count for domain in domains) if is_listed else math.inf
 
     def table(self, node: Node) -> np.ndarray:
         """The node's values, with an axis for each of its variables."""
         assert node.support
-        palettes = self.variables.palettes
-        shape = [palettes[variable].count for variable in node.support]
-        order, steps = list(bottom_up([node], attrgetter("operands"))), 1 + math.prod(shape) // 4096
+        domains = self.variables.domains
+        shape = [domains[variable].count for variable in node.support]
+        order, ticks = list(bottom_up([node], attrgetter("operands"))), 1 + math.prod(shape) // 4096
         last_users = {operand: user for user in order for operand in user.operands}
         known: dict[Node, Any] = {}
         for one in order:
             if one.operator == "variable":
                 later = len(shape) - 1 - node.support.index(one.detail)
-                known[one] = palettes[one.detail].codes.reshape(-1, *[1] * later)
+                known[one] = domains[one.detail].codes.reshape(-1, *[1] * later)
             elif one.is_constant:
                 known[one] = one.detail
             else:
-                self._pace.count(steps)
-                known[one] = one._computed_from([known[o] for o in one.operands], self._pace, steps)
+                self._clock.tick(ticks)
+                known[one] = one._computed_from([known[o] for o in one.operands], self._clock, ticks)
                 for operand in one.operands:  # A long recurrence must not hold an array for each step.
                     if last_users[operand] is one:
                         known.pop(operand, None)
@@ -145,12 +153,14 @@ class Nodes:
 
     def _computed(self, operator: str, operands: Sequence[Node], low: int, high: int) -> Node:
         if low < -LARGEST or high > LARGEST:
-            raise NotWhole
-        return self.make(operator, whole(operands), low, high)
+            raise NotIntegral
+        return self.make(operator, integral(operands), low, high)
 
     def add(self, *terms: Node) -> Node:
         flat = [
-            inner for term in whole(terms) for inner in (term.operands if term.operator == "add" else [term])
+            inner
+            for term in integral(terms)
+            for inner in (term.operands if term.operator == "add" else [term])
         ]
         shift = sum(term.low for term in flat if term.is_constant)
         flat = [term for term in flat if not term.is_constant] + [self.constant(shift)] * (shift != 0)
@@ -161,7 +171,10 @@ class Nodes:
         return self._computed("add", flat, sum(term.low for term in flat), sum(term.high for term in flat))
 
     def _gathered(self, terms: list[Node]) -> list[Node]:
-        """A term's positive multiples as one, and its negative ones as one, so that the bounds stay."""
+        """Merge the multiples of each term.
+
+        Positive and negative multiples stay apart, so that the sum's bounds do not change.
+        """
         factors = Counter[tuple[Node, bool]]()
         for term in terms:
             factor, base = (term.operands[0].low, term.operands[1]) if term.is_scaled else (1, term)
@@ -169,7 +182,7 @@ class Nodes:
         return [self.mul(self.constant(factor), base) for (base, _), factor in factors.items()]
 
     def mul(self, a: Node, b: Node) -> Node:
-        a, b = whole((b, a) if b.is_constant else (a, b))
+        a, b = integral((b, a) if b.is_constant else (a, b))
         if a is self.true:
             return b
         corners = [x * y for x in (a.low, a.high) for y in (b.low, b.high)]
@@ -183,11 +196,11 @@ class Nodes:
 
     def abs(self, a: Node) -> Node:
         if a.low >= 0 or a.high <= 0:
-            return whole([a])[0] if a.low >= 0 else self.neg(a)
+            return integral([a])[0] if a.low >= 0 else self.neg(a)
         return self._computed("max", (a, self.neg(a)), 0, max(a.high, -a.low))
 
     def div(self, a: Node, b: Node) -> Node:
-        return self._computed("div", whole((a, b)), a.low // b.high, a.high // b.low)
+        return self._computed("div", integral((a, b)), a.low // b.high, a.high // b.low)
 
     def mod(self, a: Node, b: Node) -> Node:
         if a.is_constant and b.is_constant:
@@ -196,12 +209,12 @@ class Nodes:
 
     def extreme(self, operator: str, terms: Sequence[Node]) -> Node:
         pick = min if operator == "min" else max
-        if len(whole(terms)) == 1:
+        if len(integral(terms)) == 1:
             return terms[0]
         return self.make(operator, terms, pick(term.low for term in terms), pick(term.high for term in terms))
 
     def element(self, index: Node, items: Sequence[Node]) -> Node:
-        """The index must lie within the items."""
+        """`items[index]`. The bounds of the index must lie within the list."""
         reached = items[index.low : index.high + 1]
         if len(reached) == 1:
             return reached[0]
@@ -210,7 +223,7 @@ class Nodes:
         )
 
     def le(self, a: Node, b: Node) -> Node:
-        return self.make("le", whole((a, b)), int(a.high <= b.low), int(a.low <= b.high))
+        return self.make("le", integral((a, b)), int(a.high <= b.low), int(a.low <= b.high))
 
     def lt(self, a: Node, b: Node) -> Node:
         return self.negation(self.le(b, a))
@@ -221,18 +234,19 @@ class Nodes:
         return self.true if a is b else self.make("eq", (a, b), 0, int(a.low <= b.high and b.low <= a.high))
 
     def member(self, a: Node, codes: Collection[int]) -> Node:
-        self._pace.count(len(codes) // 16)
+        self._clock.tick(len(codes) // 16)
         possible = tuple(sorted({code for code in codes if a.low <= code <= a.high}))
         return self.make("in", (a,), int(len(possible) > a.high - a.low), int(bool(possible)), possible)
 
     def truth(self, a: Node) -> Node:
-        return a if a.low >= 0 and a.high <= 1 else self.negation(self.member(whole([a])[0], [0]))
+        """A 0/1 node that says whether `a` is nonzero."""
+        return a if a.low >= 0 and a.high <= 1 else self.negation(self.member(integral([a])[0], [0]))
 
     def negation(self, a: Node) -> Node:
         return a.operands[0] if a.operator == "not" else self.make("not", (a,), 1 - a.high, 1 - a.low)
 
     def junction(self, operator: str, conditions: Iterable[Node]) -> Node:
-        """`and` or `or`."""
+        """The `and` or the `or` of the conditions, flattened and without repeats."""
         neutral, decisive = (self.true, self.false) if operator == "and" else (self.false, self.true)
         flat = dict.fromkeys(i for c in conditions for i in (c.operands if c.operator == operator else [c]))
         flat.pop(neutral, None)
@@ -241,9 +255,9 @@ class Nodes:
         return self.make(operator, list(flat), 0, 1)
 
 
-def whole(nodes: Sequence[Node]) -> Sequence[Node]:
-    """The nodes, if their codes are all numbers."""
+def integral(nodes: Sequence[Node]) -> Sequence[Node]:
+    """Return the nodes unchanged. Raise NotIntegral if one can take a value that is not an integer."""
     for node in nodes:
         if node.high > LARGEST:
-            raise NotWhole
+            raise NotIntegral
     return nodes

@@ -1,4 +1,8 @@
-"""From trees to nodes. Where a term can be undefined, it gets a harmless value and a condition."""
+"""From trees to nodes.
+
+A term such as a quotient can be undefined. Its node then takes a harmless value, and the conditions under
+which the term is defined are collected as its `guards`. The nearest enclosing condition requires them.
+"""
 
 from __future__ import annotations
 
@@ -9,60 +13,70 @@ import numpy as np
 
 from domains.csp._expressions.trees import CONDITIONS, TRUTHS, Tree
 from domains.csp._expressions.walks import bottom_up, operands_of
-from domains.csp._root.formulas.nodes import Node, Nodes, NotWhole, whole
+from domains.csp._root.formulas.nodes import Node, Nodes, NotIntegral, integral
 
-_MAX_EXPONENT, _MAX_COUNTED, FEW_TERMS = 64, 2_000_000, 3
-#: To count the values of a term that spans more than this, they are listed, from so many combinations.
-WIDE_RANGE, _TRIED = 10_000, 1_000_000
+_MAX_EXPONENT = 64  # Each power up to the exponent gets a node, so higher exponents are left to Python.
+# `nvalues` makes a node for each term and value. Beyond this many, Python checks it.
+_MAX_COUNTED = 2_000_000
+FEW_TERMS = 3  # `nvalues` compares up to this many terms in pairs, which is smaller than a node per value.
+WIDE_RANGE = 10_000  # If a term's bounds are further apart, `nvalues` tabulates it to find its actual values.
+_TRIED = 1_000_000  # Such a term is tabulated only up to this many combinations, to bound the time.
 _ONLY_IN_PYTHON = TRUTHS.keys() - CONDITIONS.keys()
 
 
 class NormalForm:
     def __init__(self, nodes: Nodes) -> None:
         self._nodes = nodes
-        #: Whether a condition that a term needs twice is listed twice, which a tangled tree cannot afford.
+        #: Whether repeated guards are kept. In a tangled tree, their number could grow exponentially.
         self.repeats = True
 
     def condition(self, tree: Tree) -> Node:
-        needs: list[Node] = []
-        holds = self._nodes.truth(self.terms([tree], needs)[0])
-        return self._nodes.junction("and", [*needs, holds])
+        guards: list[Node] = []
+        holds = self._nodes.truth(self.terms([tree], guards)[0])
+        return self._nodes.junction("and", [*guards, holds])
 
-    def terms(self, trees: Sequence[Tree], needs: list[Node]) -> list[Node]:
-        """`needs` gains the conditions under which they are defined."""
+    def terms(self, trees: Sequence[Tree], guards: list[Node]) -> list[Node]:
+        """The nodes of the trees. Their guards are appended to `guards`."""
         made: dict[int, Node] = {}
-        needed: dict[int, list[Node]] = {}
+        guards_of: dict[int, list[Node]] = {}
         for tree in bottom_up(trees, _operands):
             operands = list(map(id, _operands(tree)))
             terms = [made[operand] for operand in operands]
             if tree[0] == "if":
-                own = self._needs_of_choice(terms[0], *[needed.get(operand, []) for operand in operands])
+                own = self._guards_of_choice(terms[0], *[guards_of.get(operand, []) for operand in operands])
             else:
-                own = [need for operand in operands for need in needed.get(operand, ())] if needed else []
+                own = (
+                    [guard for operand in operands for guard in guards_of.get(operand, ())]
+                    if guards_of
+                    else []
+                )
             made[id(tree)] = self._term(tree, terms, own)
             if own and tree[0] not in CONDITIONS:
-                needed[id(tree)] = own if self.repeats else list(dict.fromkeys(own))
-        needs += [need for tree in trees for need in needed.get(id(tree), ())]
+                guards_of[id(tree)] = own if self.repeats else list(dict.fromkeys(own))
+        guards += [guard for tree in trees for guard in guards_of.get(id(tree), ())]
         return [made[id(tree)] for tree in trees]
 
-    def _term(self, tree: Tree, terms: list[Node], needs: list[Node]) -> Node:
-        """`terms` are its operands, and `needs` holds what they need."""
+    def _term(self, tree: Tree, terms: list[Node], guards: list[Node]) -> Node:
+        """The node of one term.
+
+        `terms` are its operands' nodes, and `guards` holds their guards and gets its own.
+        """
         nodes, name = self._nodes, tree[0]
         if name == "variable":
             return nodes.variable(tree[1])
         if name == "constant":
             return nodes.constant(nodes.variables.code(tree[1]))
         if name in _ONLY_IN_PYTHON:
-            raise NotWhole
+            raise NotIntegral
         if name in CONDITIONS:
             holds = self._test(name, terms)
-            return nodes.junction("and", [*needs, holds]) if needs else holds
+            return nodes.junction("and", [*guards, holds]) if guards else holds
         if name == "if":
             return nodes.element(nodes.truth(terms[0]), [terms[2], terms[1]])
         if name == "nvalues":
-            spared = len(tree[1]) - 1
-            return self._distinct(terms[spared:], {term.low for term in terms[:spared]})
-        return self._compute(name, terms, needs)
+            ignored = len(tree[1]) - 1
+            return self._distinct(terms[ignored:], {term.low for term in terms[:ignored]})
+        return self._compute(name, terms, guards)
 
     def _test(self, name: str, terms: list[Node]) -> Node:
         nodes = self._nodes
@@ -87,14 +101,14 @@ class NormalForm:
             return nodes.junction("or", [nodes.negation(terms[0]), *terms[1:]])
         return nodes.junction(name, terms)
 
-    def _compute(self, name: str, terms: list[Node], needs: list[Node]) -> Node:
+    def _compute(self, name: str, terms: list[Node], guards: list[Node]) -> Node:
         nodes = self._nodes
         if name in ("min", "max"):
             return nodes.extreme(name, terms)
         if name == "element":
-            return nodes.element(self.clamped(terms[0], nodes.constant(len(terms) - 2), needs), terms[1:])
+            return nodes.element(self.clamped(terms[0], nodes.constant(len(terms) - 2), guards), terms[1:])
         if name in ("div", "mod", "floordiv", "floormod"):
-            return self._division(name, *whole(terms), needs=needs)
+            return self._division(name, *integral(terms), guards=guards)
         functions: dict[str, Callable[..., Node]] = {
             "add": nodes.add,
             "sub": nodes.sub,
@@ -108,31 +122,36 @@ class NormalForm:
         }
         return functions[name](*terms)
 
-    def _needs_of_choice(
+    def _guards_of_choice(
         self, test: Node, of_test: list[Node], of_then: list[Node], of_otherwise: list[Node]
     ) -> list[Node]:
+        """The guards of an `if`. Those of a branch apply only if that branch is taken."""
         nodes, holds = self._nodes, self._nodes.truth(test)
         return [
             *of_test,
-            *(nodes.junction("or", [holds, need]) for need in of_otherwise),
-            *(nodes.junction("or", [nodes.negation(holds), need]) for need in of_then),
+            *(nodes.junction("or", [holds, guard]) for guard in of_otherwise),
+            *(nodes.junction("or", [nodes.negation(holds), guard]) for guard in of_then),
         ]
 
-    def clamped(self, index: Node, last: Node, needs: list[Node]) -> Node:
-        """The index, which needs to lie from 0 to `last`."""
+    def clamped(self, index: Node, last: Node, guards: list[Node]) -> Node:
+        """The index, clamped to lie from 0 to `last`.
+
+        The conditions that it does lie there are added to `guards`.
+        """
         nodes = self._nodes
-        if whole([index])[0].low < 0:
-            needs.append(nodes.le(nodes.false, index))
+        if integral([index])[0].low < 0:
+            guards.append(nodes.le(nodes.false, index))
             index = nodes.extreme("max", [index, nodes.false])
         if index.high > last.high:
-            needs.append(nodes.le(index, last))
+            guards.append(nodes.le(index, last))
             index = nodes.extreme("min", [index, last])
         return index
 
-    def _division(self, name: str, a: Node, b: Node, *, needs: list[Node]) -> Node:
+    def _division(self, name: str, a: Node, b: Node, *, guards: list[Node]) -> Node:
+        """Divide the absolute values and restore the sign. `floordiv` and `floormod` then round downwards."""
         nodes = self._nodes
         if b.low <= 0 <= b.high:
-            needs.append(nodes.negation(nodes.member(b, [0])))
+            guards.append(nodes.negation(nodes.member(b, [0])))
         size, divisor = nodes.abs(a), nodes.abs(b)
         if divisor.low == 0:
             divisor = nodes.extreme("max", [divisor, nodes.true])
@@ -150,13 +169,14 @@ class NormalForm:
     def _power(self, base: Node, exponent: Node) -> Node:
         nodes = self._nodes
         if exponent.low < 0 or exponent.high > _MAX_EXPONENT:
-            raise NotWhole
-        powers = [nodes.true, *whole([base])]
+            raise NotIntegral
+        powers = [nodes.true, *integral([base])]
         for power in range(2, exponent.high + 1):
             powers.append(nodes.mul(powers[power // 2], powers[power - power // 2]))
         return nodes.element(exponent, powers)
 
     def _distinct(self, terms: list[Node], ignored: set[int]) -> Node:
+        """How many distinct values the terms have, not counting the `ignored` codes."""
         nodes, takers = self._nodes, dict[int, list[Node]]()
         if len(terms) <= FEW_TERMS:  # Count each term that repeats no earlier one.
             repeats = (
@@ -168,7 +188,7 @@ class NormalForm:
         for term in terms:
             lists.append(self._codes(term))
             if (counted := counted + len(lists[-1])) > _MAX_COUNTED:
-                raise NotWhole
+                raise NotIntegral
         for term, codes in zip(terms, lists, strict=True):
             for code in codes:
                 if code not in ignored:
@@ -179,15 +199,15 @@ class NormalForm:
         return nodes.extreme("max", [nodes.extreme("min", [count, nodes.constant(len(terms))]), nodes.true])
 
     def _codes(self, term: Node) -> Sequence[int]:
-        if term.operator == "variable" and self._nodes.variables.palettes[term.detail].words:
-            return self._nodes.variables.palettes[term.detail].codes.tolist()
+        if term.operator == "variable" and self._nodes.variables.domains[term.detail].words:
+            return self._nodes.variables.domains[term.detail].codes.tolist()
         if term.high - term.low > WIDE_RANGE and self._nodes.combinations(term) <= _TRIED:
             return np.unique(self._nodes.table(term)).tolist()
         return range(term.low, term.high + 1)
 
 
 def _operands(tree: Tree) -> Sequence[Tree]:
-    """With the members of a set in its place."""
+    """The tree's operands, with a set replaced by its members."""
     if tree[0] in ("in", "notin"):
         return tree[1], *tree[2][1:]
     if tree[0] == "nvalues":
@@ -196,5 +216,6 @@ def _operands(tree: Tree) -> Sequence[Tree]:
 
 
 def _balanced(join: Callable[[Node, Node], Node], terms: Sequence[Node]) -> Node:
+    """Join the terms in a balanced binary tree, to keep it shallow."""
     half = len(terms) // 2
     return join(_balanced(join, terms[:half]), _balanced(join, terms[half:])) if half else terms[0]

@@ -248,7 +248,7 @@ def lowering(request, monkeypatch):
         monkeypatch.setattr("domains.csp._root.formulas.flattening._ROWS", 0)
         monkeypatch.setattr("domains.csp._root.formulas.flattening._TRIED", 0)
     if request.param == "on bounds":
-        monkeypatch.setattr("domains.csp._root.variables._HELPER_BITS", 2)
+        monkeypatch.setattr("domains.csp._root.variables._AUXILIARY_BITS", 2)
 
 
 def assert_same_solutions(build, check, seed):

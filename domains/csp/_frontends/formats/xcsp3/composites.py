@@ -1,4 +1,4 @@
-"""The constraints of XCSP3 that are made of plainer ones."""
+"""The constraints of XCSP3 that are decomposed into simpler ones."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from domains.csp._frontends.formats.xcsp3.xml_tree import Element
 from domains.csp._model import MAX_VALUES
 from treesearch import InputError
 
-# A condition that an empty bin meets.
+# Matches an upper limit that an empty bin satisfies, so that it can be posted for unused bins too.
 _ROOM = re.compile(r"\(l[et],[1-9][0-9]*\)")
 
 
@@ -53,9 +53,9 @@ class AllConstraints(Constraints):
                 model.add(syntax.condition(load, attrs.evolve(part, text=texts[place])))
             elif _ROOM.fullmatch("".join(part.text.split())):
                 model.add(syntax.condition(load, part))
-            else:  # It holds for the bins that are used.
+            else:  # The condition applies only to the bins that are used.
                 model.add((model.count(terms, [bins[place]]) == 0) | syntax.condition(load, part))
-        if kind == "loads":  # Implied, but no single load sees it.
+        if kind == "loads":  # A redundant constraint, which propagates more.
             model.add(model.sum(amounts) == model.sum(sizes))
 
     def _read_knapsack(self, element: Element) -> None:
@@ -105,10 +105,8 @@ class AllConstraints(Constraints):
         syntax, model = self._syntax, self._model
         parts = self._parts(element, "list condition", "", "rank list.startindex")
         terms, first = self._terms(parts["list"].text), syntax.number(parts["list"], "startindex", 0)
-        rank, place_of = (
-            element.attributes.get("rank", "any").lower(),
-            model.arg_maximum if sign > 0 else model.arg_minimum,
-        )
+        rank = element.attributes.get("rank", "any").lower()
+        place_of = model.arg_maximum if sign > 0 else model.arg_minimum
         if rank == "first":
             self._require(first + place_of(terms), parts)
         elif rank == "last":
@@ -130,7 +128,10 @@ class AllConstraints(Constraints):
         return self._model.sum(terms, factors)
 
     def _all_values(self, terms: list[Expression]) -> list[Any]:
-        """That any of these variables has: numbers in rising order, and symbols as they were declared."""
+        """The union of the variables' domains.
+
+        Numbers are in ascending order, and symbols in their declared order.
+        """
         if any(term._tree[0] != "variable" for term in terms):
             raise InputError("this list must hold variables, not expressions")
         domains = {

@@ -21,7 +21,7 @@ class Constraints:
     def __init__(self, syntax: Syntax, model: CSP) -> None:
         self._syntax, self._model = syntax, model
         self._parts, self._lists, self._terms = syntax.parts, syntax.lists, syntax.terms
-        #: By tag.
+        #: The method that reads each constraint, by its tag in lower case.
         self.readers: dict[str, Callable[[Element], None]] = {
             name.removeprefix("_read_").replace("_", ""): getattr(self, name)
             for name in dir(self)
@@ -63,22 +63,20 @@ class Constraints:
         lists, parts = self._lists(element, "", "matrix except")
         if bool(lists) == ("matrix" in parts):
             raise InputError("<allDifferent> needs lists or one matrix")
-        lines, spared = (
-            [self._terms(one.text, symbolic=True) for one in lists],
-            parts["except"].text if "except" in parts else "",
-        )
+        lines = [self._terms(one.text, symbolic=True) for one in lists]
+        ignored = parts["except"].text if "except" in parts else ""
         if len(lines) > 1:
-            return self._add_different_rows(lines, spared)
+            return self._add_different_rows(lines, ignored)
         if not lines:
             lines = self._syntax.matrix(parts["matrix"].text, symbolic=True)
             lines += list(map(list, zip(*lines, strict=True)))
         for line in lines:
-            self._syntax.variables.charge(len(line) ** 2 * bool(spared))
-            self._model.add_all_different(_plain(line), ignoring=self._syntax.values(spared))
+            self._syntax.variables.charge(len(line) ** 2 * bool(ignored))
+            self._model.add_all_different(_plain(line), ignoring=self._syntax.values(ignored))
 
-    def _add_different_rows(self, rows: list[list[Expression]], spared: str) -> None:
+    def _add_different_rows(self, rows: list[list[Expression]], ignored: str) -> None:
         self._syntax.variables.charge(len(rows) ** 2 * len(rows[0]))
-        excepted = [list(map(self._syntax.value, row)) for row in tuples(spared)]
+        excepted = [list(map(self._syntax.value, row)) for row in tuples(ignored)]
         if len({*map(len, rows), *map(len, excepted)}) > 1:
             raise InputError("the rows differ in length")
         if not excepted:
@@ -111,9 +109,9 @@ class Constraints:
 
     def _read_n_values(self, element: Element) -> None:
         parts = self._parts(element, "list condition", "except")
-        spared = self._syntax.values(parts["except"].text) if "except" in parts else []
+        ignored = self._syntax.values(parts["except"].text) if "except" in parts else []
         self._require(
-            self._model.n_values(self._terms(parts["list"].text, symbolic=True), ignoring=spared), parts
+            self._model.n_values(self._terms(parts["list"].text, symbolic=True), ignoring=ignored), parts
         )
 
     def _read_minimum(self, element: Element) -> None:
@@ -295,10 +293,10 @@ class Constraints:
 
 
 def _plain(terms: list[Expression]) -> list[Any]:
-    """With bare variables as their names."""
+    """The terms, with each bare variable replaced by its name."""
     return [term._tree[1] if term._tree[0] == "variable" else term for term in terms]
 
 
 def _values(terms: list[Expression]) -> list[Any]:
-    """With constants as their values."""
+    """The terms, with each constant replaced by its value."""
     return [term._tree[1] if term._tree[0] == "constant" else term for term in terms]

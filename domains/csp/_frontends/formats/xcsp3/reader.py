@@ -16,6 +16,8 @@ from domains.csp._model import CSP
 from treesearch import InputError
 
 _PARAMETER = re.compile(r"%(\.\.\.|[0-9]{1,9})")
+_CHARACTERS_PER_ITEM = 8  # This many characters of a filled template count as one expanded item.
+_LONG_TABLE = 1000  # A table of this many characters takes no parameters, so that a group can share it.
 
 
 def read_xcsp3(text: str, path: str | os.PathLike[str]) -> CSP:
@@ -108,11 +110,9 @@ class _Reader:
             or any(one.tag != "list" for one in lists)
         ):
             raise InputError("a <slide> holds lists, and then one constraint")
-        (numbered, takes_rest), circular, tracks = (
-            _parameters(template),
-            syntax.flag(element, "circular", False),
-            [],
-        )
+        numbered, takes_rest = _parameters(template)
+        circular = syntax.flag(element, "circular", False)
+        tracks = []
         for one in lists:
             syntax.visit(one, "offset", "collect")
             size = syntax.number(one, "collect", numbered if len(lists) == 1 else 1)
@@ -126,27 +126,27 @@ class _Reader:
             self._add(self._filled(template, words, numbered, element.line))
 
     def _filled(self, template: Element, words: list[str], numbered: int, line: int) -> Element:
+        """A copy of the template, with the words in place of its parameters."""
+
         def argument(match: re.Match[str]) -> str:
             if match[1] != "...":
                 text = words[int(match[1])]
             else:
                 before = match.string[: match.start()]
                 text = ("," if before.count("(") > before.count(")") else " ").join(words[numbered:])
-            self._variables.charge(len(text) // 8)
+            self._variables.charge(len(text) // _CHARACTERS_PER_ITEM)
             return text
 
         text = template.text
-        if (
-            template.tag not in ("supports", "conflicts") or len(text) < 1000
-        ):  # A long table stays one object.
-            self._variables.charge(len(text) // 8)
+        if template.tag not in ("supports", "conflicts") or len(text) < _LONG_TABLE:
+            self._variables.charge(len(text) // _CHARACTERS_PER_ITEM)
             text = _PARAMETER.sub(argument, text)
         children = [self._filled(child, words, numbered, line) for child in template.children]
         return attrs.evolve(template, text=text, children=children, line=line)
 
 
 def _parameters(template: Element) -> tuple[int, bool]:
-    """How many numbered parameters it has, and whether it takes the rest."""
+    """How many numbered parameters the template has, and whether it has `%...` for the rest."""
     found = [name for text in _texts(template) for name in _PARAMETER.findall(text)]
     return 1 + max((int(name) for name in found if name != "..."), default=-1), "..." in found
 

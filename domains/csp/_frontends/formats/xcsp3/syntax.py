@@ -18,22 +18,23 @@ from domains.csp._frontends.formats.xcsp3.variables import INTEGER, RANGE, Varia
 from domains.csp._frontends.formats.xcsp3.xml_tree import Element
 from treesearch import InputError
 
-#: By operator: how Python writes the relation.
+#: Python's comparison sign for each of XCSP3's relational operators.
 RELATIONS = {name: sign for sign, name in COMPARISONS.items()}
 _REMARKS = {"id", "class", "note"}
-#: A table of whole numbers with more characters than this is read as an array.
+#: A table of integers with more characters than this is read as an array, which is faster and smaller.
 _LONG_TABLE = 2000
 _REPEATED = re.compile(rf"{INTEGER.pattern}(x[0-9]+|\.\..*)")
 
 
 class Syntax:
     def __init__(self) -> None:
-        #: Of what is being read, for errors.
+        #: The line that is being read, for error messages.
         self.line = 1
         self.variables = Variables()
         self._tables: dict[tuple[str, int], Any] = {}
 
     def visit(self, element: Element, *known: str) -> None:
+        """Note the element's line, and refuse any attribute that is not `known` or a mere remark."""
         self.line = element.line
         for name in sorted(element.attributes.keys() - _REMARKS - set(known)):
             if not name.startswith(("xmlns", "xsi:")):
@@ -70,7 +71,7 @@ class Syntax:
     def lists(
         self, element: Element, needed: str, optional: str, *attributes: str
     ) -> tuple[list[Element], dict[str, Element]]:
-        """Any number of lists, which may have these attributes, and the other parts."""
+        """The element's `<list>` children, which may have these attributes, and its other children by tag."""
         lists = [child for child in element.children if child.tag == "list" and not child.children]
         for one in lists:
             self.visit(one, *attributes)
@@ -151,7 +152,7 @@ class Syntax:
         return RELATIONS[element.text.lower()]
 
     def split_condition(self, element: Element) -> tuple[str, str]:
-        """Its operator and its operand."""
+        """The operator and the operand of a condition such as `(le,5)`."""
         match = re.fullmatch(r"\((\w+),(.+)\)", "".join(element.text.split()))
         if not match or match[1].lower() not in (*RELATIONS, "in", "notin"):
             raise InputError(f"the condition '{element.text[:40]}' is not supported")

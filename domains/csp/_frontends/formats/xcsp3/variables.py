@@ -11,11 +11,11 @@ from domains.csp._frontends.formats.xcsp3.xml_tree import Element
 from domains.csp._model import MAX_VALUES, MAX_VARIABLES
 from treesearch import InputError
 
-INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
+INTEGER = re.compile(r"[+-]?[0-9]{1,18}")  # Up to 18 digits always fit into 64 bits.
 RANGE = re.compile(rf"({INTEGER.pattern})\.\.({INTEGER.pattern})")
 _IDENTIFIER = re.compile(r"[^\W\d][\w.-]*")
 _REFERENCE = re.compile(rf"({_IDENTIFIER.pattern})((?:\[[0-9.]*\])*)")
-#: The most items that all of a file's compact lists and ranges may expand to.
+#: The most items that all of a file's compact lists and ranges may expand to, to bound the memory.
 MAX_EXPANDED = 20_000_000
 
 
@@ -80,7 +80,7 @@ class Variables:
         return values
 
     def integers(self, text: str) -> list[int]:
-        """Whole numbers, where `2..4` is 2 3 4 and `7x2` is 7 7."""
+        """Read a list of integers, in which `2..4` is 2 3 4 and `7x2` is 7 7."""
         values: list[int] = []
         for word in text.split():
             value, _, times = word.partition("x")
@@ -118,6 +118,7 @@ class Variables:
         return [cells[start : start + lengths[1]] for start in range(0, len(cells), lengths[1] or 1)]
 
     def charge(self, items: int) -> None:
+        """Count items against MAX_EXPANDED, so that a small file cannot expand into a huge model."""
         self._expanded += items
         if self._expanded > MAX_EXPANDED:
             raise InputError(f"the lists expand to more items than the limit of {MAX_EXPANDED:,}")

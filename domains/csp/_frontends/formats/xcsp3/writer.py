@@ -7,7 +7,10 @@ from domains.csp._model import CSP
 
 
 def format_xcsp3(model: CSP) -> str:
-    """A generated model: whole values, plain names, and only tables and all-different."""
+    """The XCSP3 text of a generated model.
+
+    It must have integers, plain names, and only tables and all-different.
+    """
     names = list(map(str, model.variables))
     lines = ['<instance format="XCSP3" type="CSP">', "  <variables>"]
     lines += [

@@ -9,12 +9,12 @@ import attrs
 
 from treesearch import InputError
 
-MAX_NESTING = 100
+MAX_NESTING = 100  # Elements and expressions may nest this deep, since they are read by recursion.
 
 
 @attrs.define
 class Element:
-    #: In lower case, like the names of attributes.
+    #: The tag is in lower case, like the names of attributes. `spelling` has it as written, for errors.
     tag: str
     spelling: str
     attributes: dict[str, str]

@@ -1,4 +1,4 @@
-"""The parts of the network, each in the form that its reviser reads."""
+"""Collecting the propagators of a network, each with its data in the form that the kernel reads."""
 
 from __future__ import annotations
 
@@ -9,35 +9,44 @@ import numpy as np
 
 from domains.csp._kernel import network as kinds
 from domains.csp._kernel.network import UNLIMITED
-from domains.csp._root.limits import Pace
-from domains.csp._root.variables import Palette, Variables
+from domains.csp._root.limits import Clock
+from domains.csp._root.variables import InitialDomain, Variables
 
-_BINARY_CELLS, _COMPLEMENTED_CELLS, _SLICED_WORDS = 4_000_000, 100_000, 20_000_000
-_COUNTED_VALUES, _FLAGS_AT_ONCE = 1_000_000, 4_000_000
-MAX_AXES = 32
+_BINARY_CELLS = 4_000_000  # A binary table of up to this many combinations becomes bitsets, of about 1 MB.
+# A wider negative table of up to this many combinations becomes a positive one, which propagates more.
+_COMPLEMENTED_CELLS = 100_000
+_MAX_BITSET_WORDS = 20_000_000  # A bitset table may take this many words, or 160 MB.
+_BITSET_GROWTH = 4  # A bitset table may also take only this many times the memory of its rows.
+_COUNTED_VALUES = 1_000_000  # All-different lists sparse values only up to this many, to bound the set-up.
+_FLAGS_AT_ONCE = 4_000_000  # A bitset table is built from batches of this many flags, to bound the memory.
+MAX_AXES = 32  # A truth table has an axis for each variable, and numpy 1 allows no more than this.
 #: A table's kind and data. Constraints that differ only in their variables share one.
 Relation = tuple[int, np.ndarray]
 #: A sum's terms by variable: a coefficient, or the amount for each of its values.
 Terms = Mapping[int, int | np.ndarray]
 
 
-class Parts:
+class Propagators:
+    """The propagators that have been posted so far, as parallel lists."""
+
     def __init__(self, variables: Variables, *, makes_lags: bool = False) -> None:
         self._makes_lags = makes_lags
-        #: The helpers that are branched on; and of each lag, the earlier and the later variable and its size.
+        #: The variables that decide the order of two tasks. They are branched on.
         self.orders: list[int] = []
+        #: For each LAG: the earlier variable, the later variable and the lag.
         self.lags: list[tuple[int, int, int]] = []
-        self._palettes = variables.palettes
+        self._domains = variables.domains
         self.kinds: list[int] = []
         self.owners: list[int] = []
         self.scopes: list[Sequence[int]] = []
         self.data: list[Sequence[int] | np.ndarray] = []
-        #: The constraints that rules see, as the model's own variables in each. The last owns new parts.
+        #: The scope of each constraint as the rules see it, without auxiliary variables. A new propagator
+        #: belongs to the last constraint.
         self.constraints: list[Sequence[int]] = []
-        #: How many constraints no assignment satisfies, of those that have no variable to notice it.
+        #: How many constraints are false whatever the assignment. They get no propagator.
         self.impossible = 0
         self._shared: dict[bytes, np.ndarray] = {}
-        self._pace = Pace()
+        self._clock = Clock()
 
     def add(self, kind: int, scope: Sequence[int], data: Sequence[int] | np.ndarray = ()) -> None:
         self.kinds.append(kind)
@@ -56,50 +65,60 @@ class Parts:
         if len(set(zip(scope, offsets, strict=True))) < len(scope):
             self.add_constant(False)
         elif len(scope) == 2:
-            self.add(kinds.UNEQUAL, scope, offsets)
+            self.add(kinds.NOT_EQUAL, scope, offsets)
         elif len(scope) > 2:
             shifted = {
-                (self._palettes[variable], offset) for variable, offset in zip(scope, offsets, strict=True)
+                (self._domains[variable], offset) for variable, offset in zip(scope, offsets, strict=True)
             }
-            self.add(kinds.DIFFERENT, scope, [*offsets, *_counting(shifted, len(scope))])
+            self.add(kinds.ALL_DIFFERENT, scope, [*offsets, *_counting(shifted, len(scope))])
 
     def add_clause(self, literals: Sequence[tuple[int, int]]) -> None:
-        """One of the variables must have the value of that number."""
+        """At least one literal must hold. A literal is a variable and the number of a value."""
         numbers = dict(literals)
         if not numbers:
             self.add_constant(False)
         elif len(numbers) == len(literals) or len(numbers) == len(set(literals)):
             self.add(kinds.CLAUSE, list(numbers), list(numbers.values()))
         else:
-            flags = {variable: np.zeros(self._palettes[variable].count, np.int64) for variable in numbers}
+            # CLAUSE takes one value for each variable, so a clause with more becomes a sum.
+            flags = {variable: np.zeros(self._domains[variable].count, np.int64) for variable in numbers}
             for variable, number in literals:
                 flags[variable][number] = 1
             self.add_sum(flags, 1, UNLIMITED)
 
-    def add_sum(self, terms: Terms, low: int, high: int, *, inside: bool = True, report: int = -1) -> None:
-        """The total must lie from `low` to `high`, or outside; or the variable `report` says if it does."""
-        if self._makes_lags and report < 0 and self._add_as_lag(terms, low, high, inside):
+    def add_sum(self, terms: Terms, low: int, high: int, *, inside: bool = True, indicator: int = -1) -> None:
+        """The total must lie from `low` to `high`, or outside that range unless `inside`.
+
+        If a 0/1 variable is given as `indicator`, the sum is reified: the variable says whether the total is
+        in the range.
+        """
+        if self._makes_lags and indicator < 0 and self._add_as_lag(terms, low, high, inside):
             return
-        heads: list[int] = []
+        entries: list[int] = []
         tables: list[int] = []
         shift = 0
         for term in terms.values():
             if not isinstance(term, np.ndarray):
-                heads += kinds.SCALED, term, 0
+                entries += kinds.SCALED, term, 0
                 continue
-            self._pace.count(1 + len(term) // 64)
+            self._clock.tick(1 + len(term) // 64)
+            # If all values but one have the same amount, that amount moves into the limits.
             usual = int(np.sort(term)[len(term) // 2]) if len(term) else 0
             if len(unusual := np.flatnonzero(term != usual)) == 1:
-                heads += kinds.SINGLED, int(term[unusual[0]]) - usual, int(unusual[0])
+                entries += kinds.ONE_VALUE, int(term[unusual[0]]) - usual, int(unusual[0])
                 shift += usual
             else:
-                heads += kinds.LISTED, 0, 3 + 3 * len(terms) + len(tables)
+                entries += kinds.LISTED, 0, kinds.SUM_HEADER + kinds.TERM_SIZE * len(terms) + len(tables)
                 tables += term.tolist()
         limits = (max(-UNLIMITED, min(limit - shift, UNLIMITED)) for limit in (low, high))
-        demand = kinds.REPORTED if report >= 0 else kinds.INSIDE if inside else kinds.OUTSIDE
-        self.add(kinds.SUM, [*terms, *[report] * (report >= 0)], [*limits, demand, *heads, *tables])
+        sense = kinds.REIFIED if indicator >= 0 else kinds.INSIDE if inside else kinds.OUTSIDE
+        self.add(kinds.SUM, [*terms, *[indicator] * (indicator >= 0)], [*limits, sense, *entries, *tables])
 
     def _add_as_lag(self, terms: Terms, low: int, high: int, inside: bool) -> bool:
+        """Post the sum as a LAG if it bounds the difference of two variables on one side.
+
+        Return whether it does.
+        """
         factors = [term for term in terms.values() if isinstance(term, int)]
         is_capped, is_floored = high < UNLIMITED // 2, low > -UNLIMITED // 2
         if len(terms) != 2 or sorted(factors) != [-1, 1] or is_capped == is_floored:
@@ -114,20 +133,21 @@ class Parts:
         return True
 
     def from_rows(self, scope: Sequence[int], rows: np.ndarray, *, allowed: bool = True) -> Relation:
-        """`rows` holds value numbers, with -1 for any."""
-        sizes = [self._palettes[variable].count for variable in scope]
-        # As a truth table, a binary constraint revises faster and a forbidden one more strongly.
+        """The relation for a table. `rows` holds value numbers, with -1 for any value."""
+        sizes = [self._domains[variable].count for variable in scope]
+        # Made from a truth table, a binary table propagates faster, and a negative one removes more.
         worthwhile = _BINARY_CELLS if len(scope) == 2 else 0 if allowed else _COMPLEMENTED_CELLS
         if math.prod(sizes) > worthwhile or len(scope) > MAX_AXES:
             return self._allowed(sizes, rows) if allowed else (kinds.FORBIDDEN, rows.ravel())
         listed, plain = np.zeros(sizes, bool), (rows >= 0).all(axis=1)
         listed[tuple(rows[plain].T)] = True
         for row in rows[~plain].tolist():
-            self._pace.count()
+            self._clock.tick()
             listed[tuple(slice(None) if number < 0 else number for number in row)] = True
         return self.from_truth(listed == allowed)
 
     def from_truth(self, truth: np.ndarray) -> Relation:
+        """The relation for a truth table, which has an axis for each variable."""
         if truth.ndim == 2:
             return kinds.BINARY, self._share(np.concatenate([_packed(truth), _packed(truth.T)]))
         if truth.size - np.count_nonzero(truth) == 1 and set(truth.shape) == {2}:
@@ -136,16 +156,18 @@ class Parts:
 
     def _allowed(self, sizes: Sequence[int], rows: np.ndarray) -> Relation:
         words = (len(rows) + 63) // 64
-        if len(sizes) == 1 or not 0 < sum(sizes) * words <= min(4 * rows.size, _SLICED_WORDS):
+        if len(sizes) == 1 or not 0 < sum(sizes) * words <= min(
+            _BITSET_GROWTH * rows.size, _MAX_BITSET_WORDS
+        ):
             return kinds.ALLOWED, self._share(rows.ravel())
         slices = []
         for size, column in zip(sizes, np.ascontiguousarray(rows.T), strict=True):
             step = 1 + _FLAGS_AT_ONCE // len(column)
             for least in range(0, size, step):
                 numbers = np.arange(least, min(least + step, size))
-                self._pace.count(len(numbers) * len(column) // 4096)
+                self._clock.tick(len(numbers) * len(column) // 4096)
                 slices.append(_packed((column == numbers[:, None]) | (column < 0)))
-        return kinds.SLICED, self._share(np.concatenate([[words], *slices]))
+        return kinds.BITSET_TABLE, self._share(np.concatenate([[words], *slices]))
 
     def _share(self, data: np.ndarray) -> np.ndarray:
         """Equal tables are stored once, which also keeps them in the processor's cache."""
@@ -160,17 +182,20 @@ def _packed(flags: np.ndarray) -> np.ndarray:
     return np.packbits(padded, axis=1, bitorder="little").view("<i8").ravel()
 
 
-def _counting(shifted: set[tuple[Palette, int]], places: int) -> list[int]:
-    """How all-different counts values: the method, the least value, how many, and the list if needed."""
-    if not all(palette.words for palette, _ in shifted):
+def _counting(shifted: set[tuple[InitialDomain, int]], places: int) -> list[int]:
+    """All-different's data for counting: the method, the least value, the count, and perhaps a list.
+
+    `shifted` holds the distinct pairs of a domain and an offset, and `places` is the number of variables.
+    """
+    if not all(domain.words for domain, _ in shifted):
         return [kinds.UNCOUNTED, 0, 0]
-    least = min(palette.least + offset for palette, offset in shifted)
-    span = max(palette.most + offset for palette, offset in shifted) - least + 1
-    if span <= 64 and not any(palette.has_gaps for palette, _ in shifted):
+    least = min(domain.least + offset for domain, offset in shifted)
+    span = max(domain.most + offset for domain, offset in shifted) - least + 1
+    if span <= 64 and not any(domain.has_gaps for domain, _ in shifted):
         return [kinds.IN_A_WORD, least, span]
-    if span <= 8 * places + 64:
+    if span <= 8 * places + 64:  # The values are dense enough to give each integer a counter.
         return [kinds.IN_A_RANGE, least, span]
-    if sum(palette.count for palette, _ in shifted) > _COUNTED_VALUES:
+    if sum(domain.count for domain, _ in shifted) > _COUNTED_VALUES:
         return [kinds.UNCOUNTED, 0, 0]
-    values = np.unique(np.concatenate([palette.codes + offset for palette, offset in shifted]))
+    values = np.unique(np.concatenate([domain.codes + offset for domain, offset in shifted]))
     return [kinds.IN_A_LIST, least, len(values), *values.tolist()]

@@ -6,11 +6,14 @@ from time import perf_counter
 
 from domains.csp._root.limits import check_time
 
-#: Such work starts over if it is given up. So it gets this long, and a search run in short stages goes on.
+#: Interrupted work in Python starts over, so it may run for this many seconds whatever the time limit.
+#: Otherwise a search that is run in short stages would never get past it.
 _GRACE_SECONDS = 0.1
 
 
-class Patience:
+class GracePeriod:
+    """Checks the time limit, but only once the grace period since the last `renew` is over."""
+
     def __init__(self) -> None:
         self.renew()
 
