@@ -5,47 +5,34 @@ from __future__ import annotations
 import copy
 import pkgutil
 import threading
+import weakref
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
-from domains.csp._constraints import made_portable, spelled_out
+from domains.csp import _old_formats as old_formats
 from domains.csp._descriptions import DESCRIPTIONS
-from domains.csp._expressions.walks import DIGESTED_DEPTH
-from domains.csp._improvers import new_improvers
-from domains.csp._kernel.network import CONSISTENT, LOW, UNLIMITED
+from domains.csp._kernel.network import CONSISTENT, UNLIMITED
 from domains.csp._model import CSP
-from domains.csp._node.maker import Maker
+from domains.csp._node.maker import LEVELS
 from domains.csp._node.offers import holding
-from domains.csp._node.restarts import Restarts
 from domains.csp._node.state import CSPState
-from domains.csp._root.corrections import is_corrected
 from domains.csp._root.lowering import Lowered, Style
 from domains.csp._root.times import has_tasks
 from domains.csp._rules import RULES, defaults
-from domains.csp._rules.tools import Tools
 from domains.csp._rules.tuning import tuning_for
-from domains.csp._settings import GOALS, LEVELS, UNSTATED, checked_settings
-from treesearch import Domain, Improver, InputError, Instance, Rule, Tuning
+from domains.csp._run import CSPRun, Workbench
+from domains.csp._settings import GOALS, PAPER, SETTINGS
+from treesearch import Domain, InputError, Instance, Rule, Run, Search, Tuning
 from treesearch.plugins import cached_attribute
 
-# Raise this with any change that alters trees, so that checkpoints are not reused across it.
-_TREE_REVISION = 2
-_MADE_ON_THE_WAY = ("_lowered", "_local", "_has_tasks", "_tree_root", "_guided_by", "_part_weights")
+# What a domain makes for itself as it is used. Copies and pickles leave these out.
+_CACHES = ("_lowered", "_local", "_has_tasks", "_run", "_neighbourhood_weights")
 
 
-class _Local(threading.local):
-    """A thread's work space, once it has needed it."""
-
-    maker: Maker
-    tools: Tools
-    restarts: Restarts
-
-    def __init__(self, lowered: Lowered, settings: Mapping[str, Any]) -> None:
-        self.maker = Maker(lowered, **settings)
-        self.tools = Tools(self.maker.space)
-        self.restarts = Restarts(self.maker)
+class _ThreadWorkbench(Workbench, threading.local):
+    """Each thread that uses it gets its own."""
 
 
 class CSPDomain(Domain[CSPState, int]):
@@ -57,12 +44,12 @@ class CSPDomain(Domain[CSPState, int]):
     kind = "csp"
     question = ("mode", "colors")
     selection = "depth-first"
-    #: Of the settings in UNSTATED, those that were given. A bare `solve` chooses the others.
+    allows = ("reformulation", "heuristics")
+    #: The settings that were given, but for `mode` and `propagation`. A bare `solve` chooses the others.
     _stated: Mapping[str, Any] = {}
-    #: In a search that improves: the root of its present tree, and the objective that its guide has.
-    _tree_root: CSPState | None = None
-    _guided_by: float | None = None
-    #: Of a search that is part of another.
+    #: Set on the copy that one solve uses under `improve` or `restarts`.
+    _run: CSPRun | None = None
+    #: Set on the domain of a neighbourhood that is searched within another search.
     _fixed_root: CSPState | None = None
 
     def __init__(self, model: CSP, *, mode: str = "first", propagation: str = "arc", **settings: Any) -> None:
@@ -72,8 +59,8 @@ class CSPDomain(Domain[CSPState, int]):
         self._colors = settings.pop("colors", None)
         if settings.pop("engine", "native") != "native":
             raise InputError("CSPDomain is the native engine; pass `engine` in `settings` to `solve`")
-        checked_settings({"mode": mode, "propagation": propagation})
-        settings = checked_settings(settings)
+        SETTINGS.checked({"mode": mode, "propagation": propagation})
+        settings = SETTINGS.checked(settings)
         self.model = model._snapshot()
         self.goal = GOALS[mode]
         if (objective := model._objective) is not None and mode != "all":
@@ -91,24 +78,25 @@ class CSPDomain(Domain[CSPState, int]):
             self._stated = settings
         # Otherwise it is left out, which keeps the keys of checkpoints.
         vars(self).pop("improves", None)
-        if mode == "first" and (
-            settings.get("restarts") or (settings.get("improve") and self.needs_objective)
-        ):
+        in_force = settings | ({} if self.needs_objective else {"improve": False})
+        if mode == "first" and not SETTINGS.are_pure(in_force):
             self.improves = True
 
     def __getstate__(self) -> dict[str, Any]:
         state = vars(self).copy()  # Another thread may be adding to it.
-        return {name: value for name, value in state.items() if name not in _MADE_ON_THE_WAY}
+        return {name: value for name, value in state.items() if name not in _CACHES}
 
     @cached_attribute
     def _lowered(self) -> Lowered:
         return Lowered(self.model, self._mode, self._style)
 
     @cached_attribute
-    def _local(self) -> _Local:
-        settings = {name: self._stated.get(name, UNSTATED[name]) for name in ("value_order", "branching")}
-        settings["restarts"] = self.improves and self._stated.get("restarts", False)
-        return _Local(self._lowered, settings | {"mode": self._mode, "propagation": self._propagation})
+    def _local(self) -> Workbench:
+        return self._run.workbench if self._run else _ThreadWorkbench(weakref.proxy(self))
+
+    def _maker_settings(self) -> dict[str, Any]:
+        settings = {name: self._stated.get(name, PAPER[name]) for name in ("value_order", "branching")}
+        return settings | {"mode": self._mode, "propagation": self._propagation}
 
     @cached_attribute
     def _has_tasks(self) -> bool:
@@ -138,25 +126,24 @@ class CSPDomain(Domain[CSPState, int]):
         return self._has_tasks and bool({**self.default_settings(), **self._stated}.get("orders"))
 
     def default_settings(self) -> dict[str, Any]:
-        if type(self) is not CSPDomain:  # Its hooks may count on a child for each value, in order.
-            return {}
-        wanted = defaults.general_settings(self.model, self._mode, self._has_tasks)
-        return {name: value for name, value in wanted.items() if name not in self._stated}
+        return {name: value for name, value in SETTINGS.fast(self).items() if name not in self._stated}
 
     def default_selection(self) -> str | None:
-        is_ours = type(self) is CSPDomain and "selection" not in vars(self)
+        is_free = bool(self.allowed()) and "selection" not in vars(self)
         never_restarts = self._stated.get("restarts") is False
-        return "jumping" if is_ours and self.needs_objective and never_restarts else None
+        return "jumping" if is_free and self.needs_objective and never_restarts else None
 
     def tuning(self) -> Tuning:
-        tuning = tuning_for(list(self.rules()), self._mode, self.needs_objective, self._has_tasks)
-        if type(self) is not CSPDomain:
-            return attrs.evolve(tuning, settings={}, rivals={})
-        return attrs.evolve(tuning, rivals={}) if self._stated else tuning
+        optimizes, takes_rivals = (
+            self.needs_objective,
+            self.allowed() == set(CSPDomain.allows) and not self._stated,
+        )
+        tuning = tuning_for(list(self.rules()), SETTINGS.tuned(self), self._mode, optimizes, self._has_tasks)
+        return tuning if takes_rivals else attrs.evolve(tuning, rivals={})
 
     def settings(self) -> Mapping[str, Any]:
         colors = {} if self._colors is None else {"colors": self._colors}
-        changed = {name: value for name, value in self._stated.items() if value != UNSTATED[name]}
+        changed = {name: value for name, value in self._stated.items() if value != PAPER[name]}
         return {"mode": self._mode, "propagation": self._propagation} | colors | changed
 
     def configure(self, **settings: Any) -> Instance:
@@ -174,19 +161,10 @@ class CSPDomain(Domain[CSPState, int]):
         return twin
 
     def identity(self) -> object:
-        mark = ("corrected",) * is_corrected(self.model, self._mode)
-        if type(self) is not CSPDomain:
-            return _TREE_REVISION, self, *mark
-        return _TREE_REVISION, *self._data(), made_portable(self.model._objective, DIGESTED_DEPTH), *mark
+        return old_formats.identity_of(self, CSPDomain)
 
     def former_identities(self) -> Iterable[object]:
-        if type(self) is not CSPDomain or self.model._objective is not None:
-            return []
-        return [(1, *self._data())]
-
-    def _data(self) -> tuple[object, ...]:
-        constraints = [made_portable(spelled_out(one), DIGESTED_DEPTH) for one in self.model._constraints]
-        return self._names, self.model._values, constraints
+        return old_formats.former_identities_of(self, CSPDomain)
 
     def shape(self) -> tuple[int, int | None]:
         by_values = self._stated.get("branching", "values") == "values" and not self._style.orders
@@ -196,42 +174,31 @@ class CSPDomain(Domain[CSPState, int]):
     def root(self) -> CSPState:
         return self._fixed_root or self._local.maker.root()
 
-    def root_stages(self, search: Any) -> Iterable[CSPState]:
-        if self._tree_root is None or not search.nodes:
-            self._tree_root = self.root()
-        else:
-            self._tree_root = self._local.maker.renewed(self._tree_root, self._ceiling(search.objective))
-        self._local.restarts.begin(self._tree_root, search.nodes)
-        return [self._tree_root]
+    def start_run(self) -> Run[CSPState]:
+        self._run = CSPRun(self)
+        return self._run
 
-    def wants_restart(self, search: Any) -> bool:
-        local = self._local
-        if search.objective != self._guided_by and self._stated.get("improve"):
-            self._guided_by = search.objective
-            local.maker.guide = local.maker.space.headers(search.best)[:, LOW].tolist()
-        return search.nodes >= local.restarts.due and local.restarts.take(search)
-
-    def improvers(self) -> Sequence[Improver]:
-        # A subclass may add conditions of its own, which the improvers do not know.
-        is_wanted = self._stated.get("improve") and self.needs_objective and type(self) is CSPDomain
-        return new_improvers(self) if is_wanted else ()
+    def _leave_run(self) -> None:
+        """Go back to a work space for each thread."""
+        self._run = None
+        vars(self).pop("_local", None)
 
     def holding(self, solution: Any) -> CSPState | None:
         if isinstance(solution, CSPState):
             return solution
         return holding(self._local.maker, self._names, solution)
 
-    def _part_under(self, root: CSPState) -> CSPDomain:
+    def _under(self, root: CSPState) -> CSPDomain:
         """For a search within this one. It shares the work space, and neither improves nor restarts."""
-        part = object.__new__(CSPDomain)
-        vars(part).update(vars(self), improves=False, _fixed_root=root)
-        return part
+        inner = object.__new__(CSPDomain)
+        vars(inner).update(vars(self), improves=False, _fixed_root=root)
+        return inner
 
     @cached_attribute
-    def _part_weights(self) -> Mapping[str, float]:
+    def _neighbourhood_weights(self) -> Mapping[str, float]:
         return defaults.general_weights(self.model, self._has_tasks and self._style.orders)
 
-    def _ceiling(self, objective: float | None) -> int:
+    def _cutoff(self, objective: float | None) -> int:
         """The most that the objective's variable may be in a better solution."""
         return UNLIMITED if objective is None else round(self._sign * objective * self._lowered.unit) - 1
 
@@ -248,7 +215,7 @@ class CSPDomain(Domain[CSPState, int]):
     def branch_to_beat(self, state: CSPState, candidate: int, objective: float) -> list[CSPState]:
         if type(self).branch is not CSPDomain.branch:
             return self.branch(state, candidate)
-        return self._local.maker.children(state, int(candidate), self._ceiling(objective))
+        return self._local.maker.children(state, int(candidate), self._cutoff(objective))
 
     def objective(self, state: CSPState) -> float | None:
         if state._unassigned or state._failed != CONSISTENT:
@@ -257,7 +224,7 @@ class CSPDomain(Domain[CSPState, int]):
 
     def solution(self, state: CSPState) -> dict[Hashable, Hashable]:
         space = self._local.maker.space
-        if state._unassigned or type(self) is not CSPDomain:
+        if state._unassigned or type(self).assignment is not CSPDomain.assignment:
             return self.assignment(state)
         space.visit(state)
         return dict(zip(self._names, space.first_values(), strict=True))
@@ -268,7 +235,7 @@ class CSPDomain(Domain[CSPState, int]):
     def local_fathom(self, state: CSPState) -> str | None:
         return "infeasible" if state._failed != CONSISTENT else None if state._unassigned else "solution"
 
-    def global_fathom(self, state: CSPState, search: Any) -> str | None:
+    def global_fathom(self, state: CSPState, search: Search[CSPState]) -> str | None:
         if (best := search.objective) is None:
             return None
         if self._mode == "max":

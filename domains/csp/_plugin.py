@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from domains import csp
 from domains.csp._descriptions import DESCRIPTIONS
+from domains.csp._settings import SETTINGS
 from treesearch.plugins import Demo, Family, Option, Plugin, format_suffix, is_instance_of, write_text
 
 if TYPE_CHECKING:
@@ -105,25 +106,7 @@ PLUGIN = Plugin(
     options=(
         Option(name="colors", type=int, metavar="K", help="The number of colours for .col graphs."),
         Option(name="count", type=bool, help="Count all solutions; short for --mode all."),
-        Option(
-            name="mode",
-            metavar="first|all|max",
-            help="One solution (default), all, or the most constraints met.",
-        ),
-        Option(name="propagation", metavar="none|forward|arc", help="How far to propagate (default arc)."),
-        Option(
-            name="value_order",
-            metavar="given|reversed|roomiest|tightest",
-            help="Which child to search first.",
-        ),
-        Option(name="branching", metavar="values|halves|binary", help="How to divide a variable's values."),
-        Option(name="orders", metavar="on|off", help="Branch on which of two tasks comes first."),
-        Option(name="edge_finding", metavar="on|off", help="Reason on the energy of machines and resources."),
-        Option(name="scaling", metavar="on|off", help="Propagate conditions with decimals in whole numbers."),
-        Option(
-            name="restarts", metavar="on|off", help="Begin again from time to time, keeping what was learned."
-        ),
-        Option(name="improve", metavar="on|off", help="Look for better solutions beside the tree."),
+        *SETTINGS.options(),
         Option(name="engine", metavar="NAME", help="native (default) or cpsat."),
     ),
     families={

@@ -1,41 +1,110 @@
-"""The settings of a CSP search. Each table begins with the default."""
+"""The settings of a CSP search. Each is declared here, once."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from typing import Any, Literal
+from collections.abc import Callable
+from typing import Any, Literal, Protocol
 
-from domains.csp._kernel.network import ARC, BY_FIRST, BY_HALVES, BY_VALUES, FORWARD, NONE
-from treesearch import InputError
+from treesearch.plugins import Setting, SettingTable, Values
 
+#: By mode.
 GOALS: dict[str, Literal["satisfy", "enumerate", "maximize"]] = {
     "first": "satisfy",
     "all": "enumerate",
     "max": "maximize",
 }
-LEVELS = {"arc": ARC, "forward": FORWARD, "none": NONE}
-ORDERS = ("given", "reversed", "roomiest", "tightest")
-BRANCHINGS = {"values": BY_VALUES, "halves": BY_HALVES, "binary": BY_FIRST}
-_CHOICES: dict[str, Collection[str]] = {
-    "mode": GOALS,
-    "propagation": LEVELS,
-    "value_order": ORDERS,
-    "branching": BRANCHINGS,
-}
-SWITCHES = ("orders", "edge_finding", "scaling", "restarts", "improve")
-#: Policies leave these out while they are at their default.
-UNSTATED = {"value_order": "given", "branching": "values"} | dict.fromkeys(SWITCHES, False)
+_VALUE_ORDERS = ("given", "reversed", "roomiest", "tightest")
+_BRANCHINGS = ("values", "halves", "binary")
+_REFORMULATION = frozenset({"reformulation"})
 
 
-def checked_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """With each switch as true or false."""
-    for name, value in settings.items():
-        if name in SWITCHES:
-            if not isinstance(value, bool) and value not in ("on", "off"):
-                raise InputError(f"{name} must be true or false (on or off), not {value!r}")
-        elif name not in _CHOICES:
-            known = ", ".join([*_CHOICES, *SWITCHES])
-            raise InputError(f"a CSP has no setting '{name}'. It has: {known}, colors, engine.")
-        elif not isinstance(value, str) or value not in _CHOICES[name]:
-            raise InputError(f"there is no {name} {value!r}. Use one of: {', '.join(_CHOICES[name])}.")
-    return {name: value in (True, "on") if name in SWITCHES else value for name, value in settings.items()}
+class _Traits(Protocol):
+    """What decides which settings suit a domain."""
+
+    _mode: str
+    needs_objective: bool
+
+    @property
+    def _has_tasks(self) -> bool: ...
+
+
+def _switch(name: str, help: str, applies: Callable[[_Traits], bool], **more: Any) -> Setting:
+    """Off in the paper's search. Where it applies, it is on in the fast search and raced by `tune`."""
+    declared: dict[str, Any] = {
+        "fast": lambda domain: applies(domain) or None,
+        "tuned": lambda domain: (False, True) if applies(domain) else (),
+        "needs": _REFORMULATION,
+    }
+    return Setting(name=name, help=help, values=Values.switch(), paper=False, **declared | more)
+
+
+#: In the order in which `tune` tries them: those that matter most come first.
+SETTINGS = SettingTable(
+    "a CSP",
+    [
+        _switch(
+            "improve",
+            "Look for better solutions beside the tree.",
+            lambda domain: domain.needs_objective,
+            is_pure=False,
+            needs=frozenset({"heuristics"}),
+        ),
+        _switch(
+            "restarts",
+            "Begin again from time to time, keeping what was learned.",
+            lambda domain: domain._mode == "first",
+            is_pure=False,
+        ),
+        _switch(
+            "edge_finding",
+            "Reason on the energy of machines and resources.",
+            lambda domain: domain._has_tasks,
+        ),
+        _switch(
+            "orders",
+            "Branch on which of two tasks comes first.",
+            lambda domain: domain._has_tasks,
+            fast=lambda domain: (domain._has_tasks and domain._mode == "first") or None,
+        ),
+        Setting(
+            name="value_order",
+            help="Which child to search first.",
+            values=Values.one_of(_VALUE_ORDERS),
+            paper="given",
+            fast=lambda domain: "roomiest" if domain._mode == "max" or domain.needs_objective else None,
+            tuned=lambda domain: () if domain._mode == "all" else _VALUE_ORDERS,
+            needs=_REFORMULATION,
+        ),
+        Setting(
+            name="branching",
+            help="How to divide a variable's values.",
+            values=Values.one_of(_BRANCHINGS),
+            paper="values",
+            fast=lambda domain: None if domain._mode == "max" else "halves",
+            tuned=_BRANCHINGS,
+            needs=_REFORMULATION,
+        ),
+        Setting(
+            name="propagation",
+            help="How far to propagate.",
+            values=Values.one_of(("arc", "forward", "none")),
+            paper="arc",
+            tuned=("arc", "forward"),
+            needs=_REFORMULATION,
+        ),
+        _switch(
+            "scaling",
+            "Propagate conditions with decimals in whole numbers.",
+            lambda domain: domain._mode != "max",
+            tuned=(),
+        ),
+        Setting(
+            name="mode",
+            help="Find one solution, all of them, or the one that meets the most constraints.",
+            values=Values.one_of(GOALS),
+            paper="first",
+        ),
+    ],
+)
+#: The values of the paper's search. Policies leave them out, but for `mode` and `propagation`.
+PAPER = {setting.name: setting.paper for setting in SETTINGS}

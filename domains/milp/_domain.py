@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import attrs
@@ -116,7 +117,7 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         improvers = new_improvers(_sub_mip, self._advice, self._settings.improve)
         if type(self).root is not MILPDomain.root:  # A subclass's own root is searched as it is.
             return Run(self, improvers)
-        self._run = MILPRun(self, lambda: Preparation(self.model, self._settings, self._inputs()), improvers)
+        self._run = MILPRun(self, partial(Preparation, self.model, self._settings, self._inputs()), improvers)
         return self._run
 
     def recalling(self, experience: Sequence[Mapping[str, Any]]) -> MILPInstance | None:

@@ -1,4 +1,4 @@
-"""The one gate that every solution passes: from the tree, a heuristic, a start, experience or another solver."""
+"""The gate that every solution passes, be it from the tree, a heuristic, a start or another solver."""
 
 from __future__ import annotations
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
@@ -64,7 +65,13 @@ class Run(Generic[State]):
     """
 
     def __init__(self, domain: Domain[State, Any], improvers: Sequence[Improver] = ()) -> None:
-        self.domain, self._improvers = domain, improvers
+        # The domain may refer to its run, and a cycle would keep a finished solve's memory.
+        self._domain_reference, self._improvers = weakref.ref(domain), improvers
+
+    @property
+    def domain(self) -> Any:
+        """The copy of the domain that this solve uses."""
+        return self._domain_reference()
 
     def improvers(self) -> Sequence[Improver]:
         """The heuristics that the solver is to schedule beside the tree. Asked once."""
@@ -83,6 +90,9 @@ class Run(Generic[State]):
 
     def on_restart(self, search: Search[State]) -> None:
         """An event: the open leaves are about to be dropped."""
+
+    def on_fork(self) -> None:
+        """An event: the search was forked. The run ends, and the forks go on with the domain's hooks."""
 
     def is_due(self, search: Search[State]) -> bool:
         """Asked before each branching: whether `intervene` is to be called. It must change nothing."""

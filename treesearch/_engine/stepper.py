@@ -85,8 +85,13 @@ class Stepper(Tree):
         self.add_nodes(self._selected, children, 0, node_limit)
         return evaluated
 
-    def forget_histories(self) -> None:
-        self._histories = self.scorer.start()
+    def without_root(self, domain: Domain[Any, Any]) -> Self:
+        """A copy of a search that has no nodes yet. It keeps the solution, and makes a root of its own."""
+        twin = self.copy()
+        twin.use_domain(domain)
+        twin.scorer, twin.provisional_root = self.scorer.on(domain), None
+        twin._histories = self.scorer.copy(self._histories)
+        return twin
 
     def fork(self) -> Self:
         """An independent copy. The two share whatever nodes both go on to evaluate."""

@@ -19,7 +19,7 @@ _MOST_PATIENCE_SECONDS = 0.4
 
 
 class LongSteps:
-    """Steps run plainly until the time limit has cut one short, which loses its work. From then on they pause."""
+    """Steps run plainly until the time limit has cut one short and lost its work. Later ones pause."""
 
     def __init__(self) -> None:
         self._has_lost_work = False

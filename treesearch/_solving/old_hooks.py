@@ -13,17 +13,17 @@ from treesearch._engine.run import Run, Search
 _HOOKS = ("improvers", "root_stages", "wants_restart")
 
 
-def started_run(given: Domain[Any, Any]) -> Run[Any]:
-    """A run on a shallow copy of the domain, which no other search uses."""
+def started_run(given: Domain[Any, Any]) -> tuple[Domain[Any, Any], Run[Any]]:
+    """A shallow copy of the domain, which no other search uses, and its run."""
     domain = copy.copy(given)
     run = domain.start_run()
     has_hooks = any(
         getattr(getattr(domain, hook), "__func__", None) is not vars(Domain)[hook] for hook in _HOOKS
     )
     if not has_hooks:
-        return run
+        return domain, run
     vars(domain)[RUN_ATTRIBUTE] = run
-    return _HookRun(run)
+    return domain, _HookRun(run)
 
 
 class _HookRun(Run[Any]):
@@ -32,6 +32,7 @@ class _HookRun(Run[Any]):
     def __init__(self, own: Run[Any]) -> None:
         super().__init__(own.domain)
         self.on_incumbent, self.on_restart = own.on_incumbent, own.on_restart  # type: ignore[method-assign]
+        self.on_fork = own.on_fork  # type: ignore[method-assign]
         self.decisions, self.rebuild = own.decisions, own.rebuild  # type: ignore[method-assign]
 
     def improvers(self) -> Sequence[Improver]:

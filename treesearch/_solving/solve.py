@@ -46,8 +46,8 @@ def solve(
     """Solve `instance`: a `Domain`, a file, or a model that an installed domain accepts.
 
     Branching follows `policy` (or its file), or `weights` by rule name, or else the domain's default. `rules`
-    holds your own functions that those name. `preset` is `fast`, with presolve, cuts, heuristics and the like,
-    or `paper`, without them. It is `paper` if you name weights or rules, and otherwise `fast`. `selection`
+    holds your own functions that those name. `preset` is `fast`, with presolve, cuts and heuristics, or
+    `paper`, without them. It is `paper` if you name weights or rules, and otherwise `fast`. `selection`
     and `settings` override those of the preset or the policy.
 
     The search stops at the first limit that it meets; `gap` is a share of the objective, `absolute_gap` in

@@ -13,7 +13,7 @@ import numpy as np
 
 from treesearch._base.deadline import TimeIsUp, limited_to, seconds_left
 from treesearch._engine.domain import Domain
-from treesearch._engine.node import Selection
+from treesearch._engine.node import Node, Selection
 from treesearch._engine.open_nodes import OpenNode, described, rebuilt
 from treesearch._engine.results import Stopped
 from treesearch._engine.run import Run
@@ -45,25 +45,24 @@ class Solver:
     def __init__(
         self, domain: Domain[Any, Any], scorer: Scorer, selection: Selection, *, keep_tree: bool = False
     ) -> None:
-        self._given, self._scorer = domain, scorer
-        self.tree = Stepper(domain, scorer, selection, keep_tree=keep_tree)
-        self._start_run()
-
-    def _start_run(self) -> None:
+        self._given = domain
         #: None if nodes depend on their path alone, so that there is nothing to do but branch.
         self._run: Run[Any] | None = None
+        domain = self._start_run()
+        self.tree = Stepper(domain, scorer.on(domain), selection, keep_tree=keep_tree)
+
+    def _start_run(self) -> Domain[Any, Any]:
+        """Return the domain whose hooks the tree is to call."""
+        domain, self._run = started_run(self._given) if self._given.improves else (self._given, None)
+        self._schedule = Schedule(() if self._run is None else self._run.improvers())
         self._stages: Iterator[Any] | None = None
         #: The incumbent that the run was last told of.
-        self._announced: Any = None
+        self._announced: Node | None = None
         self.long_steps = LongSteps()
-        if self._given.improves:
-            self._run = run = started_run(self._given)
-            self.tree.use_domain(run.domain)
-            self.tree.scorer = self._scorer.on(run.domain)
-            self._schedule = Schedule(run.improvers())
+        return domain
 
     def solve(self, weights: np.ndarray, limits: Limits, watch: Watch | None = None) -> Stopped:
-        """Branch by the weights until no leaf is left or a limit is met. A further call goes on from there."""
+        """Branch by the weights until no leaf is left or a limit is met. A further call goes on."""
         self.tree.wanted_gap = limits.gap or 0.0
         with limited_to(limits.seconds), self.tree.history.running():
             try:
@@ -155,19 +154,16 @@ class Solver:
 
     def fork(self) -> Solver:
         """A copy that shares nodes, so that neither has a run any more. Without a tree, both keep one."""
+        twin = copy.copy(self)
         if self._run is not None and not self.tree.nodes:
-            twin = copy.copy(self)
-            twin.tree = self.tree.copy()
-            twin.tree.provisional_root = None
-            twin.tree.forget_histories()
-            twin._start_run()
+            twin.tree = self.tree.without_root(twin._start_run())
             return twin
         if self._run is not None:
             self.long_steps.finish()
             while self.tree.provisional_root is not None:
                 self._tighten_root()
-            self._run = None
-        twin = copy.copy(self)
+            self._run.on_fork()
+        self._run = twin._run = None
         twin.tree, twin.long_steps = self.tree.fork(), LongSteps()
         return twin
 

@@ -5,9 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from domains.csp._kernel.network import (
+    ARC,
     ASSIGNED,
+    BY_FIRST,
+    BY_HALVES,
+    BY_VALUES,
     CONSISTENT,
     FAILED_OUTRIGHT,
+    FORWARD,
     LOW,
     NO_CHECKS,
     NONE,
@@ -20,10 +25,12 @@ from domains.csp._node.python_checks import PythonChecks
 from domains.csp._node.state import ORIGIN, CSPState
 from domains.csp._node.workspace import STEP_WORK, Workspace
 from domains.csp._root.lowering import Lowered
-from domains.csp._settings import BRANCHINGS, LEVELS
 
-# The work of lowering a model, for each variable of each part, and of setting a search up.
-_ENTRY_WORK, _SETUP_WORK = 1.1, 700.0
+#: The kernel's codes for the settings `propagation` and `branching`.
+LEVELS = {"arc": ARC, "forward": FORWARD, "none": NONE}
+BRANCHINGS = {"values": BY_VALUES, "halves": BY_HALVES, "binary": BY_FIRST}
+_ENTRY_WORK = 1.1  # Microseconds of lowering a model, for each variable of each propagator.
+_SETUP_WORK = 700.0  # Microseconds of setting a search up.
 
 
 class Maker:
@@ -67,15 +74,15 @@ class Maker:
         root._work += _SETUP_WORK + _ENTRY_WORK * len(lowered.layout.scope)
         return root
 
-    def children(self, state: CSPState, variable: int, ceiling: int) -> list[CSPState]:
-        """`ceiling` is the most that the objective may be in them."""
+    def children(self, state: CSPState, variable: int, cutoff: int) -> list[CSPState]:
+        """`cutoff` is the most that the objective may be in them."""
         space, guide = self.space, self.guide
         if self._is_plain and guide is None:
-            return space.children(state, variable, ceiling)
+            return space.children(state, variable, cutoff)
         if self._completes and space.is_deferred[variable] and (earliest := self._earliest(state)):
             return [earliest]
         losses: list[int] = []
-        children = space.children(state, variable, ceiling, losses)
+        children = space.children(state, variable, cutoff, losses)
         decisions = (
             space.network.decisions[: len(children)].tolist() if self._notes_decisions or guide else []
         )
@@ -91,12 +98,12 @@ class Maker:
                     return [child, *[other for other in ordered if other is not child]]
         return ordered
 
-    def below(self, state: CSPState, cuts: np.ndarray, ceiling: int) -> CSPState:
+    def below(self, state: CSPState, decisions: np.ndarray, cutoff: int) -> CSPState:
         """A state under `state`, with these rows of a plan made."""
-        return self._all_finished([self.space.below(state, cuts, ceiling)])[0]
+        return self._all_finished([self.space.below(state, decisions, cutoff)])[0]
 
-    def renewed(self, root: CSPState, ceiling: int) -> CSPState:
-        return self._all_finished([self.space.renewed(root, ceiling)])[0]
+    def renewed(self, root: CSPState, cutoff: int) -> CSPState:
+        return self._all_finished([self.space.renewed(root, cutoff)])[0]
 
     def _earliest(self, state: CSPState) -> CSPState | None:
         """With all times as early as they can be, if that is a solution and none below `state` is better."""

@@ -41,14 +41,20 @@ class CSPState:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the node as a child of ORIGIN, since its path can be too long to copy by recursion."""
-        steps, state = [], self
-        while state is not ORIGIN:
-            steps.append(state._changes)
-            state = state._parent
-        return _restored, (b"".join(steps), self._failed, -self._unassigned, self._bound, self._work)
+        return below_origin, from_origin(self)
 
 
-def _restored(*fields: Any) -> CSPState:
+def from_origin(state: CSPState) -> tuple[Any, ...]:
+    """The node as plain data: all changes on its path as one step, and its verdicts."""
+    steps, ancestor = [], state
+    while ancestor is not ORIGIN:
+        steps.append(ancestor._changes)
+        ancestor = ancestor._parent
+    return b"".join(steps), state._failed, -state._unassigned, state._bound, state._work
+
+
+def below_origin(*fields: Any) -> CSPState:
+    """The node that `from_origin` has described."""
     return CSPState(ORIGIN, *fields)
 
 

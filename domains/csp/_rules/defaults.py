@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from domains.csp._constraints import Clause, Constraint, Different, Formula
 from domains.csp._expressions.walks import variables_of
 from domains.csp._model import CSP
@@ -44,16 +42,3 @@ def general_weights(model: CSP, has_orders: bool) -> dict[str, float]:
     if not _shows_pressure(model):
         return dict(_BY_FAILURES)
     return dict(_BY_BOTH if len(model._values) <= _MANY_VARIABLES else CLASSIC_WEIGHTS)
-
-
-def general_settings(model: CSP, mode: str, has_tasks: bool) -> dict[str, Any]:
-    if mode == "max":
-        return {"value_order": "roomiest"}
-    settings: dict[str, Any] = {"branching": "halves", "scaling": True}
-    if has_tasks:
-        settings |= {"edge_finding": True} | ({"orders": True} if mode == "first" else {})
-    if mode == "first":
-        settings["restarts"] = True
-    if mode == "first" and model._objective is not None:
-        settings |= {"value_order": "roomiest", "improve": True}
-    return settings

@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from typing import Any
 
 from domains.csp._rules import LIBRARY, RULES, defaults
 from domains.csp._rules.library import TASK_RULES
-from domains.csp._settings import BRANCHINGS, ORDERS
 from treesearch import Tuning
 
 
-def tuning_for(offered: Sequence[str], mode: str, optimizes: bool, has_tasks: bool) -> Tuning:
-    """`offered` names the domain's rules. The settings that matter most come first."""
+def tuning_for(
+    offered: Sequence[str], settings: Mapping[str, Sequence[Any]], mode: str, optimizes: bool, has_tasks: bool
+) -> Tuning:
+    """`offered` names the domain's rules."""
     if not LIBRARY.names.keys() <= set(offered):
         return Tuning(rules=tuple(offered))
-    switches = (
-        ["improve"] * optimizes + ["restarts"] * (mode == "first") + ["edge_finding", "orders"] * has_tasks
-    )
-    settings: dict[str, Sequence[Any]] = dict.fromkeys(switches, (False, True))
-    settings |= {} if mode == "all" else {"value_order": ORDERS}
-    settings |= {"branching": tuple(BRANCHINGS), "propagation": ("arc", "forward")}
     # Pressure sees nothing in times, and the rules for tasks nothing in other variables.
     blind = [name for name in LIBRARY.names if "pressure" in name] if has_tasks else TASK_RULES
     return Tuning(

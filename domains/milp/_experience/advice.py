@@ -90,7 +90,7 @@ class Advice:
 def voted_bounds(
     model: MILP, voters: np.ndarray, x: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For a sub-MIP: each integer lies between the least and the most that a voter, or the LP's `x`, has for it.
+    """For a sub-MIP: each integer lies between the least and the most that a voter or `x` has for it.
 
     A column that no voter knows keeps the model's bounds.
     """

@@ -64,7 +64,7 @@ def new_jumper(rows: Rows, bounds: Bounds, integer: np.ndarray, seed: int) -> Ju
         place=np.full(height, -1),
         sampled_rows=_STYLES[seed % len(_STYLES)][0],
         tenure=_STYLES[seed % len(_STYLES)][1],
-        counts=JumpCounts(chance=seed + 1),
+        counts=JumpCounts(random=seed + 1),
     )
 
 

@@ -98,7 +98,7 @@ class StateMaker:
             return [self._child(state, column, side, ceiling) for side in range(first, last + 1)]
 
     def decisions(self, state: MILPState) -> list[tuple[int, float, float]]:
-        """The integers whose bounds differ from the root's: each one's column in the user's model, and those."""
+        """For each integer whose bounds are not the root's: its column in the user's model, and those."""
         with self.lock:
             self.focus(state)
             bounds, root = self.space.bounds, self.space.root

@@ -129,7 +129,10 @@ def attach_policy(model: Any, policy: Policy) -> None:
     if policy.kind not in (None, SCIPProber.kind):
         raise InputError(f"the policy is for '{policy.kind}' instances, not for MILPs")
     prober = SCIPProber()
-    prober._probe_iterations = Settings.of({"probe_iterations": policy.settings.get("probe_iterations", 10)}).probe_iterations
-    prober.shortlist_size = Settings.of({"probe_best": policy.settings.get("probe_best", 1)}).probe_best
+    probing = Settings.of(
+        {name: value for name, value in policy.settings.items() if name.startswith("probe_")}
+    )
+    prober._probe_iterations = probing.probe_iterations
+    prober.shortlist_size = probing.probe_best
     prober._size_histories(max(model.getNVars(), 25_000))  # Variables may still be added.
     _AttachedRule(prober, Brancher.following(policy, prober)).include_in(model)

@@ -23,7 +23,7 @@ def hasty(monkeypatch):
     """Small searches restart and improve too, and small times keep only their bounds."""
     monkeypatch.setattr("domains.csp._node.restarts._FIRST_NODES", 2)
     monkeypatch.setattr("domains.csp._node.restarts._NODES_PER_VARIABLE", 0)
-    monkeypatch.setattr("domains.csp._improvers.parts._LEAST_WORK", 0)
+    monkeypatch.setattr("domains.csp._heuristics.large_neighbourhoods._LEAST_WORK", 0)
     monkeypatch.setattr("domains.csp._root.variables._TIME_BITS", 3)
 
 

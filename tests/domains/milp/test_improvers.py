@@ -5,7 +5,8 @@ import pytest
 
 from domains.milp import MILP, MILPDomain, _domain, generators, read
 from domains.milp._cuts import rounds
-from domains.milp._heuristics import context, first, lp_dives, new_improvers, parts
+from domains.milp._heuristics import context, sub_mips, tree_dives, without_lp
+from domains.milp._heuristics.improvers import new_improvers
 from domains.milp._root import preparation, stages
 from tests.domains.milp.root import models, structured
 from tests.support import answers_beside, assert_feasible, scipy_optimum
@@ -32,8 +33,8 @@ def eager(monkeypatch):
         },
         preparation: {"_LONG_ROOT": 2000, "_LARGE_ENTRIES": 0},
         rounds: {"_SMALL_SIZE": 0},
-        parts: {"_WORK": 4000},
-        first: {"_STEPS": 20_000},
+        sub_mips: {"_WORK": 4000},
+        without_lp: {"_STEPS": 20_000},
     }.items():
         for name, value in changes.items():
             monkeypatch.setattr(module, name, value)
@@ -129,9 +130,9 @@ def test_bound_and_solution_enclose_the_published_optimum(path, answer):
 
 
 def test_a_dive_that_runs_out_of_work_still_ends_on_a_solution(eager, monkeypatch):
-    monkeypatch.setattr(lp_dives, "_WORK", 1.0)
-    monkeypatch.setattr(lp_dives, "_SHARE", 0.0)
-    monkeypatch.setattr(_domain, "new_improvers", lambda *_: [lp_dives.Dives(context.Context(None))])
+    monkeypatch.setattr(tree_dives, "_WORK", 1.0)
+    monkeypatch.setattr(tree_dives, "_SHARE", 0.0)
+    monkeypatch.setattr(_domain, "new_improvers", lambda *_: [tree_dives.Dives(context.Context(None))])
     model = generators.set_cover(0, rows=300, columns=300)
     result = solve(model, settings={"tighten": "none", "first_solution": False, "cuts": "none"}, node_limit=2)
     assert result.incumbents[0].source == "dive"

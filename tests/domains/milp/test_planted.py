@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
-from domains.milp import MILP
-from domains.milp._settings import CHOICES
+from domains.milp import MILP, MILPDomain
+from domains.milp._settings import SETTINGS
 from tests.domains.milp import planted
 from tests.support import scipy_optimum
 from treesearch import solve
 
 INF = np.inf
+CHOICES = SETTINGS.tuned(MILPDomain(MILP([1])))
 ROUNDS = [1, pytest.param(25, marks=pytest.mark.slow)]
 
 

@@ -131,7 +131,8 @@ def test_saving_waits_for_whoever_holds_the_file(tmp_path, monkeypatch):
 
 def test_a_killed_holder_blocks_nobody(tmp_path):
     path = tmp_path / "policy.json"
-    code = "import sys\nfrom treesearch._storage.locking import locked\nwith locked(sys.argv[1]): input('held\\n')"
+    code = "import sys\nfrom treesearch._storage.locking import locked\n"
+    code += "with locked(sys.argv[1]): input('held\\n')"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", code, path], cwd=ROOT, **pipes) as holder:
         assert holder.stdout.readline().strip() == b"held"

@@ -1,4 +1,4 @@
-"""Where contestants run: experiments on the learner's workers, on a clock that a checkpoint can wind forward."""
+"""Running experiments on the workers, on a clock that a checkpoint can wind forward."""
 
 from __future__ import annotations
 

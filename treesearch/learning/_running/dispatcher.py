@@ -125,7 +125,7 @@ class Dispatcher:
         return True
 
     def run_experiments(self, experiments: Sequence[tuple[str, Any, Conditions]], until: float) -> list[Any]:
-        """Run each experiment on its instance, in order; the answer is None for those not begun by `until`."""
+        """Run each experiment on its instance, in order. Those not begun by `until` give None."""
         answers: list[Any] = [None] * len(experiments)
         waiting, running = deque(range(len(experiments))), dict[int, int]()
         while True:

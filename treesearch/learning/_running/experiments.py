@@ -146,7 +146,7 @@ class Match(NamedTuple):
 
 
 class Counting(NamedTuple):
-    """Count each contestant's work, up to a cap. The root is prepared once, and kept for later experiments."""
+    """Count each contestant's work, up to a cap. The root is prepared once, and then kept."""
 
     contestants: Sequence[Contestant]
     cap_work: float

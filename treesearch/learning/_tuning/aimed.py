@@ -43,7 +43,7 @@ class AimedTuner(Tuner):
             self._gather(memory.could_improve(), self.leader, end)
 
     def _try_experience(self) -> None:
-        """It is the likeliest gain, so it leads unless it is seen to lose. The validation has the last word."""
+        """It is the likeliest gain, so it leads unless it is seen to lose. Validation has the last word."""
         runner, recalling = self._runner, attrs.evolve(self.leader, recalls=True)
         standings = self._race_experience(self._after(_EXPERIENCE_SHARE))
         self._follow(standings, 0.0)

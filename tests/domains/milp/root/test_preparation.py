@@ -9,12 +9,15 @@ import pytest
 
 from domains.milp import MILP, MILPDomain, from_cvxpy, read, write
 from domains.milp._cuts import rounds as cut_rounds
-from domains.milp._settings import ROOT_CHOICES, ROOT_DEFAULTS, Settings
+from domains.milp._root import compile_ahead
+from domains.milp._settings import FAST, SETTINGS, Settings
 from tests.domains.milp.root import models
 from tests.support import LINEAR, answers, assert_feasible, assert_regions_repeat, scipy_optimum
 from treesearch import InputError, landscape, solve
 from treesearch._cli import main
 
+ROOT_DEFAULTS = {name: FAST[name] for name in ("presolve", "reformulate", "cuts", "first_solution")}
+ROOT_CHOICES = {s.name: s.tuned for s in SETTINGS if s.name in ROOT_DEFAULTS or s.name.startswith("cut_")}
 EVERYTHING = {**ROOT_DEFAULTS, "tighten": "all"}
 
 
@@ -133,7 +136,7 @@ def test_unit_commitment_example():
 
 
 def test_the_process_that_compiles_alongside_gets_as_far_as_branching():
-    assert int(subprocess.run(head_start._command(), capture_output=True, check=True).stdout) > 1
+    assert int(subprocess.run(compile_ahead._command(), capture_output=True, check=True).stdout) > 1
 
 
 def test_a_row_that_a_substitution_cancels_still_holds():

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from domains.csp._kernel.network import ASSIGNED, CONSISTENT, HIGH, LOW, UNLIMITED
 from domains.csp._node.state import CSPState
-from treesearch import Improver
+from treesearch import Improver, Search
 
 if TYPE_CHECKING:
     from domains.csp._domain import CSPDomain
@@ -25,10 +25,10 @@ class EarliestFirst(Improver):
     def __init__(self, domain: CSPDomain) -> None:
         self._domain, self._has_run = domain, False
 
-    def is_ready(self, search: Any, leaf: CSPState) -> bool:
+    def is_ready(self, search: Search[CSPState], leaf: CSPState) -> bool:
         return not self._has_run and search.best is None
 
-    def run(self, search: Any, leaf: CSPState) -> float:
+    def run(self, search: Search[CSPState], leaf: CSPState) -> float:
         maker, layout, self._has_run = self._domain._local.maker, self._domain._lowered.layout, True
         state, work, failures, named = leaf, _STEP_WORK, 0, layout.named
         # Choices such as machines and modes come before the times.

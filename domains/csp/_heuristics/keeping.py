@@ -19,8 +19,8 @@ def keeping(
     root: CSPState,
     kept: np.ndarray,
     numbers: np.ndarray,
-    ceiling: int,
-    chance: np.random.Generator,
+    cutoff: int,
+    rng: np.random.Generator,
 ) -> tuple[CSPState, float]:
     """The state under `root` in which the `kept` variables are as `numbers` has them, and its work."""
     layout = maker.space.lowered.layout
@@ -29,20 +29,22 @@ def keeping(
         kept[layout.words[kept] > 0],
         kept[(layout.words[kept] == 0) & ~maker.space.is_deferred[kept]],
     )
-    cuts = fixing(fixed := np.append(values, orders), numbers[fixed])
+    decisions = fixing(fixed := np.append(values, orders), numbers[fixed])
     if len(times):  # Orders do not hold these, so they stay about where they are.
         near = fixing(times, numbers[times])
-        near[:, 1] -= 1 + chance.integers(1 + _LEEWAY * np.ptp(layout.least[times] + numbers[times]))
-        cuts = np.vstack([cuts, near])
-    state = maker.below(root, cuts, ceiling)
+        near[:, 1] -= 1 + rng.integers(1 + _LEEWAY * np.ptp(layout.least[times] + numbers[times]))
+        decisions = np.vstack([decisions, near])
+    state = maker.below(root, decisions, cutoff)
     if state._failed == CONSISTENT or len(orders) or len(times):
         return state, state._work
-    return _as_many_as_fit(maker, maker.below(root, cuts[:0], ceiling), cuts, state._work)
+    return _as_many_as_fit(maker, maker.below(root, decisions[:0], cutoff), decisions, state._work)
 
 
-def _as_many_as_fit(maker: Maker, state: CSPState, cuts: np.ndarray, work: float) -> tuple[CSPState, float]:
+def _as_many_as_fit(
+    maker: Maker, state: CSPState, decisions: np.ndarray, work: float
+) -> tuple[CSPState, float]:
     """Some values must change for the solution to get better: those of costs, for one."""
-    waiting = np.array_split(cuts, _BATCHES)[::-1]
+    waiting = np.array_split(decisions, _BATCHES)[::-1]
     for _ in range(_BATCHES**2 if state._failed == CONSISTENT else 0):
         if not waiting:
             break
@@ -50,6 +52,6 @@ def _as_many_as_fit(maker: Maker, state: CSPState, cuts: np.ndarray, work: float
         work += child._work + _TRY_WORK
         if child._failed == CONSISTENT:
             state = child
-        elif len(batch) > max(len(cuts) // _BATCHES**2, 1):
+        elif len(batch) > max(len(decisions) // _BATCHES**2, 1):
             waiting += np.array_split(batch, 2)[::-1]
     return state, work

@@ -1,6 +1,7 @@
-"""Which models may have other trees than those that older checkpoints hold under the same data.
+"""The identities that key checkpoints, now and in earlier releases.
 
-Only these get a new identity, so that the stored results of all others stay in use.
+Some models have other trees than those that older checkpoints hold under the same data. Only these get a new
+identity, so that the stored results of all others stay in use.
 """
 
 from __future__ import annotations
@@ -8,23 +9,46 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from domains.csp._constraints import Formula, Sum, spelled_out
+from domains.csp._constraints import Formula, Sum, made_portable, spelled_out
 from domains.csp._expressions.arithmetic import DECIMALS, ROUNDING, plain
 from domains.csp._expressions.ranges import Ranges
 from domains.csp._expressions.trees import Tree
-from domains.csp._expressions.walks import terms_of
+from domains.csp._expressions.walks import DIGESTED_DEPTH, terms_of
 from domains.csp._model import CSP
 from domains.csp._root.formulas.normal_form import FEW_TERMS, WIDE_RANGE
 from domains.csp._root.variables import LARGEST
 
+if TYPE_CHECKING:
+    from domains.csp._domain import CSPDomain
+
+# Raise this with any change that alters trees, so that checkpoints are not reused across it.
+_TREE_REVISION = 2
 _SHORT_FLOATS = {np.float16, np.float32, np.longdouble}
 _ARITHMETIC = {"add", "mul", "neg", "abs", "floordiv", "floormod", "pow", "cumulative"}
 #: These can leave even small whole numbers to Python.
 _PARTLY_COMPILED = {"pow", "cumulative", "regular", "nvalues"}
+
+
+def identity_of(domain: CSPDomain, ours: type) -> object:
+    """A subclass of `ours` is known by all its code and attributes, and our own class by the model alone."""
+    mark = ("corrected",) * is_corrected(domain.model, domain._mode)
+    if type(domain) is not ours:
+        return _TREE_REVISION, domain, *mark
+    return _TREE_REVISION, *_data(domain), made_portable(domain.model._objective, DIGESTED_DEPTH), *mark
+
+
+def former_identities_of(domain: CSPDomain, ours: type) -> list[object]:
+    """Revision 1 had no objectives, and a subclass's key of that time cannot be made again."""
+    return [(1, *_data(domain))] if type(domain) is ours and domain.model._objective is None else []
+
+
+def _data(domain: CSPDomain) -> tuple[object, ...]:
+    constraints = [made_portable(spelled_out(one), DIGESTED_DEPTH) for one in domain.model._constraints]
+    return domain._names, domain.model._values, constraints
 
 
 def is_corrected(model: CSP, mode: str) -> bool:
@@ -51,7 +75,7 @@ class _Audit:
         self._known: dict[int, _Values] = {}
 
     def rounds_otherwise(self, constraint: Sum) -> bool:
-        """Short floats now count as decimals, and large sums allow for their rounding."""
+        """Corrected: short floats count as decimals, and large sums allow for their rounding."""
         groups = self._groups(constraint.scope, [constraint.total, *constraint.coefficients])
         if any(group.types & _SHORT_FLOATS for group in groups):
             return True
@@ -62,7 +86,7 @@ class _Audit:
         return ROUNDING * (size + abs(plain(constraint.total))) >= 0.5 * 10**-DECIMALS
 
     def computes_otherwise(self, tree: Tree) -> bool:
-        """numpy's numbers now count as Python's, and `nvalues` lists the values of wide terms."""
+        """Corrected: numpy's numbers count as Python's, and `nvalues` lists the values of wide terms."""
         terms = list(terms_of(tree))
         counted = [term[2:] for term in terms if term[0] == "nvalues" and len(term[2:]) > FEW_TERMS]
         computed = (one for group in counted for one in group if one[0] not in ("variable", "constant"))

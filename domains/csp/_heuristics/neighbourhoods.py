@@ -9,35 +9,35 @@ import scipy.sparse
 
 from domains.csp._root.layout import Layout
 
-#: From the layout, the numbers of the best solution's values and a source of chance: the lowest go free.
+#: From the layout, the numbers of the best solution's values and a source of rng: the lowest go free.
 Ranking = Callable[[Layout, np.ndarray, np.random.Generator], np.ndarray]
 
 
-def _random(layout: Layout, numbers: np.ndarray, chance: np.random.Generator) -> np.ndarray:
-    return chance.random(layout.named)
+def _random(layout: Layout, numbers: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return rng.random(layout.named)
 
 
-def _stretch(layout: Layout, numbers: np.ndarray, chance: np.random.Generator) -> np.ndarray:
+def _stretch(layout: Layout, numbers: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Variables that were declared together mostly belong together."""
-    return (np.arange(layout.named) - chance.integers(layout.named)) % layout.named
+    return (np.arange(layout.named) - rng.integers(layout.named)) % layout.named
 
 
-def _like_values(layout: Layout, numbers: np.ndarray, chance: np.random.Generator) -> np.ndarray:
+def _like_values(layout: Layout, numbers: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Those whose values are near one of them: a window in time, say, or the items of a few bins."""
     values = layout.least[: layout.named] + numbers[: layout.named]
-    return np.abs(values - chance.choice(values)) + chance.random(layout.named)
+    return np.abs(values - rng.choice(values)) + rng.random(layout.named)
 
 
-def _connected(layout: Layout, numbers: np.ndarray, chance: np.random.Generator) -> np.ndarray:
+def _connected(layout: Layout, numbers: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Where a random walk from one variable, along the constraints, is most likely to be."""
     shape = len(layout.constraint_start) - 1, layout.branchable
     ones, sizes = np.ones(len(layout.constraint_scope)), np.maximum(np.diff(layout.constraint_start), 1)
     members = scipy.sparse.csr_array((ones, layout.constraint_scope, layout.constraint_start), shape)
-    nearness, weights = np.zeros(layout.branchable), chance.random(len(sizes)) ** 2 / sizes**2
-    nearness[chance.integers(layout.named)] = 1.0
+    nearness, weights = np.zeros(layout.branchable), rng.random(len(sizes)) ** 2 / sizes**2
+    nearness[rng.integers(layout.named)] = 1.0
     for _ in range(4):
         nearness += (weights * (members @ nearness)) @ members / np.maximum(layout.degrees, 1)
-    return 1e-30 * chance.random(layout.named) - nearness[: layout.named]
+    return 1e-30 * rng.random(layout.named) - nearness[: layout.named]
 
 
 def neighbourhoods_for(has_tasks: bool) -> dict[str, Ranking]:

@@ -1,0 +1,224 @@
+"""A solver's run: its events, presets, subclasses, open nodes as data, and searches in short slices."""
+
+import gc
+import pickle
+import subprocess
+import sys
+import threading
+
+import pytest
+
+from domains.csp import CSPDomain
+from domains.csp import generators as csps
+from domains.milp import MILP, MILPDomain, generators
+from tests.support import ROOT, knapsack, multi_knapsack, run_command
+from tests.treesearch.engine.test_improvers import Reversal, Tour
+from tests.treesearch.learning.tuning.counted import counted_time  # noqa: F401
+from treesearch import InputError, Run, TreeSearch, learn, solve
+from treesearch.learning._running.checkpoint import _instance_key
+from treesearch.plugins import TimeIsUp, seconds_left
+
+
+class Diary(Run):
+    """It restarts once, at the first solution."""
+
+    def __init__(self, domain):
+        super().__init__(domain, [Reversal(domain)])
+        self.events = domain.events
+
+    def on_incumbent(self, search):
+        self.events.append(search.objective)
+
+    def on_restart(self, search):
+        self.events.append("restart" * bool(search.open_states()))
+
+    def is_due(self, search):
+        return search.best is not None and "restart" not in self.events
+
+    def intervene(self, search):
+        search.add_work(1000)
+        return True
+
+
+class RunTour(Tour):
+    def __init__(self, seed):
+        super().__init__(seed)
+        self.events = []
+
+    def start_run(self):
+        return Diary(self)
+
+
+def test_a_run_hears_of_events_and_is_asked_for_actions():
+    tour = RunTour(1)
+    result = solve(tour, keep_tree=True)
+    assert result.objective == tour.optimum() and result.work > result.nodes + 1000
+    assert tour.events.count("restart") == 1 and tour.events[-1] == tour.optimum()
+    assert [node.label for node in result.tree].count("restart") == 1
+    named = RunTour(1)
+    assert solve(named, weights={"next": 1}).objective == tour.optimum() and not named.events
+
+
+def test_a_subclass_of_ours_may_still_override_the_older_hooks():
+    class Counting(MILPDomain):
+        def root_stages(self, search):
+            calls.append("root")
+            yield from super().root_stages(search)
+
+        def wants_restart(self, search):
+            calls.append("restart")
+            return super().wants_restart(search)
+
+    calls, model, options = [], multi_knapsack(3, items=25), {"settings": {"improve": True, "presolve": True}}
+    theirs, ours = (
+        solve(kind(model), weights={"pseudocost": 1}, **options) for kind in (Counting, MILPDomain)
+    )
+    assert (theirs.nodes, theirs.work) == (ours.nodes, ours.work)
+    assert calls.count("root") == 1 and calls.count("restart") == ours.nodes // 2
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: multi_knapsack(1, items=22), lambda: csps.model_rb(0, variables=15)]
+)
+def test_presets_name_the_two_starting_points(make):
+    domain = (MILPDomain if isinstance(make(), MILP) else CSPDomain)(make())
+    weights = domain.default_weights()
+
+    def cost(**options):
+        result = solve(make(), **options)
+        return result.nodes, result.work
+
+    assert cost(weights=weights, preset="fast") == cost(preset="fast") == cost()
+    assert cost(weights=weights, preset="paper") == cost(preset="paper") == cost(weights=weights) != cost()
+
+
+def test_a_preset_is_checked():
+    with pytest.raises(InputError, match="no preset 'quick'"):
+        solve(knapsack(), preset="quick")
+    with pytest.raises(InputError, match="a policy or a preset"):
+        solve(knapsack(), {"product": 1}, preset="fast")
+
+
+def test_the_command_says_what_named_weights_leave_out(tmp_path):
+    from domains.milp import write
+
+    write(knapsack(), path := tmp_path / "model.lp")
+    assert "--preset fast" in run_command("solve", path, "--weights", "product=1").stderr
+    assert "--preset" not in run_command("solve", path, "--weights", "product=1", "--preset", "fast").stderr
+
+
+@pytest.mark.parametrize(("base", "model"), [(MILPDomain, multi_knapsack(0)), (CSPDomain, csps.coloring(0))])
+def test_a_subclass_gets_what_it_allows(base, model):
+    def subclass(parent=base, **members):
+        return type("Mine", (parent,), members)
+
+    everything = subclass(allows=("reformulation", "heuristics"))
+    assert everything(model).default_settings() == base(model).default_settings() != {}
+    assert solve(everything(model)).nodes == solve(model).nodes
+    assert subclass()(model).default_settings() == subclass(everything)(model).default_settings() == {}
+    assert set(subclass(allows=["heuristics"])(model).default_settings()) <= {"improve", "first_solution"}
+    with pytest.raises(InputError, match="allows must list some of"):
+        solve(subclass(allows=["cuts"])(model))
+
+
+def test_the_checkpoint_keys_of_subclasses_are_those_of_the_last_release():
+    domains = [
+        type("Mine", (MILPDomain,), {})(knapsack(), tighten="all"),
+        type("Mine", (CSPDomain,), {})(csps.coloring(0, vertices=5), branching="halves"),
+    ]
+    assert [_instance_key("", domain, domain.identity())[:12] for domain in domains] == [
+        "cac681aaa9e0",
+        "308c98ed7b2b",
+    ]
+
+
+def test_learn_refuses_each_setting_that_is_declared_impure():
+    for model, name in ((knapsack(), "improve"), (csps.coloring(0), "restarts")):
+        with pytest.raises(InputError, match="not exact"):
+            learn([model], settings={name: True}, jobs=1)
+
+
+SEARCHES = {
+    "a domain of one's own": (lambda: Tour(2), {}),
+    "the paper's MILP search": (lambda: multi_knapsack(2, items=20), {"weights": {"product": 1}}),
+    "the fast MILP search": (lambda: multi_knapsack(2, items=30), {}),
+    "the sparse kernel": (lambda: multi_knapsack(2, items=30), {"settings": {"lp": "sparse"}}),
+    "counting": (lambda: csps.coloring(1, vertices=14, degree=3), {"settings": {"mode": "all"}}),
+    "the fast CSP search": (lambda: csps.coloring(3, vertices=110, colors=4), {}),
+}
+
+
+def search_subtrees(case, nodes):
+    make, options = SEARCHES[case]
+    results = []
+    for node in nodes:
+        search = TreeSearch(make(), **options)
+        search._solver.search_only([node])
+        results.append(search.run())
+    return [(result.status, result.objective, result.solutions) for result in results]
+
+
+def test_open_nodes_are_searched_on_in_another_process():
+    wholes, starts, open_nodes = {}, {}, {}
+    for case, (make, options) in SEARCHES.items():
+        search, wholes[case] = TreeSearch(make(), **options), solve(make(), **options)
+        starts[case], open_nodes[case] = search.run(node_limit=15), search._solver.open_nodes()
+        assert len(open_nodes[case]) > 1, case
+    code = "import pickle, sys; from tests.treesearch.engine.test_runs import search_subtrees as s; "
+    code += "print(repr({case: s(case, nodes) for case, nodes in pickle.load(sys.stdin.buffer).items()}))"
+    done = subprocess.run(
+        [sys.executable, "-c", code], input=pickle.dumps(open_nodes), capture_output=True, cwd=ROOT
+    )
+    assert done.returncode == 0, done.stderr.decode()
+    for case, parts in eval(done.stdout).items():
+        whole, start = wholes[case], starts[case]
+        if whole.solutions is not None:
+            assert start.solutions + sum(count for _, _, count in parts) == whole.solutions
+        elif whole.objective is None:
+            assert ("satisfiable" in [status for status, _, _ in parts]) == (whole.status == "satisfiable")
+        else:
+            found = [value for value in (start.objective, *(part[1] for part in parts)) if value is not None]
+            assert (min if case.startswith("a domain") else max)(found) == pytest.approx(whole.objective), (
+                case
+            )
+
+
+class SlowRoot(Tour):
+    """Its root reads the clock a thousand times, and starts over if its time is up."""
+
+    def root(self):
+        for _ in range(1000):
+            if seconds_left() <= 0:
+                raise TimeIsUp
+        return ()
+
+
+def in_slices(search, seconds, most):
+    for count in range(1, most):
+        if (result := search.run(time_limit=seconds)).status != "limit":
+            return result, count
+    pytest.fail(f"no end after {most} slices")
+
+
+def test_short_slices_get_past_a_long_root(counted_time):  # noqa: F811
+    result, slices = in_slices(TreeSearch(SlowRoot(1, size=4)), 50 * counted_time.tick, 500)
+    assert result.objective == SlowRoot(1, size=4).optimum() and slices > 20
+
+
+@pytest.mark.parametrize("options", [{}, {"weights": {"reliability": 1}}], ids=["fast", "paper"])
+def test_short_slices_get_past_a_milp_root(options, counted_time, monkeypatch):  # noqa: F811
+    monkeypatch.setattr("domains.milp._lp.sparse_backend._SLICE_STEPS", 2000)
+    model, settings = generators.set_cover(0, rows=60, columns=90, density=0.1), {"lp": "sparse"}
+    expected = solve(model, settings=settings, **options).objective
+    result, slices = in_slices(TreeSearch(model, settings=settings, **options), 8 * counted_time.tick, 3000)
+    assert result.objective == pytest.approx(expected) and slices > 5
+
+
+def test_a_paused_root_ends_with_its_search(counted_time):  # noqa: F811
+    before, search = set(threading.enumerate()), TreeSearch(SlowRoot(1))
+    assert [search.run(time_limit=20 * counted_time.tick).nodes for _ in range(3)] == [0, 0, 0]
+    (thread,) = set(threading.enumerate()) - before
+    del search
+    gc.collect()
+    thread.join(60)
+    assert not thread.is_alive()
