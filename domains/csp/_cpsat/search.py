@@ -180,7 +180,7 @@ class _Run:
             status="limit",
             stopped=stopped,
             nodes=max(solver.num_conflicts, 1),
-            work=_WORK_PER_SECOND * solver.deterministic_time,
+            work=_WORK_PER_SECOND * solver.response_proto.deterministic_time,
             solutions=self._solutions if self._counts else None,
         )
         if status == library.INFEASIBLE:
