@@ -13,13 +13,14 @@ from domains.milp._frontends.assembly import in_final_form
 from domains.milp._frontends.cvxpy_form import linear_form, refuse_unsupported
 from domains.milp._frontends.cvxpy_model import model_of
 from domains.milp._frontends.cvxpy_results import dual_values, status_of
-from domains.milp._model.milp import MILP
 from domains.milp.solvers._options import in_our_names
 from domains.milp.solvers._recorder import Recorder
 from treesearch import Result
 
 __all__ = ["TreeSearchSolver"]
 _KEYS = cvxpy.settings
+# `apply` gives the data and its inverse one list, in which each solve leaves its result and its model.
+_SOLVES = "treesearch_solves"
 
 
 # cvxpy hands it what it would hand SciPy.
@@ -46,11 +47,12 @@ class TreeSearchSolver(SCIPY, Recorder):
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         data, inverse = super().apply(problem)
-        return data | {_KEYS.OFFSET: inverse[_KEYS.OFFSET]}, inverse
+        inverse[_SOLVES] = []
+        return data | {key: inverse[key] for key in (_KEYS.OFFSET, _SOLVES)}, inverse
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
-    ) -> tuple[MILP, Result]:
+    ) -> Result:
         options = in_our_names(self._options, {"progress": verbose or None}, solver_opts)
         model = model_of(data, float(data[_KEYS.OFFSET]), data[_KEYS.PARAM_PROB].variables, maximize=False)
         model = in_final_form(model, [], relaxed=not options.get("mip", True))
@@ -59,10 +61,12 @@ class TreeSearchSolver(SCIPY, Recorder):
             raise cvxpy.SolverError(
                 f"treesearch found no solution within its {result.stopped.replace('-', ' ')}"
             )
-        return model, result
+        data.get(_SOLVES, []).append((result, model))
+        return result
 
-    def invert(self, solved: tuple[MILP, Result], inverse_data: Any) -> Any:
-        model, solution = solved
+    def invert(self, solution: Any = None, inverse_data: Any = None, *, solved: Any = None) -> Any:
+        # Programs pass what `solve_via_data` gave under either name.
+        solution = solved if solution is None else solution
         stats = {
             _KEYS.SOLVE_TIME: solution.seconds,
             _KEYS.NUM_ITERS: solution.nodes,
@@ -71,10 +75,6 @@ class TreeSearchSolver(SCIPY, Recorder):
         if solution.solution is None:
             return failure_solution(solution.status, stats)
         values = {inverse_data[self.VAR_ID]: np.array(list(solution.solution.values()))}
-        return Solution(
-            status_of(solution),
-            solution.objective,
-            values,
-            dual_values(model, solution, self, inverse_data),
-            stats,
-        )
+        model = next((model for result, model in inverse_data[_SOLVES] if result is solution), None)
+        duals = None if model is None else dual_values(model, solution, self, inverse_data)
+        return Solution(status_of(solution), solution.objective, values, duals, stats)
