@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import highspy
 import linopy
 import numpy as np
 import pandas as pd
@@ -14,16 +15,46 @@ from treesearch import Result, solve
 
 def solve_linopy(model: linopy.Model, **options: Any) -> Result:
     """In place of `model.solve()`. The options are those of `solve`."""
+    model.solver = None
+    model.reset_solution()
     highs = model.to_highspy()
     result = solve(highs, **options)
+    status, solution = _status(result), constants.Solution()
     if result.solution is not None:
-        labels = model.matrices.vlabels
-        values = np.full(model.shape[1], np.nan)
-        values[labels] = highs.getSolution().col_value
-        is_as_asked = result.stopped in ("finished", "gap-limit")
-        status = constants.Status.from_termination_condition("optimal" if is_as_asked else "suboptimal")
-        model.assign_result(constants.Result(status, constants.Solution(values, objective=result.objective)))
+        solution.objective = result.objective
+        solution.primal = _by_label(highs.getSolution().col_value, model.matrices.vlabels, model.shape[1])
+    if result.status == "optimal" and (duals := _duals(highs)):
+        solution.dual = _by_label(duals, model.matrices.clabels, model.shape[0])
+    model.assign_result(constants.Result(status, solution))
     return result
+
+
+def _status(result: Result) -> constants.Status:
+    if result.status != "limit":
+        return constants.Status.from_termination_condition(result.status)
+    if result.solution is None:  # Linopy would call a limit `ok`, which promises values.
+        return constants.Status.process("warning", "terminated_by_limit")
+    is_as_asked = result.stopped == "gap-limit"
+    return constants.Status.from_termination_condition("optimal" if is_as_asked else "suboptimal")
+
+
+def _duals(highs: highspy.Highs) -> list[float]:
+    """HiGHS finds them for an LP, and for a model whose integers are all fixed."""
+    lp = highs.getLp()
+    discrete = np.array([kind != highspy.HighsVarType.kContinuous for kind in lp.integrality_], bool)
+    is_semi = highspy.HighsVarType.kSemiContinuous in lp.integrality_
+    if is_semi or np.less(lp.col_lower_, lp.col_upper_)[np.flatnonzero(discrete)].any():
+        return []
+    highs.silent()
+    highs.setOptionValue("solve_relaxation", True)
+    highs.run()
+    return highs.getSolution().row_dual if highs.getSolution().dual_valid else []
+
+
+def _by_label(values: list[float], labels: np.ndarray, count: int) -> np.ndarray:
+    spread = np.full(count, np.nan)
+    spread[labels] = values
+    return spread
 
 
 def plants() -> linopy.Model:
