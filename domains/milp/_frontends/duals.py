@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from domains.milp._frontends.fixings import as_lp
 from domains.milp._lp.highs_runs import loaded_highs, run_highs
 from domains.milp._model.milp import MILP, changed
 from treesearch import Result, TreeSearchError, TreeSearchWarning
@@ -24,9 +25,10 @@ class Duals(NamedTuple):
 
 
 def duals_of(model: MILP, result: Result | None) -> Duals | None:
-    """None unless the model is an LP, and solved."""
-    if result is None or result.status != "optimal" or model.integer.any():
+    """None unless the model is solved, and is an LP or has all its integers fixed."""
+    if result is None or result.status != "optimal" or (lp := as_lp(model)) is None:
         return None
+    model = lp
     if not model.objective.any():
         return Duals(np.zeros(len(model.row_lower)), np.zeros(len(model.names)))
     x = np.array([result.solution[name] for name in model.names])

@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from typing import Any
 
 from pyomo.core import Block, Constraint, Objective, SOSConstraint, Suffix, Var, maximize
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.repn import generate_standard_repn
 
@@ -95,7 +96,7 @@ def _free_variables(expressions: list[Any]) -> Iterator[Any]:
 
 
 def _refuse_unsupported(block: Any) -> None:
-    if not isinstance(block, Block):
+    if not isinstance(block, Block | BlockData):
         raise InputError(f"expected a Pyomo model, not a {type(block).__name__}")
     if not block.is_constructed() or block.is_indexed():
         raise InputError("this is not one concrete Pyomo model; for an abstract one, call create_instance")

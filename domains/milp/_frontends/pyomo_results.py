@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import SymbolMap, maximize, minimize
+from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from domains.milp._frontends.duals import Duals, duals_of
 from domains.milp._frontends.endings import ending_of
+from domains.milp._frontends.fixings import as_lp
 from domains.milp._model.milp import MILP
 from treesearch import Result, TreeSearchWarning
 
@@ -66,20 +68,35 @@ class Reporter:
         for name, variable in self.variables.items():
             if not variable.fixed:
                 variable.set_value(values.get(name), skip_validation=True)
-        if (solutions := getattr(self.block, "solutions", None)) is not None:
+        if isinstance(solutions := getattr(self.block, "solutions", None), ModelSolutions):
             solutions.clear(clear_symbol_maps=False)
             if result is not None:
                 solutions.add_symbol_map(symbols := self._symbols())
                 solutions.select(solutions.add_solution(self._solution(result), id(symbols)))
+        else:
+            self._fill_suffixes(result)
 
     def wanted_duals(self, result: Result) -> Duals | None:
         """Those for the model's suffixes `dual` and `rc`, if it has either."""
         if not (wanted := sorted({"dual", "rc"} & self._suffixes())) or result.solution is None:
             return None
-        if self.model.integer.any():
+        if as_lp(self.model) is None:
             cause = f"a model with integers or SOS sets has no values for the suffix '{wanted[0]}'"
             warnings.warn(f"{cause}; fix them, or pass mip=False", TreeSearchWarning, stacklevel=2)
         return duals_of(self.model, result)
+
+    def _fill_suffixes(self, result: Result | None) -> None:
+        """A whole model's `solutions` do this, but a block within it has none."""
+        suffixes = dict(active_import_suffix_generator(self.block))
+        for suffix in suffixes.values():
+            suffix.clear()
+        if result is None or not suffixes:
+            return
+        solution, parts = self._solution(result), self._symbols().bySymbol
+        for name, entry in (*solution.variable.items(), *solution.constraint.items()):
+            for key, value in entry.items():
+                if name in parts and key != "Value" and key.lower() in suffixes:
+                    suffixes[key.lower()][parts[name]] = value
 
     def _suffixes(self) -> set[str]:
         return {name for name, _ in active_import_suffix_generator(self.block)}
@@ -100,9 +117,7 @@ class Reporter:
         if (duals := self.wanted_duals(result)) is not None:
             of_columns["Rc"], of_rows["Dual"] = duals.columns, duals.rows
         if "slack" in self._suffixes():
-            activity = self.model.matrix @ of_columns["Value"]
-            below, above = self.model.row_lower - activity, self.model.row_upper - activity
-            of_rows["Slack"] = np.where(-below < above, below, above)
+            of_rows["Slack"] = _slacks(self.model, of_columns["Value"])
         for column, name in enumerate(self.variables):
             solution.variable[name] = {key: float(values[column]) for key, values in of_columns.items()}
         for row, constraint in enumerate(self.constraints if of_rows else ()):
@@ -117,3 +132,10 @@ class Reporter:
         # Pyomo's own writers leave out a constraint that has no side.
         symbols.addSymbols([(row, row.name) for row in self.constraints if row.has_lb() or row.has_ub()])
         return symbols
+
+
+def _slacks(model: MILP, x: np.ndarray) -> np.ndarray:
+    """A row's side less its value. Of two sides, Pyomo's CPLEX and Gurobi interfaces take the farther."""
+    activity = model.matrix @ x
+    below, above = model.row_lower - activity, model.row_upper - activity
+    return np.where(np.isinf(below) | (np.isfinite(above) & (abs(above) > abs(below))), above, below)

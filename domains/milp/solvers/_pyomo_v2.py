@@ -62,9 +62,9 @@ class _Loader(_LoaderBase):
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
         if self._duals is None:
             raise util.NoDualsError()
-        return dict(
-            _chosen(zip(self._reporter.constraints, self._duals.rows.tolist(), strict=True), cons_to_load)
-        )
+        # The rows that state SOS sets come last, and have no constraint.
+        pairs = zip(self._reporter.constraints, self._duals.rows.tolist(), strict=False)
+        return dict(_chosen(pairs, cons_to_load))
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         if self._duals is None:

@@ -122,3 +122,86 @@ def test_integers_leave_no_duals_and_a_relaxation_does():
     assert problem.constraints[-1].dual_value == pytest.approx(1)
     problem.solve(solver=CvxpySolver())
     assert problem.value == 133
+
+
+def commitment(**changes):
+    """Two plants, each with a switch, meet a demand of 50. The dearer one sets the price, which is 9."""
+    rows = [[0, 0, 1, 1], [-30, 0, 1, 0], [0, -30, 0, 1]]
+    sides = {"row_lower": [50, -np.inf, -np.inf], "row_upper": [50, 0, 0]}
+    return MILP([7, 2, 4, 9], rows, **sides, upper=[1, 1, 99, 99], integer=[1, 1, 0, 0], **changes)
+
+
+@pytest.mark.filterwarnings("error::treesearch.TreeSearchWarning")
+@pytest.mark.parametrize("lowest", [1, 0.5])
+def test_integers_that_their_bounds_fix_leave_prices(lowest):
+    model = commitment(lower=[lowest, lowest, 0, 0])
+    (problem := in_pulp(model)).solve(PulpSolver())
+    assert [c.pi for c in pulp_constraints(problem)] == pytest.approx([9, -5, 0])
+    assert [v.dj for v in problem.variables()] == pytest.approx([-143, 2, 0, 0])
+    block = in_pyomo(model)
+    block.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.SolverFactory("treesearch").solve(block)
+    assert [block.dual[row] for row in block.inner.rows.values()] == pytest.approx([9, -5, 0])
+
+
+@pytest.mark.parametrize("route", [solve, lambda problem: problem.solve(solver=CvxpySolver())])
+def test_integers_that_rows_fix_leave_prices(route):
+    on, output = cp.Variable(2, boolean=True), cp.Variable(2, nonneg=True)
+    demand, fixing = cp.sum(output) >= 50, -2 * on == -2
+    route(cp.Problem(cp.Minimize([7, 2] @ on + [4, 9] @ output), [demand, output <= 30 * on, fixing]))
+    assert demand.dual_value == pytest.approx(9)
+
+
+def test_one_free_integer_leaves_no_prices():
+    (problem := in_pulp(commitment(lower=[1, 0, 0, 0]))).solve(PulpSolver())
+    assert [c.pi for c in pulp_constraints(problem)] == [None] * 3
+
+
+def test_a_set_of_fixed_binaries_adds_no_dual_of_its_own():
+    factory = pytest.importorskip("pyomo.contrib.solver.common.factory")
+    block = in_pyomo(
+        MILP([1, 1, 3], [[1, 1, 1]], row_lower=4, lower=[1, 0, 0], upper=[1, 0, 9], integer=[1, 1, 0])
+    )
+    block.one = pyo.SOSConstraint(rule=lambda _: [block.x[0], block.x[1]], sos=1)
+    results = factory.SolverFactory("treesearch").solve(block)
+    assert results.solution_loader.get_duals() == {block.inner.rows[1]: pytest.approx(3)}
+
+
+@pytest.mark.parametrize("is_indexed", [False, True])
+def test_a_block_of_a_model_gets_its_own_suffixes(is_indexed):
+    whole = pyo.ConcreteModel()
+    whole.parts = pyo.Block([1, 2]) if is_indexed else pyo.Block()
+    part = whole.parts[2] if is_indexed else whole.parts
+    whole.y, part.x = pyo.Var(bounds=(1, 2)), pyo.Var(bounds=(0, 9))
+    part.need = pyo.Constraint(expr=part.x + whole.y >= 5)
+    part.cost = pyo.Objective(expr=4 * part.x + 6 * whole.y)
+    part.dual, part.rc, part.slack = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(3))
+    solver = pyo.SolverFactory("treesearch")
+    solver.solve(part)
+    assert (part.dual[part.need], part.rc[whole.y], part.slack[part.need]) == (4, 2, 0)
+    part.x.setub(1)
+    solver.solve(part)
+    assert not (part.dual or part.rc or part.slack)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "slack"), [(2, 9, 5), (-3, 5, -7), (3, 5, -1), (1, None, -3), (None, 6, 2), (4, 4, 0)]
+)
+def test_pyomos_slack_is_that_of_the_farther_side(lower, upper, slack):
+    block = pyo.ConcreteModel()
+    block.x = pyo.Var(bounds=(4, 4))
+    block.band, block.cost = pyo.Constraint(expr=(lower, block.x, upper)), pyo.Objective(expr=block.x)
+    block.slack = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.SolverFactory("treesearch").solve(block)
+    assert block.slack[block.band] == slack
+
+
+@pytest.mark.parametrize("name", ["solution", "solved"])
+def test_cvxpys_steps_may_be_taken_one_by_one(name):
+    x, solver = cp.Variable(), CvxpySolver()
+    problem = cp.Problem(cp.Minimize(3 * x), [x >= 2])
+    data, chain, inverse = problem.get_problem_data(solver)
+    result = chain.solve_via_data(problem, data)
+    assert result.objective == solver.invert(**{name: result}, inverse_data=inverse[-1]).opt_val == 6
+    problem.unpack_results(result, chain, inverse)
+    assert (x.value, problem.constraints[0].dual_value) == (2, 3)
