@@ -11,6 +11,7 @@ from pyomo.common.collections import Bunch
 from pyomo.opt import SolverFactory
 
 from domains.milp._frontends.pyomo_model import with_reporter
+from domains.milp.solvers._option_text import options_in
 from domains.milp.solvers._options import in_our_names
 from domains.milp.solvers._recorder import VERSION, Recorder
 
@@ -33,19 +34,20 @@ class TreeSearchSolver(Recorder):
         model: Any,
         *,
         options: Mapping[str, Any] | None = None,
+        options_string: str = "",
         load_solutions: bool = True,
         **more: Any,
     ) -> Any:
         """Pyomo's `SolverResults`. With `warmstart`, the variables' present values are the start."""
-        chosen = in_our_names(self.options, options or {}, more)
+        chosen = in_our_names(self.options, options or {}, _options_in(options_string), more)
         domain, reporter = with_reporter(model, relaxed=not chosen.get("mip", True))
         if not load_solutions:
             domain._write_back = None
         start = reporter.present_values() if chosen.get("warm_start") else None
         return reporter.results(self._solve(domain, chosen, start))
 
-    def set_options(self, options: Mapping[str, Any]) -> None:
-        for name, value in options.items():
+    def set_options(self, options: Mapping[str, Any] | str) -> None:
+        for name, value in (_options_in(options) if isinstance(options, str) else options).items():
             self.options[name] = value
 
     def available(self, exception_flag: bool = True) -> bool:
@@ -71,6 +73,13 @@ class TreeSearchSolver(Recorder):
 
     def __exit__(self, *details: object) -> None:
         pass
+
+
+def _options_in(text: str | None) -> dict[str, str]:
+    """Pyomo lets quotes stand around the whole text."""
+    text = (text or "").strip()
+    is_quoted = text.startswith(("'", '"')) and text.find(text[0], 1) == len(text) - 1
+    return options_in(text[1:-1] if is_quoted else text)
 
 
 # Pyomo has its newer interface there from 6.9.2 on.

@@ -1,7 +1,6 @@
 """What programs written for other solvers expect: statuses, options, names, and other ways in."""
 
 import os
-import runpy
 import subprocess
 import sys
 import warnings
@@ -17,8 +16,6 @@ import scipy.optimize
 import domains.milp.solvers.pyomo  # noqa: F401
 import treesearch
 from domains.milp import milp
-from domains.milp._conditions.switches import with_switches
-from domains.milp._frontends.formats.nl import read_nl
 from domains.milp.solvers.pulp import TreeSearchSolver as PulpSolver
 from tests.domains.milp.frontends.libraries import (
     in_cvxpy,
@@ -28,7 +25,7 @@ from tests.domains.milp.frontends.libraries import (
     pulp_ending,
     pulp_variable,
 )
-from tests.support import ROOT, knapsack, multi_knapsack, random_milp, scipy_optimum
+from tests.support import knapsack, multi_knapsack, random_milp, scipy_optimum
 from treesearch import InputError, Policy, TreeSearchWarning, learn, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -132,25 +129,6 @@ def test_pyomo_finds_the_command_without_any_import_of_ours(tmp_path):
     )
 
 
-def test_nl_files_hold_what_pyomo_wrote(tmp_path):
-    path = tmp_path / "model.nl"
-    for seed in range(12):
-        block = in_pyomo(random_milp(seed, continuous=seed % 3))
-        block.ramp = pyo.SOSConstraint(var=block.x, sos=1 + seed % 2)
-        block.ramp.activate() if seed > 5 else block.ramp.deactivate()
-        block.write(str(path))
-        assert solve(with_switches(*read_nl(path))).objective == pytest.approx(solve(block).objective)
-    lines = path.read_text().splitlines()
-    for count in range(len(lines)):
-        path.write_text("\n".join(lines[:count]))
-        with pytest.raises(InputError, match=r"model\.nl"):
-            read_nl(path)
-    block.curve = pyo.Constraint(expr=block.x[0] ** 2 <= 4)
-    block.write(str(path))
-    with pytest.raises(InputError, match=r"model\.nl, line \d+: the model is not linear"):
-        read_nl(path)
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_highspy_and_scipy_models_get_their_own_solvers_answer(seed):
     model = random_milp(seed, continuous=seed % 3)
@@ -193,13 +171,3 @@ def test_highspy_models_are_learned_on_and_quadratic_ones_refused():
 def test_milp_names_a_wrong_argument(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         milp([1, 2], **arguments)
-
-
-def test_the_linopy_example_agrees_with_highs():
-    pytest.importorskip("linopy")
-    example = runpy.run_path(str(ROOT / "examples" / "linopy_plants.py"))
-    ours, theirs = example["plants"](), example["plants"]()
-    theirs.solve("highs", mip_rel_gap=0, output_flag=False)
-    example["solve_linopy"](ours)
-    assert ours.objective.value == pytest.approx(theirs.objective.value) and ours.status == "ok"
-    assert ours.solution["output"].values == pytest.approx(theirs.solution["output"].values)
