@@ -49,7 +49,7 @@ def highs_optimum(model):
         constraints=rows,
         bounds=(model.lower, model.upper),
         integrality=model.integer,
-        options={"mip_rel_gap": 0},
+        options={"mip_rel_gap": 0, "presolve": False},  # That of scipy 1.15 loses one of these optima.
     )
     return None if found.fun is None else sign * found.fun + model.constant
 

@@ -117,7 +117,7 @@ def test_networks_with_whole_data_have_whole_optima():
 
 def test_a_cutoff_shrinks_the_big_ms_of_a_schedule():
     model = models.job_shop(0, 5, 4)
-    optimum = scipy_optimum(model)
+    optimum = round(scipy_optimum(model))  # All durations are whole.
     tighter = presolved(presolved(model).model, optimum + 5).model
     assert np.abs(tighter.matrix.data).max() <= optimum + 5 < np.abs(model.matrix.data).max()
     assert scipy_optimum(tighter) == pytest.approx(optimum)
