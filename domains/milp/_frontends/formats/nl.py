@@ -58,7 +58,7 @@ def read_nl(path: Path) -> NLFile:
     try:
         return reader.run(names)
     except InputError as error:
-        raise InputError(str(error), path, reader.line) from None
+        raise InputError(str(error), path, max(reader.line, 1)) from None
     except (ValueError, IndexError):
         raise InputError("this line does not follow the .nl format", path, reader.line) from None
 
@@ -81,6 +81,8 @@ class _Reader:
         return NLFile(model, self._ordered_sets(), options, bound_tolerance)
 
     def _options(self) -> tuple[list[int], float | None]:
+        if self._lines == [""]:
+            raise InputError("the file is empty")
         head, *words = self._words()
         if head[0] not in "gG":
             raise InputError("the header is not that of a whole .nl file")

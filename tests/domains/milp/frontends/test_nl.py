@@ -48,6 +48,12 @@ def test_nl_files_hold_what_pyomo_wrote(path):
         read_nl(path)
 
 
+def test_an_empty_file_is_called_so(path):
+    path.write_text("\n")
+    with pytest.raises(InputError, match="line 1: the file is empty"):
+        read_nl(path)
+
+
 def test_an_objective_that_only_the_header_calls_nonlinear_is_read(path):
     path.write_text(nl_text(goal="n-4"))
     assert solved(path).objective == 10.5
