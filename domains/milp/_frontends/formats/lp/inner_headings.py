@@ -54,6 +54,10 @@ class InnerHeadings:
                 if section in LISTS:
                     is_heading = self._in_list(keyword, line, section, after or later())
                 else:
+                    if section == "bounds" and not after and (ahead := later()).startswith(("f", "<")):
+                        if ahead[0] == "f":
+                            raise heading_or_name(word, line.number)
+                        after = ahead
                     is_heading = _in_statements(keyword, section, before, after, place < last_relation)
                 if is_heading:
                     section, before, heading_end = section_of(keyword), "", keyword.end()

@@ -13,6 +13,7 @@ import warnings
 from domains.milp._conditions.switches import Condition, Indicator, OrderedSet, SemiContinuous
 from domains.milp._frontends.formats.errors import LineError
 from domains.milp._frontends.formats.highs import Restated, check_entry
+from domains.milp._frontends.formats.lp.keywords import heading_or_name
 from domains.milp._frontends.formats.lp.tokens import CUT_SHORT, Tokens
 from domains.milp._frontends.formats.numbers import parse_number
 from treesearch import InputError, TreeSearchWarning
@@ -74,6 +75,8 @@ class _Restater:
                 break
             if section in ("min", "max"):
                 raise InputError("there is a second objective")
+            if section == "nonlinear" and "constraints" in map(str.lower, self._columns):
+                raise heading_or_name("constraints", tokens.line)
             if section in ("integer", "binary"):
                 self._list(self._binary if section == "binary" else self._integer)
                 if tokens.kind == "eof":
@@ -216,6 +219,9 @@ class _Restater:
         if tokens.starts_with_side():
             value = tokens.take_side()
             sides.append((_FLIPPED[tokens.take()], value))
+        elif tokens.at_two_sides():
+            tokens.take()
+            raise InputError("this bound has no variable; if one is named inf or infinity, rename it")
         column = self._column()
         if not sides and tokens.kind == "name" and tokens.text.lower() == "free":
             tokens.take()

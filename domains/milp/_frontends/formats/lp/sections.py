@@ -18,9 +18,13 @@ from domains.milp._frontends.formats.lp.keywords import (
     section_of,
 )
 from domains.milp._frontends.formats.lp.words import Line, shape_of, split_words
+from treesearch.plugins import cached_attribute
 
 _PULP_HEADINGS = ("Minimize", "Maximize", "Subject To", "Bounds", "Generals", "Binaries", "SOS", "End")
 _BOUND = re.compile(r"\+?0<[vf](?:<\+?0)?|[vf]<\+?0|[vf]f")
+_FREE = re.compile("free", re.IGNORECASE)
+# A bound has no more words than this, and so no more lines.
+_STATEMENT_LINES = 7
 _OPEN_STATEMENT = re.compile(r"(?:[+<:]|(?<!<)(?<!<\+)0)$")
 
 
@@ -45,6 +49,7 @@ class _Splitter:
         uncommented = (line.partition("\\")[0].rstrip() for line in text.split("\n"))
         self._source = [(number, line) for number, line in enumerate(uncommented, 1) if line]
         self._by_pulp = text.lstrip().startswith("\\*")
+        self._margin = _margin_of([line for _, line in self._source])
         self._lines: list[Line] = []
         #: In `_source`, that of the line being judged.
         self._place = 0
@@ -63,6 +68,8 @@ class _Splitter:
             if keyword and verdict is None:
                 raise heading_or_name(" ".join(keyword.words), number)
             if keyword and verdict:
+                if self._repeats_heading(keyword):
+                    raise heading_or_name(" ".join(keyword.words), number)
                 section, text = keyword.section, keyword.rest
                 self._headings.append(keyword)
                 self._by_pulp &= " ".join(keyword.words) in _PULP_HEADINGS and not keyword.colon
@@ -95,6 +102,8 @@ class _Splitter:
     def _is_heading(self, keyword: _Keyword, section: str) -> bool | None:
         if not section:
             return not (keyword.colon and keyword.rest)
+        if keyword.indent == self._margin and not keyword.rest:
+            return True
         if section in LISTS:
             return keyword.colon or self._in_list(keyword, section)
         if len(keyword.words) > 1 or "-" in keyword.words[0]:
@@ -107,6 +116,15 @@ class _Splitter:
             return self._in_bounds(keyword)
         return not (keyword.colon and keyword.rest)
 
+    def _repeats_heading(self, keyword: _Keyword) -> bool:
+        """Writers have each section once. If its word is a variable's too, either of the two may be that."""
+        twins = [other for other in self._headings if other.section == keyword.section]
+        if not twins or keyword.indent == self._margin:
+            return False
+        if self._has_variable_free:  # Then the first may have been a bound: `gen free`.
+            return True
+        return any(len(one.words) == 1 and self._names_variable(one) for one in (twins[0], keyword))
+
     def _in_objective(self, keyword: _Keyword) -> bool | None:
         before = self._shape_before()
         if before.endswith(("v", "f")) or (keyword.colon and before):
@@ -116,13 +134,16 @@ class _Splitter:
         after, following = self._ahead(keyword)
         if keyword.colon and keyword.rest:
             return False
+        if after.startswith("v") and self._may_end_objective(keyword):
+            return None
         if "<" in after or after in ("vf", "ff"):
             return True
         rows_follow = following is not None and following.section == "rows"
         if keyword.colon:
             if keyword.section in OBJECTIVES or rows_follow or "+" in after or "0" in after:
                 return False
-            return self._by_layout(keyword) if after else True
+            # A bare keyword that follows may be the objective's one variable.
+            return self._by_layout(keyword) if after or (following and not following.colon) else True
         if after or following is None:
             return not after.startswith("+")
         if rows_follow or keyword.section in OBJECTIVES:
@@ -131,13 +152,22 @@ class _Splitter:
             return False if self._is_indented(keyword) else None
         return True if keyword.section == "rows" or keyword.indent <= following.indent else None
 
+    def _may_end_objective(self, keyword: _Keyword) -> bool:
+        """As its last variable, with the rows' true heading on the next line."""
+        if keyword.rest or keyword.colon or not self._names_variable(keyword):
+            return False
+        following = _keyword(self._source[self._place + 1][1])
+        return self._is_indented(keyword) or (following is not None and following.section == "rows")
+
     def _in_rows(self, keyword: _Keyword) -> bool | None:
         if keyword.colon:
             return not keyword.rest and self._in_rows_before_colon(keyword)
         if _OPEN_STATEMENT.search(self._shape_before()):
             return self._stands_like_heading(keyword)
         after, _ = self._ahead(keyword)
-        if not after.startswith(("+", "<")) or self._stands_like_heading(keyword):
+        if not after.startswith(("+", "<")) or (
+            keyword.section != "rows" and self._stands_like_heading(keyword)
+        ):
             return True
         if keyword.section == "bounds":
             return bool(_BOUND.match(after)) or not (keyword.rest or self._names_variable(keyword))
@@ -147,7 +177,7 @@ class _Splitter:
 
     def _in_rows_before_colon(self, keyword: _Keyword) -> bool | None:
         after, following = self._ahead(keyword)
-        if "<" not in after.partition(":")[0]:
+        if {"<", "+"}.isdisjoint(after.partition(":")[0]):
             return True
         if keyword.section != "bounds":
             return False
@@ -167,18 +197,22 @@ class _Splitter:
         after, _ = self._ahead(keyword)
         if after.startswith("<") or self._shape_before().endswith("<"):
             return self._stands_like_heading(keyword)
-        if not after.startswith("f"):
+        if not after.startswith("f") or after.startswith("f:"):
             return True
+        if self._is_indented(keyword):
+            return False
         if not keyword.rest:
-            return self._appears_as_variable("free") or not self._names_variable(keyword)
-        if self._is_indented(keyword) or not self._appears_as_variable("free"):
+            if self._has_variable_free:
+                return not self._names_variable(keyword) or self._by_layout(keyword) or self._by_pulp or None
+            return False if self._names_variable(keyword) else self._by_layout(keyword)
+        if not self._has_variable_free:
             return False
         return False if self._names_variable(keyword) and not self._headings_share_lines() else None
 
     def _in_list(self, keyword: _Keyword, section: str) -> bool | None:
         after, following = self._ahead(keyword)
         is_last = not after and following is None
-        frees_follow = keyword.section == "bounds" and "vf" in after and not self._appears_as_variable("free")
+        frees_follow = keyword.section == "bounds" and "vf" in after and not self._has_variable_free
         if set(after) - {"v", "f"} or frees_follow:
             return True
         if not self._names_variable(keyword):
@@ -189,6 +223,8 @@ class _Splitter:
             return False
         if keyword.section == "end":
             return is_last
+        if keyword.section == "nonlinear" and len(keyword.words) > 1 and self._headings_share_lines():
+            return None
         if after and keyword.section not in LISTS:
             return False
         list_indent = self._body_indents.get(len(self._headings))
@@ -205,11 +241,8 @@ class _Splitter:
         """A list may hold a variable that is in no row."""
         if not self._is_indented(keyword) or self._by_layout(keyword):
             return True
-        if keyword.section in (*OBJECTIVES, "end") or (names_follow and keyword.section not in LISTS):
-            return False
-        if keyword.section == section or not names_follow:
-            return True
-        return True if keyword.words[0].islower() == self._headings[-1].words[0].islower() else None
+        changes_their_kind = names_follow and keyword.section in LISTS and keyword.section != section
+        return None if changes_their_kind else False
 
     def _is_indented(self, keyword: _Keyword) -> bool:
         return keyword.indent > self._headings[-1].indent
@@ -228,10 +261,24 @@ class _Splitter:
     def _names_variable(self, keyword: _Keyword) -> bool:
         return all(map(self._appears_as_variable, keyword.words))
 
+    @cached_attribute
+    def _has_variable_free(self) -> bool:
+        spellings = {word for _, text in self._source for word in _FREE.findall(text)}
+        is_whole_objective = shape_of(self._source[0][1]) == "vf"
+        return is_whole_objective or any(map(self._appears_as_variable, spellings))
+
     def _appears_as_variable(self, name: str) -> bool:
         if name not in self._is_variable:
-            self._is_variable[name] = any(_uses(text, name) for _, text in self._source if name in text)
+            self._is_variable[name] = any(
+                self._line_uses(index, name) for index, (_, text) in enumerate(self._source) if name in text
+            )
         return self._is_variable[name]
+
+    def _line_uses(self, index: int, name: str) -> bool:
+        text, *later = (text for _, text in self._source[index : index + 2])
+        if text.strip() == name:
+            return self._needs_variable(index)
+        return _uses(text, name) or (text.split()[-1] == name and shape_of("".join(later)).startswith("<"))
 
     def _shape_before(self) -> str:
         """The shape of the last few lines of this section."""
@@ -245,14 +292,33 @@ class _Splitter:
     def _block_ahead(self) -> tuple[list[str], _Keyword | None]:
         """The lines after this one, up to the next that looks like a heading; and that heading."""
         block: list[str] = []
-        for index in range(self._place + 1, len(self._source)):
+        last = len(self._source) - 1
+        for index in range(self._place + 1, last + 1):
             text = self._source[index][1]
-            if (keyword := _keyword(text)) and _looks_like_heading(keyword):
+            if (keyword := _keyword(text)) and _looks_like_heading(keyword) and not self._is_term(index):
                 return block, keyword
             block.append(text)
             if keyword and len(block) > 1:  # Enough to judge by, and no line is looked at over and over.
+                last = min(last, index + _STATEMENT_LINES)
+            if index == last or (last < len(self._source) - 1 and not _is_unfinished(block)):
                 break
         return block, None
+
+    def _is_term(self, index: int) -> bool:
+        """Whether a keyword that is alone on its line must be part of the statement around it."""
+        text = self._source[index][1].strip()
+        return len(text.split()) == 1 and not text.endswith(":") and self._needs_variable(index)
+
+    def _needs_variable(self, index: int) -> bool:
+        """Whether, going by the lines around it, this line's one word can only be a variable."""
+        before, own, after = (
+            shape_of(self._source[near][1]) if 0 <= near < len(self._source) else ""
+            for near in (index - 1, index, index + 1)
+        )
+        if own == "f":  # After a name, it is the kind of a bound.
+            return not before.endswith("v")
+        is_first_term = before.endswith(":") and after.startswith("+")
+        return is_first_term or before.endswith(("+", "<")) or after.startswith("<")
 
     def _ahead(self, keyword: _Keyword) -> tuple[str, _Keyword | None]:
         block, following = self._block_ahead()
@@ -273,10 +339,24 @@ def _keyword(text: str) -> _Keyword | None:
     return _Keyword(section, match[section].split(), _indent(text), bool(match["colon"]), text[match.end() :])
 
 
+def _margin_of(lines: list[str]) -> int | None:
+    """The indent of the headings, in a file that indents all else further."""
+    if len(lines) < 2 or _indent(lines[1]) <= (margin := _indent(lines[0])):
+        return None
+    outer = (_keyword(line) for line in lines if _indent(line) <= margin)
+    return margin if all(keyword and not (keyword.colon and keyword.rest) for keyword in outer) else None
+
+
 def _looks_like_heading(keyword: _Keyword) -> bool:
     if len(keyword.words) > 1 or not keyword.rest:
         return True
-    return not keyword.colon and not shape_of(keyword.rest).startswith(("+", "<", "f"))
+    shape = shape_of(keyword.rest)
+    return not keyword.colon and (shape.startswith("f:") or not shape.startswith(("+", "<", "f")))
+
+
+def _is_unfinished(block: list[str]) -> bool:
+    shape = "".join(map(shape_of, block[-_STATEMENT_LINES:]))
+    return "<" in shape and shape.endswith(("v", "+", "<"))
 
 
 def _indent(text: str) -> int:
@@ -290,7 +370,7 @@ def _uses(text: str, name: str) -> bool:
         after = shape[place + 1 : place + 2]
         if word != name or after == ":":
             continue
-        if name == "free":  # After a name, it is the kind of a bound.
+        if name.lower() == "free":  # After a name, it is the kind of a bound.
             if after in ("+", "<") or (len(shape) > 1 and not shape[:place].endswith("v")):
                 return True
         elif place or after == "<" or (after in ("+", "f") and not _keyword(text)):

@@ -102,6 +102,10 @@ class Tokens:
         following = self._peek(after + 1 + other)
         return not other or (following[0] == "name" and following[2] == self._peek(after + other)[2])
 
+    def at_two_sides(self) -> bool:
+        after = self._side_length(0)
+        return bool(after and self._peek(after)[0] == "relation" and self._side_length(after + 1))
+
     def _side_length(self, start: int) -> int:
         signs = int(self._peek(start)[0] == "sign")
         kind, text, _ = self._peek(start + signs)
