@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from domains.milp._frontends.fixings import as_lp
-from domains.milp._lp.highs_runs import loaded_highs, run_highs
+from domains.milp._lp.checked_lp import solve_checked
+from domains.milp._lp.highs_runs import loaded_highs, run_bounded
 from domains.milp._model.milp import MILP, changed
 from treesearch import Result, TreeSearchError, TreeSearchWarning
 
@@ -32,14 +34,31 @@ def duals_of(model: MILP, result: Result | None) -> Duals | None:
     if not model.objective.any():
         return Duals(np.zeros(len(model.row_lower)), np.zeros(len(model.names)))
     x = np.array([result.solution[name] for name in model.names])
-    sizes = np.abs(model.objective[model.objective != 0])
-    # HiGHS's tolerances are absolute, so costs are brought near 1: the middle one, or else the smallest.
-    for size in (math.sqrt(sizes.min() * sizes.max()), sizes.min()):
-        duals = _by_highs(model, 2.0 ** -round(math.log2(size)))
+    for duals in _candidates(model):
         if duals is not None and _prove_optimal(model, duals, x):
             return duals
     warnings.warn("no dual values could be found that prove this optimum", TreeSearchWarning, stacklevel=2)
     return None
+
+
+def _candidates(model: MILP) -> Iterator[Duals | None]:
+    sizes = np.abs(model.objective[model.objective != 0])
+    # HiGHS's tolerances are absolute, so costs are brought near 1: the middle one, or else the smallest.
+    for size in (math.sqrt(sizes.min() * sizes.max()), sizes.min()):
+        yield _by_highs(model, 2.0 ** -round(math.log2(size)))
+    yield _by_refinement(model)
+
+
+def _by_refinement(model: MILP) -> Duals | None:
+    """This also works in units that HiGHS cannot take as they are."""
+    sign = -1.0 if model.maximize else 1.0
+    try:
+        prices = solve_checked(model, sign * model.objective).duals
+    except TreeSearchError:
+        return None
+    if prices is None:
+        return None
+    return Duals(sign * prices + 0.0, model.objective - sign * prices @ model.matrix + 0.0)
 
 
 def _by_highs(model: MILP, factor: float) -> Duals | None:
@@ -47,7 +66,7 @@ def _by_highs(model: MILP, factor: float) -> Duals | None:
         highs = loaded_highs(changed(model, objective=factor * model.objective))
     except TreeSearchError:
         return None
-    run_highs(highs)
+    run_bounded(highs)
     if not (solution := highs.getSolution()).dual_valid:
         return None
     return Duals(np.array(solution.row_dual) / factor + 0.0, np.array(solution.col_dual) / factor + 0.0)

@@ -7,7 +7,7 @@ from domains.milp import MILP, MILPDomain, _domain, generators, read
 from domains.milp._cuts import rounds
 from domains.milp._heuristics import context, sub_mips, tree_dives, without_lp
 from domains.milp._heuristics.improvers import new_improvers
-from domains.milp._root import preparation, stages
+from domains.milp._root import preparation, run
 from tests.domains.milp.root import models, structured
 from tests.support import answers_beside, assert_feasible, scipy_optimum
 from treesearch import TreeSearch, TreeSearchWarning, solve
@@ -22,12 +22,13 @@ HARD_TO_SATISFY = {"arki001", "neos-777800"}
 def eager(monkeypatch):
     monkeypatch.setattr(context, "_is_long", lambda search, leaf: True)
     for module, changes in {
-        stages: {
-            "_CUTS_WORK": (100, 100),
-            "_CUTS_SHARE": 0.01,
-            "_LEAST_TREE": 0.01,
+        run: {
+            "_CUTS_WORK": 100,
+            "_CUTS_WORK_IF_STRONG": 100,
+            "_CUTS_ROOT_SHARE": 0.01,
+            "_RESTART_ROOT_SHARE": 0.01,
             "_RESTART_WORK": 0,
-            "_RESTART_SHARE": 0.05,
+            "_RESTART_FIXED_SHARE": 0.05,
             "_STAGE_WORK": 500,
             "_NEARLY_DONE": 0.99,
         },

@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.opt import ReaderFactory
 
+from domains.milp._conditions.switches import with_switches
 from domains.milp._frontends.formats.nl import read_nl
-from domains.milp._model.switches import with_switches
 from domains.milp.solvers._ampl import answer
 from tests.domains.milp.frontends.libraries import in_pyomo
 from tests.support import random_milp
