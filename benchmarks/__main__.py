@@ -11,6 +11,7 @@ from benchmarks import harness
 
 SECTIONS = (
     "wide",
+    "netlib",
     "series",
     "energy",
     "experience",

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from treesearch._base.compiled import compiled, compiled_helper, specialized
-from treesearch._base.deadline import TimeIsUp, limited_to, on_the_clock, seconds_left
+from treesearch._base.deadline import TimeIsUp, limited_to, on_the_clock, seconds_left, sharing_time_limit
 from treesearch._base.files import format_suffix, read_text, write_text
 from treesearch._base.lazy import cached_attribute, is_instance_of, lazy_exports
 from treesearch._base.muting import without_warnings
@@ -59,6 +59,7 @@ __all__ = [
     "on_the_clock",
     "read_text",
     "seconds_left",
+    "sharing_time_limit",
     "specialized",
     "without_warnings",
     "write_text",

@@ -68,7 +68,15 @@ class Allowance:
     """What is left of a solve's time limit while its model is loaded. Only `on_the_clock` uses any up."""
 
     def __init__(self, seconds: float) -> None:
-        self.seconds, self.has_run_out = seconds, False
+        self.seconds, self.has_run_out, self._awaits_solve = seconds, False, False
+
+    @classmethod
+    def for_solve(cls, time_limit: float | None) -> Allowance:
+        """A new one, unless the caller of `solve` has begun one with `sharing_time_limit`."""
+        if (begun := _allowance.get()) is not None and begun._awaits_solve:
+            begun._awaits_solve = False
+            return begun
+        return cls(math.inf if time_limit is None else time_limit)
 
     @contextlib.contextmanager
     def granted(self) -> Iterator[None]:
@@ -96,3 +104,13 @@ def on_the_clock() -> Iterator[None]:
         allowance.has_run_out = True
     finally:
         allowance.seconds = max(allowance.seconds - (clock() - started), 0.0)
+
+
+@contextlib.contextmanager
+def sharing_time_limit(seconds: float | None) -> Iterator[None]:
+    """For a block that converts a model and then calls `solve` with this time limit, which covers both."""
+    # An invalid limit is left for `solve` to report.
+    allowance = Allowance(seconds if isinstance(seconds, int | float) and seconds >= 0 else math.inf)
+    allowance._awaits_solve = math.isfinite(allowance.seconds)
+    with allowance.granted():
+        yield

@@ -57,7 +57,7 @@ def solve(
     """
     check_limits(node_limit=node_limit, time_limit=time_limit, gap=gap, absolute_gap=absolute_gap)
     warn_of_percent(gap)
-    allowance, watch = Allowance(math.inf if time_limit is None else time_limit), Watch()
+    allowance, watch = Allowance.for_solve(time_limit), Watch()
     try:
         with allowance.granted():
             instance, policy = prepare(instance, policy, weights, rules, selection, settings, preset)

@@ -15,7 +15,7 @@ from domains.milp.solvers._option_text import options_in, options_of
 from domains.milp.solvers._options import in_our_names
 from domains.milp.solvers._recorder import Recorder
 from treesearch import InputError, Result, __version__
-from treesearch.plugins import write_text
+from treesearch.plugins import sharing_time_limit, write_text
 
 # AMPL's, by `ending_of`.
 _CODES = {"optimal": 0, "infeasible": 200, "unbounded": 300}
@@ -33,8 +33,9 @@ def answer(arguments: list[str]) -> None:
     for name in options.keys() & {"remember", "warm_start"}:
         raise InputError(f"the option {name} needs `import domains.milp.solvers.pyomo`")
     file = read_nl(Path(stub + ".nl"))
-    model = in_final_form(file.model, file.sets, relaxed=not options.get("mip", True))
-    result = Recorder()._solve(model, {"progress": True} | options)
+    with sharing_time_limit(options.get("time_limit")):
+        model = in_final_form(file.model, file.sets, relaxed=not options.get("mip", True))
+        result = Recorder()._solve(model, {"progress": True} | options)
     ending = ending_of(result)
     message = f"treesearch {__version__}: {result.status}, objective {result.objective}, {result.nodes} nodes"
     lines = _solution_lines(file, model, result, _CODES.get(ending, _AT_A_LIMIT))

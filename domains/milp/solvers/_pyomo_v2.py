@@ -26,7 +26,7 @@ from domains.milp.solvers._log import log_text
 from domains.milp.solvers._options import in_our_names
 from domains.milp.solvers._recorder import VERSION, Recorder
 from treesearch import Result
-from treesearch.plugins import cached_attribute
+from treesearch.plugins import cached_attribute, sharing_time_limit
 
 # By `ending_of`.
 _ENDINGS = {
@@ -118,12 +118,13 @@ class TreeSearchV2(SolverBase, Recorder):
             name: config[name] for name in ("time_limit", "rel_gap", "abs_gap", "threads", *_OWN_OPTIONS)
         }
         options = in_our_names(usual, {"progress": bool(config.tee)}, config.solver_options.value())
-        domain, reporter = with_reporter(model, relaxed=not options.get("mip", True))
-        domain._write_back = None
-        StaleFlagManager.mark_all_as_stale()
-        result = self._solve(
-            domain, options, reporter.present_values() if options.get("warm_start") else None
-        )
+        with sharing_time_limit(options.get("time_limit")):
+            domain, reporter = with_reporter(model, relaxed=not options.get("mip", True))
+            domain._write_back = None
+            StaleFlagManager.mark_all_as_stale()
+            result = self._solve(
+                domain, options, reporter.present_values() if options.get("warm_start") else None
+            )
         results = self._results(reporter, result)
         results.solver_config, results.timing_info.start_timestamp = config, timestamp
         if config.raise_exception_on_nonoptimal_result and ending_of(result) != "optimal":

@@ -17,6 +17,7 @@ from domains.milp._model.milp import MILP
 from domains.milp.solvers._options import in_our_names
 from domains.milp.solvers._recorder import Recorder
 from treesearch import InputError, Result
+from treesearch.plugins import sharing_time_limit
 
 # Scipy's, by `ending_of`.
 _ENDINGS = {
@@ -61,9 +62,12 @@ def milp(
         upper=np.squeeze(limits.ub),
         integer=kinds & _INTEGER,
     )
-    model = with_switches(plain, [SemiContinuous(int(column)) for column in np.flatnonzero(kinds & _SEMI)])
-    model = in_final_form(model, [], relaxed=not chosen.get("mip", True))
-    return _as_scipys(Recorder()._solve(model, chosen), plain, is_mip=bool(kinds.any()))
+    with sharing_time_limit(chosen.get("time_limit")):
+        model = with_switches(
+            plain, [SemiContinuous(int(column)) for column in np.flatnonzero(kinds & _SEMI)]
+        )
+        model = in_final_form(model, [], relaxed=not chosen.get("mip", True))
+        return _as_scipys(Recorder()._solve(model, chosen), plain, is_mip=bool(kinds.any()))
 
 
 def _bounds(bounds: Any) -> Bounds:

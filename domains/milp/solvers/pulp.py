@@ -15,6 +15,7 @@ from domains.milp._frontends.pulp_model import IS_PULP_4, from_pulp
 from domains.milp.solvers._options import in_our_names, warn_of_ignored
 from domains.milp.solvers._recorder import Recorder
 from treesearch import InputError
+from treesearch.plugins import sharing_time_limit
 
 __all__ = ["TreeSearchSolver"]
 # PuLP 4's, by `ending_of`.
@@ -77,7 +78,8 @@ class TreeSearchSolver(pulp.LpSolver, Recorder):
         is_relaxed = not options.get("mip", True)
         start = _present_values(lp) if options.get("warm_start") else None
         try:
-            result = self._solve(from_pulp(lp, relaxed=is_relaxed), options, start)
+            with sharing_time_limit(options.get("time_limit")):
+                result = self._solve(from_pulp(lp, relaxed=is_relaxed), options, start)
         except InputError as error:
             raise _PulpInputError(str(error)) from None
         if not IS_PULP_4:

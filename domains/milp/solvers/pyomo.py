@@ -14,6 +14,7 @@ from domains.milp._frontends.pyomo_model import with_reporter
 from domains.milp.solvers._option_text import options_in
 from domains.milp.solvers._options import in_our_names
 from domains.milp.solvers._recorder import VERSION, Recorder
+from treesearch.plugins import sharing_time_limit
 
 __all__ = ["TreeSearchSolver"]
 
@@ -40,11 +41,12 @@ class TreeSearchSolver(Recorder):
     ) -> Any:
         """Pyomo's `SolverResults`. With `warmstart`, the variables' present values are the start."""
         chosen = in_our_names(self.options, options or {}, _options_in(options_string), more)
-        domain, reporter = with_reporter(model, relaxed=not chosen.get("mip", True))
-        if not load_solutions:
-            domain._write_back = None
-        start = reporter.present_values() if chosen.get("warm_start") else None
-        return reporter.results(self._solve(domain, chosen, start))
+        with sharing_time_limit(chosen.get("time_limit")):
+            domain, reporter = with_reporter(model, relaxed=not chosen.get("mip", True))
+            if not load_solutions:
+                domain._write_back = None
+            start = reporter.present_values() if chosen.get("warm_start") else None
+            return reporter.results(self._solve(domain, chosen, start))
 
     def set_options(self, options: Mapping[str, Any] | str) -> None:
         for name, value in (_options_in(options) if isinstance(options, str) else options).items():
