@@ -13,8 +13,8 @@ from domains.milp._cuts.sums import Sum, add_equation, clear
 from domains.milp._kernel.vectors import as_int
 from treesearch.plugins import compiled, compiled_helper
 
-_LONGEST_PATH = 6
-_WIDEST_FACTOR = 1e4
+_LONGEST_PATH = 6  # The most rows in one sum.
+_WIDEST_FACTOR = 1e4  # A row's multiplier must lie between this and its inverse, to limit rounding errors.
 
 
 @compiled
@@ -43,10 +43,11 @@ def _distance(point: Point, variable: int) -> float:
 @compiled_helper
 def _next_step(equation: Sum, point: Point) -> tuple[int, int]:
     """The column to cancel, and its entry in the shortest tight row not yet used; or -1."""
-    matrix, farthest, chosen, through = point.matrix, CLOSE, -1, -1
+    matrix, farthest = point.matrix, CLOSE
+    chosen, through = -1, -1
     for place in range(equation.count[0]):
         column = equation.members[place]
-        if column >= point.columns or point.whole[column] or equation.value[column] == 0.0:
+        if column >= point.columns or point.integral[column] or equation.value[column] == 0.0:
             continue
         distance, shortest = _distance(point, column) * abs(equation.value[column]), math.inf
         if distance <= farthest:
@@ -54,7 +55,7 @@ def _next_step(equation: Sum, point: Point) -> tuple[int, int]:
         for entry in range(matrix.column_start[column], matrix.column_start[column + 1]):
             row = as_int(matrix.column_row[entry])
             slack, factor = point.columns + row, abs(equation.value[column] / matrix.column_value[entry])
-            if point.is_link[row] or equation.gross[slack] > 0 or _distance(point, slack) > CLOSE:
+            if point.is_link[row] or equation.abs_sum[slack] > 0 or _distance(point, slack) > CLOSE:
                 continue
             length = float(matrix.row_start[row + 1] - matrix.row_start[row])
             if point.lower[slack] < point.upper[slack]:  # Equations come first: they bring in no slack.

@@ -9,16 +9,16 @@ from domains.milp._kernel.program import BASIC
 from domains.milp._lp.interface import Solved
 from domains.milp._lp.root_lp import RootLP
 
-# More cuts than this shrink the tree by less than they slow its LPs.
-_ROUNDS = 4
-_CUTS_PER_ROUND = 50
+_ROUNDS = 4  # The most rounds of clique cuts.
+_CUTS_PER_ROUND = 50  # More cuts than this slow the LPs by more than they shrink the tree.
 # Python's share of a round for each matrix entry, in the units of `Solved.work`.
 _WORK_PER_ENTRY = 0.5
 
 
 def strengthen(lp: RootLP) -> RootLP:
     """Grow the packing rows, then add the cliques that the LP violates."""
-    conflicts, round_work = Conflicts(lp.model), _WORK_PER_ENTRY * lp.model.matrix.nnz
+    conflicts = Conflicts(lp.model)
+    round_work = _WORK_PER_ENTRY * lp.model.matrix.nnz
     if not conflicts:
         return lp
     grown = conflicts.extended(_preference(lp.solved))
@@ -41,10 +41,10 @@ def strengthen(lp: RootLP) -> RootLP:
 
 
 def _preference(solved: Solved) -> np.ndarray:
-    """First the columns that the LP likes most, then those that it minds least."""
+    """The columns by decreasing LP value. Ties go to the smaller absolute reduced cost."""
     assert solved.x is not None
-    reluctance = np.zeros(len(solved.x)) if solved.reduced is None else np.abs(solved.reduced)
-    return np.lexsort((reluctance, -solved.x))
+    reduced_cost = np.zeros(len(solved.x)) if solved.reduced is None else np.abs(solved.reduced)
+    return np.lexsort((reduced_cost, -solved.x))
 
 
 def _carried_over(basis: np.ndarray | None, tight: list[bool], fresh: int) -> np.ndarray | None:

@@ -12,15 +12,17 @@ import scipy.sparse
 from domains.milp._model.milp import MILP, changed
 from treesearch.plugins import compiled
 
-#: Its columns, in order.
+#: The sorted indices of a clique's columns.
 Clique = np.ndarray
-# Two columns conflict only if together they break a row by more than any tolerance forgives.
-_CLEAR_BREACH = 1e-4
-# The graph takes a bit for each pair of columns, and each row that grows takes a pass over them.
-_MAX_COLUMNS, _MAX_ROWS = 20_000, 10_000
-# Every node pays for a denser matrix, so growth and a batch of cuts may add only this many times its entries.
-_GROWTH_ROOM, _CUT_ROOM = 4, 2
-_VIOLATED_FROM = 1.05
+# Two columns conflict only if together they violate a row by this much, well above the tolerance. It is
+# relative where the row's slack is above 1.
+_CLEAR_VIOLATION = 1e-4
+_MAX_COLUMNS = 20_000  # Wider models get no conflict graph, since it takes a bit for each pair of columns.
+_MAX_ROWS = 10_000  # Nor do models with more clique rows, since extending each takes a pass over the columns.
+# A denser matrix slows every node, so the new entries are limited to multiples of the model's entries.
+_GROWTH_ROOM = 4  # The multiple for extending the packing rows.
+_CUT_ROOM = 2  # The multiple for one round of cuts.
+_VIOLATED_FROM = 1.05  # A clique becomes a cut only if its LP values add up to more than this.
 
 
 class Conflicts:
@@ -29,7 +31,7 @@ class Conflicts:
     def __init__(self, model: MILP) -> None:
         self._model = model
         self._sources: list[Clique] = []
-        #: The rows that say no more than their clique, and so can give way to a larger one.
+        #: The rows that are equivalent to their clique, so that a larger clique can replace them.
         self._packing: dict[int, Clique] = {}
         if len(model.objective) <= _MAX_COLUMNS:
             self._read_side(1.0, model.row_upper, model.row_lower)
@@ -52,13 +54,13 @@ class Conflicts:
         model, matrix = self._model, self._model.matrix
         columns, weights, count = matrix.indices, sign * matrix.data, len(upper)
         row_of = np.repeat(np.arange(count), np.diff(matrix.indptr))
-        floors = weights * np.where(weights > 0, model.lower[columns], model.upper[columns])
-        least, size = np.bincount(row_of, floors, count), np.bincount(row_of, np.abs(floors), count)
+        min_terms = weights * np.where(weights > 0, model.lower[columns], model.upper[columns])
+        least, size = np.bincount(row_of, min_terms, count), np.bincount(row_of, np.abs(min_terms), count)
         with np.errstate(invalid="ignore"):
             room = upper - least
-        forgiven = room + _CLEAR_BREACH * np.maximum(np.abs(room), 1.0) + 1e-9 * size
+        widened_room = room + _CLEAR_VIOLATION * np.maximum(np.abs(room), 1.0) + 1e-9 * size
         binary = model.integer & (model.lower == 0) & (model.upper == 1)
-        member = binary[columns] & (weights > 0) & (2 * weights > forgiven[row_of])
+        member = binary[columns] & (weights > 0) & (2 * weights > widened_room[row_of])
         for row in np.flatnonzero(np.bincount(row_of, member, count) > 1).tolist():
             entries = slice(*matrix.indptr[row : row + 2])
             self._sources.append(columns[entries][member[entries]].astype(np.int64))

@@ -12,14 +12,14 @@ from domains.milp._cuts.sums import add, clear
 from domains.milp._kernel.vectors import as_int
 from treesearch.plugins import Struct, compiled, compiled_helper
 
-_MOST_ITEMS = 400
-_MOST_PROFIT = 1000
-# Items fit unless they exceed the capacity by more than any tolerance forgives.
-_FORGIVEN = 2e-6
+_MOST_ITEMS = 400  # The most binaries taken from a row. Sorting and lifting them takes quadratic time.
+_MOST_PROFIT = 1000  # The largest sum of a cut's coefficients, and so the size of the lifting table.
+# The capacity is widened by twice the rows' absolute tolerance, so that no accepted solution is cut off.
+_CAPACITY_TOLERANCE = 2e-6
 
 
 class Knapsack(Struct):
-    """A row's binaries, complemented so that their weights are positive, by falling level."""
+    """A row's binaries, complemented so that their weights are positive, by decreasing LP value (`level`)."""
 
     column: np.ndarray
     #: Negative if the item is the column's complement.
@@ -30,11 +30,11 @@ class Knapsack(Struct):
     profit: np.ndarray
     #: For each profit, the least weight of lifted items that earn exactly that.
     lightest: np.ndarray
-    #: By column, what orders items of equal level: those cheapest to move are lifted first.
-    reluctance: np.ndarray
+    #: By column, the absolute reduced cost scaled to below 1. Among items at 0 or at 1, the lowest is first.
+    reduced_cost: np.ndarray
 
 
-def new_knapsack(reluctance: np.ndarray) -> Knapsack:
+def new_knapsack(reduced_cost: np.ndarray) -> Knapsack:
     (column, profit), (weight, level, rank) = np.empty((2, _MOST_ITEMS), np.int64), np.empty((3, _MOST_ITEMS))
     return Knapsack(
         column=column,
@@ -43,7 +43,7 @@ def new_knapsack(reluctance: np.ndarray) -> Knapsack:
         rank=rank,
         profit=profit,
         lightest=np.empty(_MOST_PROFIT + 1),
-        reluctance=reluctance / (1e-9 + reluctance.max(initial=0.0)),
+        reduced_cost=reduced_cost / (1e-9 + reduced_cost.max(initial=0.0)),
     )
 
 
@@ -67,21 +67,24 @@ def lift_covers(sack: Knapsack, point: Point, pool: Pool, rows: np.ndarray) -> N
 
 @compiled_helper
 def _fill(sack: Knapsack, point: Point, row: int, sign: float) -> tuple[int, float]:
-    """List the items of one side of the row. Other columns take up as little room as they can."""
+    """List the items of one side of the row; return their count and the capacity.
+
+    All other columns are set to the bound at which they use the least capacity.
+    """
     matrix, count = point.matrix, 0
     capacity = point.upper[point.columns + row] if sign > 0 else -point.lower[point.columns + row]
-    gross = abs(capacity)
+    abs_sum = abs(capacity)
     for entry in range(matrix.row_start[row], matrix.row_start[row + 1]):
         column, weight = matrix.row_column[entry], sign * matrix.row_value[entry]
         least = point.lower[column] if weight > 0 else point.upper[column]
         capacity -= weight * least
-        gross += abs(weight * least) + abs(weight)
+        abs_sum += abs(weight * least) + abs(weight)
         if capacity == math.inf:
             return 0, 0.0
-        if point.whole[column] and point.upper[column] - point.lower[column] == 1 and count < _MOST_ITEMS:
+        if point.integral[column] and point.upper[column] - point.lower[column] == 1 and count < _MOST_ITEMS:
             level = abs(point.level[column] - least)
-            is_settled = min(level, 1 - level) <= CLOSE
-            rank = 3 * np.rint(level) - sack.reluctance[column] if is_settled else level
+            is_at_bound = min(level, 1 - level) <= CLOSE
+            rank = 3 * np.rint(level) - sack.reduced_cost[column] if is_at_bound else level
             slot = count
             while slot and sack.rank[slot - 1] < rank:
                 sack.column[slot], sack.weight[slot] = sack.column[slot - 1], sack.weight[slot - 1]
@@ -94,15 +97,15 @@ def _fill(sack: Knapsack, point: Point, row: int, sign: float) -> tuple[int, flo
                 rank,
             )
             count += 1
-    return count, capacity + _FORGIVEN + 1e-13 * gross
+    return count, capacity + _CAPACITY_TOLERANCE + 1e-13 * abs_sum
 
 
 @compiled_helper
 def _lifted_cover(sack: Knapsack, count: int, capacity: float) -> int:
     """Set the items' profits, and return the most that a packing can earn; -1 if there is no cover.
 
-    Items at 1 start packed. A cover among the fractional ones is lifted by the other fractional ones, by
-    unpacking the first, and by the items at 0.
+    Items at 1 start fixed in the knapsack, and a minimal cover is chosen among the fractional ones. Lifting
+    then goes in this order: up for the other fractional items, down for those at 1, and up for those at 0.
     """
     packed = 0
     while packed < count and sack.level[packed] >= 1 - CLOSE:
@@ -122,7 +125,8 @@ def _lifted_cover(sack: Knapsack, count: int, capacity: float) -> int:
             load -= abs(sack.weight[item])
         else:
             total = _admit(sack, item, as_int(1), total)
-    limit, unpacked = total - 1, packed
+    limit = total - 1
+    unpacked = packed
     while end < count and sack.level[end] > CLOSE:
         end += 1
     for step in range(count):

@@ -1,8 +1,8 @@
 """Flow covers of node sets, for flows that pay a fixed charge.
 
-A sum of balances says that what enters a set of nodes covers its demand. An arc that is open can bring no
+A sum of flow balance rows says that the inflow of a set of nodes covers its demand. No arc needs to carry
 more than the demand, so its flow may be replaced by the demand times its binary. The set grows across the arc
-that brings most. Nothing here needs the rows to be a true network.
+that contributes most. Nothing here needs the rows to be a true network.
 """
 
 from __future__ import annotations
@@ -18,10 +18,11 @@ from domains.milp._cuts.sums import Sum, add, add_entries, add_equation, clear
 from domains.milp._kernel.vectors import as_int
 from treesearch.plugins import compiled, compiled_helper
 
-_LARGEST_SET = 40
-# A set gives a cut only if that is deeper, by this share of the demand, than those of the sets within it.
+_LARGEST_SET = 40  # The most nodes, that is balance rows, in a set.
+# A set gives a cut only if its violation, as a share of the demand, beats its subsets' by this much.
 _DEEPER = 0.02
-_WIDEST_FACTOR = 1e3
+_WIDEST_FACTOR = 1e3  # A row's multiplier must lie between this and its inverse, to limit rounding errors.
+_LEAST_DEMAND = 1e-4  # A demand below this share of its absolute terms is too inexact to give a cut.
 
 
 @compiled
@@ -34,14 +35,14 @@ def cover_node_sets(rounding: Rounding, point: Point, pool: Pool, starts: np.nda
             add_equation(total, point, start, 1.0 - 2 * direction)
             shallowest = 1.0
             for _ in range(_LARGEST_SET):
-                demand, gross = _demand(total, point)
+                demand, abs_sum = _demand(total, point)
                 pool.steps[0] += 6 * total.count[0]
-                if not 1e-4 * gross + CLOSE < demand < math.inf:
+                if not _LEAST_DEMAND * abs_sum + CLOSE < demand < math.inf:
                     break
                 covered, column, entry = _cover(total, point, demand)
                 if covered < (shallowest - _DEEPER) * demand:
                     shallowest = covered / demand
-                    _write_cut(total, point, pool, demand, gross)
+                    _write_cut(total, point, pool, demand, abs_sum)
                 if column < 0:
                     break
                 factor = -total.value[column] / matrix.column_value[entry]
@@ -50,14 +51,14 @@ def cover_node_sets(rounding: Rounding, point: Point, pool: Pool, starts: np.nda
 
 @compiled_helper
 def _demand(total: Sum, point: Point) -> tuple[float, float]:
-    """What the positive terms must bring beyond their lower bounds, and the size of all that went into it."""
-    demand = gross = 0.0
+    """The demand that is left with each variable at its resting bound, and the sum of its absolute terms."""
+    demand = abs_sum = 0.0
     for variable in total.members[: total.count[0]]:
         weight = total.value[variable]
         if weight != 0.0:
             term = weight * _resting_bound(point, variable, weight)
-            demand, gross = demand - term, gross + abs(term)
-    return demand, gross
+            demand, abs_sum = demand - term, abs_sum + abs(term)
+    return demand, abs_sum
 
 
 @compiled_helper
@@ -70,7 +71,7 @@ def _resting_bound(point: Point, variable: int, weight: float) -> float:
 
 @compiled_helper
 def _supply(point: Point, variable: int, weight: float, demand: float) -> tuple[float, int]:
-    """What a term brings in the cut, and the binary that stands in for it or -1."""
+    """A term's contribution to the cut at the LP solution, and the binary that replaces it or -1."""
     bound = _resting_bound(point, variable, weight)
     if (weight > 0) != (bound == point.lower[variable]) or point.lower[variable] == point.upper[variable]:
         return 0.0, -1
@@ -83,17 +84,18 @@ def _supply(point: Point, variable: int, weight: float, demand: float) -> tuple[
 
 @compiled_helper
 def _cover(total: Sum, point: Point, demand: float) -> tuple[float, int, int]:
-    """What the cut's terms come to; the column to cancel next and its entry in another balance, or -1."""
-    matrix, covered, most, chosen, through = point.matrix, 0.0, CLOSE * demand, as_int(-1), as_int(-1)
+    """The cut's activity; then the column to cancel next and its entry in another balance row, or -1."""
+    matrix, covered, most = point.matrix, 0.0, CLOSE * demand
+    chosen, through = as_int(-1), as_int(-1)
     for variable in total.members[: total.count[0]]:
         weight = total.value[variable]
         brought = _supply(point, variable, weight, demand)[0] if weight != 0.0 else 0.0
         covered += brought
-        if brought <= most or variable >= point.columns or point.whole[variable]:
+        if brought <= most or variable >= point.columns or point.integral[variable]:
             continue
         for entry in range(matrix.column_start[variable], matrix.column_start[variable + 1]):
             row, factor = as_int(matrix.column_row[entry]), abs(weight / matrix.column_value[entry])
-            is_new = point.is_balance[row] and total.gross[point.columns + row] == 0
+            is_new = point.is_balance[row] and total.abs_sum[point.columns + row] == 0
             if is_new and 1 / _WIDEST_FACTOR < factor < _WIDEST_FACTOR:
                 most, chosen, through = brought, as_int(variable), as_int(entry)
                 break
@@ -101,7 +103,7 @@ def _cover(total: Sum, point: Point, demand: float) -> tuple[float, int, int]:
 
 
 @compiled_helper
-def _write_cut(total: Sum, point: Point, pool: Pool, demand: float, gross: float) -> None:
+def _write_cut(total: Sum, point: Point, pool: Pool, demand: float, abs_sum: float) -> None:
     side = -demand
     clear(pool.draft)
     for variable in total.members[: total.count[0]]:
@@ -117,4 +119,4 @@ def _write_cut(total: Sum, point: Point, pool: Pool, demand: float, gross: float
                 add_entries(pool.draft, point, variable - point.columns, -weight)
             else:
                 add(pool.draft, variable, -weight)
-    submit(pool, point, side, 2 * gross)
+    submit(pool, point, side, 2 * abs_sum)

@@ -13,18 +13,19 @@ from domains.milp._kernel.vectors import as_int
 from domains.milp._lp.kernel_backend import KernelBackend
 from treesearch.plugins import compiled
 
-# So many rows running that give no cut, mostly for being too dense, end the round.
+# The separator stops once this many consecutive rows, plus a tenth of its quota, give no cut. Most such rows
+# are too dense.
 _PATIENCE = 8
-_LEAST_FRACTION = 0.02
-_NOISE = 1e-11
+_LEAST_FRACTION = 0.02  # A column must be this far from an integer, since rounding would magnify errors.
+_NOISE = 1e-11  # A smaller entry in a row of the basis inverse is rounding error, and is skipped.
 
 
 def round_tableau(
     rounding: Rounding, point: Point, pool: Pool, kernel: KernelBackend, rows: int, budget: int
 ) -> None:
-    """Round the tableau `rows` of the most fractional integers, until `pool.steps` reaches the budget."""
+    """Round up to `rows` tableau rows, the most fractional first, until `pool.steps` reaches the budget."""
     x, lp, misses = point.level[: point.columns], kernel.lp, 0
-    distances = np.abs(x - np.rint(x)) * point.whole[: point.columns]
+    distances = np.abs(x - np.rint(x)) * point.integral[: point.columns]
     wanted = np.flatnonzero(distances > _LEAST_FRACTION)
     for column in wanted[np.argsort(-distances[wanted].round(6), kind="stable")[:rows]].tolist():
         if pool.steps[0] > budget or misses >= _PATIENCE + rows // 10:

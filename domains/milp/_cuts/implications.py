@@ -1,4 +1,4 @@
-"""Cuts from what propagation makes of a binary's two values: implied bounds, and cliques."""
+"""Implied-bound and clique cuts, found by propagating both values of each fractional binary."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from domains.milp._kernel.vectors import as_int
 from domains.milp._node.propagation import Propagator, narrow, propagate, undo
 from treesearch.plugins import Struct, compiled, compiled_helper
 
-_MOST_BINARIES = 1000
-_VIOLATED_BY = 1e-3
+_MOST_BINARIES = 1000  # Only this many are probed, the most fractional first. Conflicts take quadratic space.
+_VIOLATED_BY = 1e-3  # The least violation of a cut, as a share of its binary's coefficient.
 
 
 class Literals(Struct):
@@ -25,7 +25,7 @@ class Literals(Struct):
     #: By column, its k or -1.
     number: np.ndarray
     level: np.ndarray
-    #: The literals by falling level.
+    #: The literals by decreasing LP value (`level`).
     order: np.ndarray
     #: For each literal, a bit for each literal that cannot hold with it.
     conflicts: np.ndarray
@@ -37,7 +37,7 @@ class Literals(Struct):
 
 
 def cut_by_implications(propagator: Propagator, point: Point, pool: Pool, budget: int) -> None:
-    """The propagator must be settled, on rows that every solution worth finding meets."""
+    """The propagator must be at a fixed point, and its rows must hold for every solution worth finding."""
     lower, upper, x = propagator.bounds.lower, propagator.bounds.upper, point.level[: point.columns]
     shares = x - lower
     columns = np.flatnonzero(propagator.integer & (upper - lower == 1) & (np.abs(shares - 0.5) < 0.5 - CLOSE))
@@ -74,7 +74,7 @@ def _separate(literals: Literals, propagator: Propagator, point: Point, pool: Po
 
 @compiled_helper
 def _add_literal(literals: Literals, literal: int, times: float, low: float, pool: Pool) -> float:
-    """Add a multiple of the literal to the draft, given its column's lower bound; return the side's part."""
+    """Add a multiple of the literal, whose column has lower bound `low`; return what to add to the side."""
     add(pool.draft, literals.column[literal >> 1], -times if literal & 1 else times)
     return -times * (low + 1) if literal & 1 else times * low
 
@@ -95,9 +95,11 @@ def _follow(literals: Literals, literal: int, propagator: Propagator, point: Poi
             continue
         literals.seen_under[other] = literal
         if literals.number[other] >= 0:
-            rival = 2 * literals.number[other] + (bounds.lower[other] > propagator.trail_bounds[change, 0])
-            literals.conflicts[literal, rival >> 3] |= 1 << (rival & 7)
-            literals.conflicts[rival, literal >> 3] |= 1 << (literal & 7)
+            conflicting = 2 * literals.number[other] + (
+                bounds.lower[other] > propagator.trail_bounds[change, 0]
+            )
+            literals.conflicts[literal, conflicting >> 3] |= 1 << (conflicting & 7)
+            literals.conflicts[conflicting, literal >> 3] |= 1 << (literal & 7)
             continue
         for end in range(2):
             sign = 2.0 * end - 1
@@ -114,7 +116,7 @@ def _follow(literals: Literals, literal: int, propagator: Propagator, point: Poi
 
 @compiled_helper
 def _grow_clique(literals: Literals, seed: int, propagator: Propagator, point: Point, pool: Pool) -> None:
-    """Greedily, by level. Its members seed no other clique if it is violated."""
+    """Grow a clique from `seed`, greedily by LP value. The members of a submitted clique seed no other."""
     members, total, side = literals.members, 0.0, 1.0
     for byte in range(len(literals.fitting)):
         literals.fitting[byte] = literals.conflicts[seed, byte]

@@ -11,8 +11,9 @@ from treesearch.plugins import Struct, compiled
 
 #: Values closer than this count as equal when choosing what to try. No cut's validity depends on it.
 CLOSE = 1e-6
-# The first index of what is kept for both sides of a variable.
-BELOW, ABOVE = 0, 1
+# Arrays with an entry for both bounds of each variable take one of these as their first index.
+BELOW = 0  # The lower bound.
+ABOVE = 1  # The upper bound.
 
 
 class Point(Struct):
@@ -20,20 +21,22 @@ class Point(Struct):
 
     matrix: Matrix
     columns: int
+    #: The value of each variable in the LP solution.
     level: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    whole: np.ndarray
+    #: Whether the variable is integral in every solution.
+    integral: np.ndarray
     #: By side, the nearest bound is `offset + slope * partner`; the partner is an integer column, or -1.
     partner: np.ndarray
     slope: np.ndarray
     offset: np.ndarray
     distance: np.ndarray
-    #: By row: whether it only bounds a continuous column by an integer one.
+    #: By row: whether it is a link, that is a variable bound of a continuous column by an integer one.
     is_link: np.ndarray
     #: By row: whether it is one of the model's own, is no link, and holds with equality here.
     is_balance: np.ndarray
-    #: By variable: a binary without which it stays at its lower bound, or -1; and how far it rises with it.
+    #: By variable: its switch, a binary y with `variable <= lower + capacity * y`, or -1; and that capacity.
     switch: np.ndarray
     capacity: np.ndarray
 
@@ -48,7 +51,7 @@ def point_of(model: MILP, x: np.ndarray, own_rows: int) -> Point:
         level=np.append(x, np.zeros(rows)),
         lower=np.append(lower, model.row_lower),
         upper=np.append(upper, model.row_upper),
-        whole=np.append(model.integer, np.ones(rows, bool)),
+        integral=np.append(model.integer, np.ones(rows, bool)),
         partner=np.full((2, columns + rows), -1),
         slope=slope,
         offset=offset,
@@ -69,13 +72,13 @@ def point_of(model: MILP, x: np.ndarray, own_rows: int) -> Point:
 def _measure_rows(point: Point) -> None:
     matrix = point.matrix
     for row in range(len(point.is_link)):
-        slack, activity, whole = point.columns + row, 0.0, True
+        slack, activity, integral = point.columns + row, 0.0, True
         for entry in range(matrix.row_start[row], matrix.row_start[row + 1]):
             column, value = matrix.row_column[entry], matrix.row_value[entry]
             activity += value * point.level[column]
-            whole &= point.whole[column] & (value == np.floor(value))
-        point.level[slack], point.whole[slack] = activity, whole
-        if whole:
+            integral &= point.integral[column] & (value == np.floor(value))
+        point.level[slack], point.integral[slack] = activity, integral
+        if integral:
             point.lower[slack] = np.ceil(point.lower[slack] - CLOSE)
             point.upper[slack] = np.floor(point.upper[slack] + CLOSE)
 
@@ -92,16 +95,16 @@ def _find_nearest_bounds(point: Point) -> None:
         first = as_int(matrix.row_start[row])
         if matrix.row_start[row + 1] != first + 2:
             continue
-        own, other = (first + 1, first) if point.whole[matrix.row_column[first]] else (first, first + 1)
+        own, other = (first + 1, first) if point.integral[matrix.row_column[first]] else (first, first + 1)
         column, partner, value = matrix.row_column[own], matrix.row_column[other], matrix.row_value[own]
-        if point.whole[column] or not point.whole[partner]:
+        if point.integral[column] or not point.integral[partner]:
             continue
         point.is_link[row] = True
         for side in range(2):
             limits = point.upper if (side == ABOVE) == (value > 0) else point.lower
             offset, slope = limits[point.columns + row] / value, -matrix.row_value[other] / value
             distance = (offset + slope * point.level[partner] - point.level[column]) * (2 * side - 1)
-            # A bound that moves with an integer says more than a constant one that is as near.
+            # A variable bound gives stronger cuts than a constant one, so it wins a tie.
             margin = CLOSE if point.partner[side, column] < 0 else -CLOSE
             if distance < point.distance[side, column] + margin:
                 point.partner[side, column], point.distance[side, column] = partner, distance
@@ -110,7 +113,7 @@ def _find_nearest_bounds(point: Point) -> None:
 
 @compiled
 def _find_switches(point: Point) -> None:
-    """From rows of two entries. The second pass follows a general integer to its own switch."""
+    """Find switches in the rows with two entries. A second pass follows a general integer to its switch."""
     matrix = point.matrix
     for attempt in range(2 * len(point.is_link)):
         row = attempt % len(point.is_link)
@@ -122,7 +125,7 @@ def _find_switches(point: Point) -> None:
             offset = (point.upper if value > 0 else point.lower)[point.columns + row] / value
             slope = -matrix.row_value[other] / value
             if not (
-                point.whole[partner]
+                point.integral[partner]
                 and point.lower[partner] == 0
                 and offset == point.lower[column]
                 and slope > 0

@@ -13,11 +13,11 @@ from treesearch.plugins import Struct, compiled_helper
 
 #: A cut's largest coefficient is at most this many times its smallest.
 WIDEST_RANGE = 1e5
-#: The least distance by which a cut must miss the point.
+#: The least Euclidean distance by which a cut must separate the LP solution.
 LEAST_EFFICACY = 1e-4
-# A cut's side gives way by this share of all that was added up to get it.
+# A cut's side is widened by this share of the absolute terms that were summed for it, to cover rounding.
 _SAFETY = 2e-15
-_LEAST_VIOLATION = 1e-5
+_LEAST_VIOLATION = 1e-5  # A cut must also be violated by this share of its side.
 
 
 class Pool(Struct):
@@ -55,8 +55,8 @@ def new_pool(columns: int, cuts: int, longest: int) -> Pool:
 
 
 @compiled_helper
-def submit(pool: Pool, point: Point, side: float, gross: float) -> bool:
-    """Keep the draft if it is violated and sound. `gross` is the size of all that went into its side."""
+def submit(pool: Pool, point: Point, side: float, abs_sum: float) -> bool:
+    """Keep the draft if it is violated and numerically safe. `abs_sum` adds up its side's absolute terms."""
     draft, cut = pool.draft, pool.count[0]
     if cut == len(pool.side):
         return False
@@ -65,7 +65,7 @@ def submit(pool: Pool, point: Point, side: float, gross: float) -> bool:
     largest = 0.0
     for place in range(draft.count[0]):
         largest = max(largest, abs(draft.value[draft.members[place]]))
-    if largest == 0.0 or gross > HUGE * largest:
+    if largest == 0.0 or abs_sum > HUGE * largest:
         return False
     end, activity, squares = pool.start[cut], 0.0, 0.0
     for place in range(draft.count[0]):
@@ -82,7 +82,7 @@ def submit(pool: Pool, point: Point, side: float, gross: float) -> bool:
             activity += pool.value[end] * point.level[column]
             squares += pool.value[end] * pool.value[end]
             end += 1
-    side, norm = (side + _SAFETY * gross) / largest, math.sqrt(squares)
+    side, norm = (side + _SAFETY * abs_sum) / largest, math.sqrt(squares)
     efficacy = (activity - side) / norm
     if not (efficacy > LEAST_EFFICACY and activity - side > _LEAST_VIOLATION * abs(side)):
         return False
@@ -93,21 +93,21 @@ def submit(pool: Pool, point: Point, side: float, gross: float) -> bool:
 
 @compiled_helper
 def _tighten(draft: Sum, point: Point, side: float) -> float:
-    """Shrink integers' coefficients to the most by which the cut can be broken; return the new side."""
-    excess, gross = -side, abs(side)
+    """Tighten integers' coefficients to the cut's largest possible violation; return the new side."""
+    excess, abs_sum = -side, abs(side)
     for place in range(draft.count[0]):
         column = draft.members[place]
         value = draft.value[column]
         if value != 0.0:
             term = value * (point.upper[column] if value > 0 else point.lower[column])
             excess += term
-            gross += abs(term)
-    if not gross < WIDEST_RANGE * excess:
+            abs_sum += abs(term)
+    if not abs_sum < WIDEST_RANGE * excess:
         return side
     for place in range(draft.count[0]):
         column = draft.members[place]
         value = draft.value[column]
-        if point.whole[column] and abs(value) > excess * (1 + 1e-9):
+        if point.integral[column] and abs(value) > excess * (1 + 1e-9):
             draft.value[column] = excess if value > 0 else -excess
             side -= (value - draft.value[column]) * (
                 point.upper[column] if value > 0 else point.lower[column]

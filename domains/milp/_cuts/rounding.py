@@ -12,13 +12,23 @@ from domains.milp._cuts.sums import Sum, add, add_entries, clear, new_sum
 from domains.milp._kernel.vectors import as_int
 from treesearch.plugins import Struct, compiled, compiled_helper
 
-# Rounding a side that is nearly whole would magnify errors, or gain nothing.
+# The scaled side must be this far from an integer. Otherwise rounding would magnify errors, or gain nothing.
 _LEAST_FRACTION = 0.01
-_LARGEST_QUOTIENT = 1e6
-_DIVISORS, _FLIPS = 8, 12
-# Places in `Rounding.counts` and `Rounding.totals`.
-_REAL, _TERMS, _INSIDE = range(3)
-_SIDE, _GROSS, _REAL_ACTIVITY, _REAL_SQUARES = range(4)
+_LARGEST_QUOTIENT = 1e6  # The side's terms may be at most this many divisors, or its fraction is too inexact.
+_DIVISORS = 8  # The most distinct coefficients that are tried as the divisor.
+_HALVINGS = 3  # The best of them is also tried halved, up to this many times.
+_FLIPS = 12  # The most integer terms that are tried complemented, that is measured from their other bound.
+
+# Indices into `Rounding.counts`.
+_CONTINUOUS = 0  # The number of continuous terms.
+_TERMS = 1  # The number of all terms.
+_INSIDE = 2  # The number of integer terms strictly between their bounds.
+
+# Indices into `Rounding.totals`.
+_SIDE = 0  # The right-hand side.
+_ABS_SUM = 1  # The sum of the absolute terms that went into the side.
+_CONTINUOUS_ACTIVITY = 2  # The activity of the continuous terms at the LP solution.
+_CONTINUOUS_SQUARES = 3  # The sum of their squared coefficients.
 
 
 class Rounding(Struct):
@@ -62,7 +72,7 @@ def round_equation(row: Rounding, point: Point, pool: Pool) -> bool:
     found = False
     for direction in range(2):
         pool.steps[0] += 4 * row.equation.count[0]
-        if _substitute_reals(row, point, 1.0 - 2 * direction) and _shift_integers(row, point):
+        if _substitute_continuous(row, point, 1.0 - 2 * direction) and _shift_integers(row, point):
             divisor = _best_divisor(row, point, pool)
             if divisor > 0:
                 found |= _write_cut(row, point, pool, divisor)
@@ -70,10 +80,15 @@ def round_equation(row: Rounding, point: Point, pool: Pool) -> bool:
 
 
 @compiled_helper
-def _substitute_reals(row: Rounding, point: Point, sign: float) -> bool:
-    """Measure continuous variables from their nearest bounds. Terms that only use up room are dropped."""
+def _substitute_continuous(row: Rounding, point: Point, sign: float) -> bool:
+    """Substitute each continuous variable by its distance from the nearest bound; False if one is free.
+
+    Terms with a positive coefficient are dropped, which relaxes the inequality.
+    """
     clear(row.integers)
-    count, side, gross, activity, squares = 0, 0.0, 0.0, 0.0, 0.0
+    count = 0
+    side, abs_sum = 0.0, 0.0
+    activity, squares = 0.0, 0.0
     for place in range(row.equation.count[0]):
         variable = row.equation.members[place]
         weight = sign * row.equation.value[variable]
@@ -81,7 +96,7 @@ def _substitute_reals(row: Rounding, point: Point, sign: float) -> bool:
             continue
         if point.lower[variable] == point.upper[variable]:
             term = weight * point.lower[variable]
-        elif point.whole[variable]:
+        elif point.integral[variable]:
             add(row.integers, variable, weight)
             continue
         else:
@@ -99,17 +114,17 @@ def _substitute_reals(row: Rounding, point: Point, sign: float) -> bool:
                 squares += weight * weight
                 count += 1
         side -= term
-        gross += abs(term)
-    row.counts[_REAL] = count
-    row.totals[_SIDE], row.totals[_GROSS] = side, gross
-    row.totals[_REAL_ACTIVITY], row.totals[_REAL_SQUARES] = activity, squares
+        abs_sum += abs(term)
+    row.counts[_CONTINUOUS] = count
+    row.totals[_SIDE], row.totals[_ABS_SUM] = side, abs_sum
+    row.totals[_CONTINUOUS_ACTIVITY], row.totals[_CONTINUOUS_SQUARES] = activity, squares
     return True
 
 
 @compiled_helper
 def _shift_integers(row: Rounding, point: Point) -> bool:
     """Measure integers from their nearest bounds; False if one has none, or all are at them."""
-    count, inside = row.counts[_REAL], 0
+    count, inside = row.counts[_CONTINUOUS], 0
     for place in range(row.integers.count[0]):
         variable = row.integers.members[place]
         weight, level = row.integers.value[variable], point.level[variable]
@@ -121,7 +136,7 @@ def _shift_integers(row: Rounding, point: Point) -> bool:
         bound = as_int(above < below)
         term = weight * (point.upper[variable] if bound else point.lower[variable])
         row.totals[_SIDE] -= term
-        row.totals[_GROSS] += abs(term)
+        row.totals[_ABS_SUM] += abs(term)
         row.variable[count], row.bound[count] = variable, bound
         row.weight[count], row.distance[count] = weight * (1 - 2 * bound), min(below, above)
         if row.distance[count] > CLOSE:
@@ -134,7 +149,11 @@ def _shift_integers(row: Rounding, point: Point) -> bool:
 
 @compiled_helper
 def _best_divisor(row: Rounding, point: Point, pool: Pool) -> float:
-    """Try the inner terms' weights, halves of the best, then the terms' other bounds. Zero if none cuts."""
+    """The divisor that gives the most efficacious cut, or zero if none gives a cut.
+
+    The candidates are the weights of the `inside` terms, and then halves of the best one. Last, each of those
+    terms is complemented if that improves the cut.
+    """
     best, chosen, tried = LEAST_EFFICACY, 0.0, 0
     for place in range(row.counts[_INSIDE]):
         divisor = abs(row.weight[row.inside[place]])
@@ -150,7 +169,7 @@ def _best_divisor(row: Rounding, point: Point, pool: Pool) -> float:
     if chosen == 0.0:
         return 0.0
     divisor = chosen
-    for _ in range(3):
+    for _ in range(_HALVINGS):
         divisor /= 2
         efficacy = _efficacy(row, pool, divisor)
         if efficacy > best * (1 + CLOSE):
@@ -164,7 +183,7 @@ def _best_divisor(row: Rounding, point: Point, pool: Pool) -> float:
             efficacy = _efficacy(row, pool, chosen)
             if efficacy > best * (1 + CLOSE):
                 best = efficacy
-                row.totals[_GROSS] += abs(row.weight[term] * span)
+                row.totals[_ABS_SUM] += abs(row.weight[term] * span)
             else:
                 _flip(row, term, span)
                 row.totals[_SIDE] = side
@@ -180,9 +199,9 @@ def _flip(row: Rounding, term: int, span: float) -> None:
 
 @compiled_helper
 def _rounded(quotient: float, fraction: float) -> float:
-    """An integer term's coefficient, times one less the side's `fraction`. It is continuous in both."""
-    whole = np.floor(quotient)
-    return whole * (1 - fraction) + max(quotient - whole - fraction, 0.0)
+    """The MIR coefficient of an integer term, times `1 - fraction`. It is continuous in both arguments."""
+    integral = np.floor(quotient)
+    return integral * (1 - fraction) + max(quotient - integral - fraction, 0.0)
 
 
 @compiled_helper
@@ -190,17 +209,20 @@ def _efficacy(row: Rounding, pool: Pool, divisor: float) -> float:
     scale = 1 / divisor
     side = row.totals[_SIDE] * scale
     fraction = side - np.floor(side)
-    if not _LEAST_FRACTION < fraction < 1 - _LEAST_FRACTION or row.totals[_GROSS] * scale > _LARGEST_QUOTIENT:
+    if (
+        not _LEAST_FRACTION < fraction < 1 - _LEAST_FRACTION
+        or row.totals[_ABS_SUM] * scale > _LARGEST_QUOTIENT
+    ):
         return 0.0
-    violation = row.totals[_REAL_ACTIVITY] * scale - np.floor(side) * (1 - fraction)
+    violation = row.totals[_CONTINUOUS_ACTIVITY] * scale - np.floor(side) * (1 - fraction)
     for place in range(row.counts[_INSIDE]):
         term = row.inside[place]
         violation += _rounded(row.weight[term] * scale, fraction) * row.distance[term]
     pool.steps[0] += row.counts[_INSIDE]
     if violation <= CLOSE:
         return 0.0
-    squares = row.totals[_REAL_SQUARES] * scale * scale
-    for term in range(row.counts[_REAL], row.counts[_TERMS]):
+    squares = row.totals[_CONTINUOUS_SQUARES] * scale * scale
+    for term in range(row.counts[_CONTINUOUS], row.counts[_TERMS]):
         value = _rounded(row.weight[term] * scale, fraction)
         squares += value * value
     pool.steps[0] += row.counts[_TERMS]
@@ -212,21 +234,21 @@ def _write_cut(row: Rounding, point: Point, pool: Pool, divisor: float) -> bool:
     """Round, and put the columns back in place of the distances."""
     quotient = row.totals[_SIDE] / divisor
     fraction = quotient - np.floor(quotient)
-    side, gross = np.floor(quotient) * (1 - fraction), row.totals[_GROSS] / divisor
+    side, abs_sum = np.floor(quotient) * (1 - fraction), row.totals[_ABS_SUM] / divisor
     clear(pool.draft)
     for term in range(row.counts[_TERMS]):
         variable, bound, value = row.variable[term], row.bound[term], row.weight[term] / divisor
-        if term >= row.counts[_REAL]:
+        if term >= row.counts[_CONTINUOUS]:
             value = _rounded(value, fraction)
             if abs(value) < 1e-14:
                 continue
         value *= 1 - 2 * bound
         side += value * point.offset[bound, variable]
-        gross += abs(value * point.offset[bound, variable])
+        abs_sum += abs(value * point.offset[bound, variable])
         if variable >= point.columns:
             add_entries(pool.draft, point, variable - point.columns, value)
         else:
             add(pool.draft, variable, value)
             if point.partner[bound, variable] >= 0:
                 add(pool.draft, point.partner[bound, variable], -value * point.slope[bound, variable])
-    return submit(pool, point, side, gross)
+    return submit(pool, point, side, abs_sum)

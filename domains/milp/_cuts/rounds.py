@@ -1,4 +1,8 @@
-"""Rounds of separating, choosing and solving, until they stall."""
+"""Rounds of separating cuts, selecting some and solving the LP again, until the bound stalls.
+
+Gains in the bound are measured in levels of the tree. One level is what a branching at the root would gain.
+Work is counted in units of about a microsecond.
+"""
 
 from __future__ import annotations
 
@@ -15,39 +19,56 @@ from domains.milp._lp.root_lp import RootLP
 from domains.milp._model.matrix import with_rows
 from domains.milp._settings import Settings
 
-# A round adds at most so many cuts, these for each fractional column, and entries beyond half of the model's.
-_CUTS_PER_ROUND, _CUTS_PER_FRACTIONAL, _ENTRIES = 100, 0.5, 1000
-# Gains in the bound are measured in levels of the tree: by what branching gains.
-# Rounds stall when the last few gain less than this each; or, before a tree of known work, than their own
-# work in parts of this share of it. They always stall below the least.
-_WINDOW, _STALLED, _SAVED_BY_A_LEVEL, _LEAST_STALLED = 3, 0.6, 0.3, 0.02
-# Cuts that gain less than this in all slow the nodes by more than they shrink the tree.
+_CUTS_PER_ROUND = 100  # A round adds at most this many cuts,
+_CUTS_PER_FRACTIONAL = 0.5  # plus this many for each fractional column.
+_ENTRIES = 1000  # A round's cuts have at most this many entries, plus half as many as the model has.
+
+_WINDOW = 3  # The gain is averaged over this many rounds. The size of a level is measured again as often.
+_STALLED = 0.6  # The rounds stop when they gain no more than this many levels each.
+# If the tree's work is known, one level is taken to save this share of it. Rounds that gain less than
+# `_STALLED` then go on for as long as they save more work than they take.
+_SAVED_BY_A_LEVEL = 0.3
+_LEAST_STALLED = 0.02  # Even then, the rounds stop when they gain no more than this many levels each.
+_MORE_ROUNDS = 4  # If the tree's work is known, the limit `cut_rounds` is multiplied by this,
+_OLDEST_AGE = 2  # and a cut is kept until it has been slack for more than this many rounds.
+# Cuts that gain fewer levels than this in all are dropped: they slow nodes more than they shrink the tree.
 _WORTHWHILE = 3.0
-_PROBED, _PROBE_PIVOTS = 8, 10
-_SMALL_SIZE = 1500
-# Under a time limit, cuts leave this share of it for finding solutions.
-_TIME_FOR_SOLUTIONS = 0.6
-_ROUND_WORK, _WORK_PER_ENTRY, _WORK_PER_STEP = 400.0, 0.05, 3e-3
+
+_PROBED = 8  # The size of a level is measured by strong branching on this many columns,
+_PROBE_PIVOTS = 10  # with this many pivots for each child.
+_SMALL_SIZE = 1500  # A model with fewer rows and columns together counts as small.
+_TIME_FOR_SOLUTIONS = 0.6  # Under a time limit, cuts leave this share of it for finding solutions.
+
+_ROUND_WORK = 400.0  # Apart from its LP, a round counts as this much work,
+_WORK_PER_ENTRY = 0.05  # plus this much for each matrix entry,
+_WORK_PER_STEP = 3e-3  # plus this much for each step of the separators.
 
 
 class CutRounds:
     def __init__(self, lp: RootLP, settings: Settings, tree_work: float = 0.0) -> None:
-        """`tree_work` is what the tree is expected to take, if anything is known of that."""
-        self.lp, self._first, self._settings, self._tree_work = lp, lp, settings, tree_work
-        self._own_rows, self._bounds, self._level = lp.own_rows, [lp.solved.bound], 0.0
+        """`tree_work` is the work that the tree is expected to take, or 0 if that is not known."""
+        self.lp = self._first = lp
+        self._settings = settings
+        self._tree_work = tree_work
+        self._own_rows = lp.own_rows
+        #: The LP's bound at the start, and after each round.
+        self._bounds = [lp.solved.bound]
+        #: The size of one level, in the objective's units.
+        self._level = 0.0
         self._began = lp.effort.work
-        # A small model gets implied cuts only once its tree has proved hard, if the search can come back.
+        # Under `improve` the search can return to the root. A small model then gets implied cuts only once
+        # its tree has proved hard.
         waits = settings.improve and not tree_work and sum(lp.model.matrix.shape) < _SMALL_SIZE
         self._kinds = tuple(kind for kind in settings.cuts if kind != "implied" or not waits)
         self._propagator = (
             settled_propagator(lp) if "implied" in self._kinds and lp.needs_branching() else None
         )
-        #: For each cut, how many rounds running it has been slack.
+        #: For each cut, the number of consecutive rounds in which it has been slack.
         self._ages = np.zeros(len(lp.model.row_lower) - lp.own_rows, int)
 
     @property
     def levels(self) -> float:
-        """What the cuts have gained so far."""
+        """How many levels the cuts have gained so far."""
         return (self._bounds[-1] - self._bounds[0]) / self._level if self._level else 0.0
 
     def advance(self) -> bool:
@@ -66,15 +87,15 @@ class CutRounds:
         if len(self._bounds) % _WINDOW == 1:
             self._level = max(_gain_by_branching(lp), self._level / 4)
         self.lp = on_best_kernel(
-            self._solved_with(cuts, 2 * (self._tree_work > 0)), settings, only_if_full=True
+            self._solved_with(cuts, _OLDEST_AGE * (self._tree_work > 0)), settings, only_if_full=True
         )
         self._bounds.append(self.lp.solved.bound)
         return True
 
-    def outcome(self, ceiling: float) -> RootLP:
-        """The LP with the cuts that bind in the end, or as it was."""
+    def outcome(self, cutoff: float) -> RootLP:
+        """The LP with its binding cuts, or the first LP if the cuts have gained too little."""
         lp, first = self.lp, self._first
-        if lp is first or not lp.needs_branching() or lp.solved.bound >= ceiling:
+        if lp is first or not lp.needs_branching() or lp.solved.bound >= cutoff:
             return lp
         levels = _WORTHWHILE
         if self._tree_work:  # Each doubling of the entries about doubles a node's work.
@@ -83,14 +104,16 @@ class CutRounds:
         return self._solved_with(None, 0) if self.levels > levels else first
 
     def _has_stalled(self) -> bool:
-        bounds, done, least = self._bounds, len(self._bounds) - 1, _STALLED
-        rounds, spent = min(done, _WINDOW), self.lp.effort.work - self._began
+        bounds, least = self._bounds, _STALLED
+        done = len(bounds) - 1
+        rounds = min(done, _WINDOW)
+        spent = self.lp.effort.work - self._began
         if not self._tree_work:
             return done >= self._settings.cut_rounds or (
                 done > 0 and bounds[-1] - bounds[-1 - rounds] <= least * self._level * rounds
             )
         least = min(max(spent / max(done, 1) / (_SAVED_BY_A_LEVEL * self._tree_work), _LEAST_STALLED), least)
-        if done >= 4 * self._settings.cut_rounds or spent > self._tree_work / 2:
+        if done >= _MORE_ROUNDS * self._settings.cut_rounds or spent > self._tree_work / 2:
             return True
         return done >= _WINDOW and bounds[-1] - bounds[-1 - rounds] <= least * self._level * rounds
 
@@ -102,8 +125,9 @@ class CutRounds:
 
     def _solved_with(self, cuts: tuple[np.ndarray, ...] | None, oldest: int) -> RootLP:
         """The LP with new cuts, and without those that have been slack for over `oldest` rounds."""
-        lp, fresh = self.lp, 0 if cuts is None else len(cuts[0])
-        ages, basis = np.where(self._are_binding(), 0, self._ages + 1), lp.solved.basis
+        lp, basis = self.lp, self.lp.solved.basis
+        fresh = 0 if cuts is None else len(cuts[0])
+        ages = np.where(self._are_binding(), 0, self._ages + 1)
         kept = np.append(np.ones(self._own_rows, bool), ages <= oldest)
         if cuts is None and kept.all():
             return lp
@@ -117,8 +141,12 @@ class CutRounds:
 
 
 def _gain_by_branching(lp: RootLP) -> float:
-    """The best geometric mean of two children's gains, among the most fractional columns; at least noise."""
-    x, noise = lp.solved.x, 1e-7 * abs(lp.solved.bound) + 1e-9 * np.abs(lp.cost).max()
+    """One level: the best geometric mean of two children's gains, among the most fractional columns.
+
+    It is never below the noise in the LP's bound.
+    """
+    x = lp.solved.x
+    noise = 1e-7 * abs(lp.solved.bound) + 1e-9 * np.abs(lp.cost).max()
     assert x is not None
     columns = lp.fractional()
     columns = columns[np.argsort(np.abs(x[columns] % 1 - 0.5).round(6), kind="stable")[:_PROBED]]

@@ -51,14 +51,14 @@ class Round:
         self.is_tight = self.point.distance[:, columns:].min(axis=0) <= CLOSE
         # Rounding or covering a row of integers with coefficients of 1 gives nothing new.
         has_unit_entries = np.bincount(self.row_of, np.abs(matrix.data) != 1, rows) == 0
-        self.is_useful = ~(self.point.whole[columns:] & has_unit_entries) & ~self.point.is_link
+        self.is_useful = ~(self.point.integral[columns:] & has_unit_entries) & ~self.point.is_link
 
     def step_limit(self) -> int:
         """The pool's count of steps at which a separator that starts now must stop."""
         return int(self.pool.steps[0]) + self._steps
 
     def starting_rows(self, is_chosen: np.ndarray) -> np.ndarray:
-        """If they are many, each round begins at another, so that all get their turn."""
+        """The chosen rows. If they are many, each round starts at another one, so that all get a turn."""
         rows = np.flatnonzero(is_chosen)
         return np.roll(rows, -int(self.lp.effort.work)) if len(rows) > _ROTATED_FROM else rows
 
@@ -124,7 +124,7 @@ def separate(
 
 
 def settled_propagator(lp: RootLP) -> Propagator:
-    """Its bounds are widened by the rows' tolerance, so a cut from them loses no solution."""
+    """A propagator at its fixed point. It allows for the rows' tolerance, so its cuts lose no solution."""
     propagator = propagator_of(lp.model, 0 * lp.cost)
     settle(propagator, math.inf)
     return propagator

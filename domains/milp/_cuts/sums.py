@@ -14,8 +14,8 @@ _CANCELLED = 1e-13
 
 class Sum(Struct):
     value: np.ndarray
-    #: The sum of the sizes of what was added. It is zero for variables not among the `members`.
-    gross: np.ndarray
+    #: The sum of the absolute amounts that were added. It is zero for variables not among the `members`.
+    abs_sum: np.ndarray
     members: np.ndarray
     count: np.ndarray
 
@@ -23,7 +23,7 @@ class Sum(Struct):
 def new_sum(size: int) -> Sum:
     return Sum(
         value=np.zeros(size),
-        gross=np.zeros(size),
+        abs_sum=np.zeros(size),
         members=np.empty(size, np.int64),
         count=np.zeros(1, np.int64),
     )
@@ -32,21 +32,21 @@ def new_sum(size: int) -> Sum:
 @compiled_helper
 def clear(total: Sum) -> None:
     for place in range(total.count[0]):
-        total.value[total.members[place]] = total.gross[total.members[place]] = 0.0
+        total.value[total.members[place]] = total.abs_sum[total.members[place]] = 0.0
     total.count[0] = 0
 
 
 @compiled_helper
 def add(total: Sum, variable: int, amount: float) -> None:
     at = np.uint64(variable)
-    if total.gross[at] == 0.0:
+    if total.abs_sum[at] == 0.0:
         if amount == 0.0:
             return
         total.members[total.count[0]] = variable
         total.count[0] += 1
-    total.gross[at] += abs(amount)
+    total.abs_sum[at] += abs(amount)
     value = total.value[at] + amount
-    total.value[at] = value if abs(value) > _CANCELLED * total.gross[at] else 0.0
+    total.value[at] = value if abs(value) > _CANCELLED * total.abs_sum[at] else 0.0
 
 
 @compiled_helper
@@ -58,6 +58,6 @@ def add_entries(total: Sum, point: Point, row: int, factor: float) -> None:
 
 @compiled_helper
 def add_equation(total: Sum, point: Point, row: int, factor: float) -> None:
-    """Add the row's entries less its activity, which is zero at every point."""
+    """Add a multiple of the equation `row's terms - row's activity variable = 0`."""
     add_entries(total, point, row, factor)
     add(total, point.columns + row, -factor)

@@ -58,7 +58,9 @@ def solve_sub_mip(
     context.charge(3)
     worst = np.inf if not model.maximize else -np.inf
     domain = make_sub_mip(
-        part.quieted().model, _SETTINGS, Inputs(cutoff=worst if before is None else before, work=budget)
+        part.widened_by_noise().model,
+        _SETTINGS,
+        Inputs(cutoff=worst if before is None else before, work=budget),
     )
     inner, best = TreeSearch(domain, weights=DEFAULT_WEIGHTS, selection="plunge"), None
     is_complete = is_out_of_time = False

@@ -8,14 +8,14 @@ from domains.milp._kernel.program import FAR, FINITE, INFEASIBLE_BY, Answer, Pro
 from domains.milp._kernel.vectors import fill
 from treesearch.plugins import compiled_helper
 
-_ROW_TOLERANCE = 1e-8
+_ROW_TOLERANCE = 1e-8  # The violation allowed in a scaled row. It is relative for activities above 1.
 # A coefficient that cancels to this share of its terms counts as zero against an infinite bound.
 _CANCELLED = 1e-10
 
 
 @compiled_helper
 def feasible_objective(program: Program, answer: Answer) -> tuple[float, float]:
-    """The objective of `answer.x` and the size of its terms; FAR if x breaks a row."""
+    """The objective of `answer.x` and the size of its terms; FAR if x violates a row."""
     source, activity = program.columns, answer.activity
     fill(activity, 0.0)
     objective = size = 0.0
@@ -52,7 +52,7 @@ def lagrangian(
     for j in range(len(reduced)):
         reduced[j] = cost_weight * program.cost[j]
     total = size = largest = 0.0
-    faintest = program.faintest_cost if cost_weight else FAR
+    significant = program.significant_cost if cost_weight else FAR
     for row in range(len(duals)):
         dual = duals[row]
         if dual != 0.0:
@@ -68,6 +68,6 @@ def lagrangian(
         if abs(side) < FINITE:
             total += reduced[j] * side
             size += abs(reduced[j] * side)
-        elif abs(reduced[j]) > min(faintest, _CANCELLED * (largest + abs(cost_weight * program.cost[j]))):
+        elif abs(reduced[j]) > min(significant, _CANCELLED * (largest + abs(cost_weight * program.cost[j]))):
             return -FAR, size
     return total, size

@@ -13,12 +13,11 @@ import weakref
 import numpy as np
 from numpy.typing import DTypeLike
 
-_PAGE = 4096
-# Of each size, so many bytes wait to be used again, or else so many buffers.
-_IDLE_BYTES, _IDLE_BUFFERS = 2**23, 8
-# Buffers start at different places within a page, or they would compete for the same lines of the cache.
-_CACHE_LINE = 64
-#: By size, which is a power of two.
+_PAGE = 4096  # Bytes in a page of memory.
+_IDLE_BYTES = 2**23  # For each buffer size, free buffers are kept for reuse up to this many bytes,
+_IDLE_BUFFERS = 8  # or up to this many buffers if that is more.
+_CACHE_LINE = 64  # Bytes in a line of the processor's cache.
+#: The free buffers by their size, which is a power of two.
 _idle: collections.defaultdict[int, list[mmap.mmap]] = collections.defaultdict(list)
 
 
@@ -30,19 +29,21 @@ def _release(taken: list[mmap.mmap]) -> None:
 
 
 class Memory:
-    """Its arrays must not be used once it is gone."""
+    """Allocates arrays, and recycles them when it is collected. They must not be used after that."""
 
     def __init__(self) -> None:
         self._taken: list[mmap.mmap] = []
         weakref.finalize(self, _release, self._taken)
 
     def empty(self, *shape: int, dtype: DTypeLike = np.float64) -> np.ndarray:
-        """An array that starts on a cache line, and holds anything. Untouched pages cost nothing."""
+        """An uninitialised array that starts on a cache line. Untouched pages cost nothing."""
+        # Arrays start at different offsets within a page, or they would compete for the same cache sets.
         offset = 5 * _CACHE_LINE * len(self._taken) % _PAGE
         size = 1 << (math.prod(shape) * np.dtype(dtype).itemsize + _PAGE).bit_length()
         try:
             buffer = _idle[size].pop()
-        except IndexError:  # Not numpy's, which asks for huge pages. Private, so that a fork gets a copy.
+        except IndexError:
+            # numpy's allocator would ask for huge pages. The mapping is private, so that a fork gets a copy.
             buffer = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
         self._taken.append(buffer)
         return np.ndarray(shape, dtype, buffer, offset)

@@ -13,16 +13,29 @@ from treesearch.plugins import Struct
 
 #: Stands in for an infinite bound, so that no arithmetic makes a NaN.
 FAR = 1e30
+#: A bound counts as finite if its size is below this.
 FINITE = 1e20
-#: An LP is infeasible only if every point misses some scaled row by more than this.
+#: An LP is infeasible only if every point violates some scaled row by more than this.
 INFEASIBLE_BY = 1e-6
 
-# The status of a variable in a basis, numbered as HiGHS does.
-AT_LOWER, BASIC, AT_UPPER, AT_ZERO = 0, 1, 2, 3
+# The status of a variable in a basis, numbered as in HiGHS.
+AT_LOWER = 0  # Nonbasic at its lower bound.
+BASIC = 1  # In the basis.
+AT_UPPER = 2  # Nonbasic at its upper bound.
+AT_ZERO = 3  # Nonbasic and free, with the value zero.
+
 # How a run of pivots ends.
-OPTIMAL, INFEASIBLE, UNFINISHED, DOUBT, CUT_OFF = 0, 1, 2, 3, 4
-# A table of probes has, for each candidate, these rows of a down and an up entry. NaN is not known yet.
-GAINS, ENTROPIES, PROBE_WORK = range(3)
+OPTIMAL = 0  # The basis is primal and dual feasible.
+INFEASIBLE = 1  # A violated row has no entering variable.
+UNFINISHED = 2  # More pivots are needed.
+UNPROVEN = 3  # The kernel has no answer that it can prove, usually because of numerical trouble.
+CUT_OFF = 4  # The bound has reached the cutoff.
+
+# A table of probes (strong branching) is indexed by candidate, by one of these, and by child: 0 for down and
+# 1 for up. NaN marks what is not known yet.
+GAINS = 0  # The rise in the LP's bound, in the model's units.
+ENTROPIES = 1  # The entropy of the fractional parts of the child's solution, in bits.
+PROBE_WORK = 2  # The work of the probe, in about microseconds.
 
 
 class Program(Struct):
@@ -38,7 +51,8 @@ class Program(Struct):
     #: What a cost of 1 is worth in the model.
     unit: float
     integer: np.ndarray
-    faintest_cost: float
+    #: A reduced cost above this is not dismissed as noise, however large the other costs are.
+    significant_cost: float
 
 
 class Answer(Struct):

@@ -10,12 +10,12 @@ from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from treesearch.plugins import compiled_helper
 
-_INDEX_MASK = 2**22 - 1
-#: Numba would compile a helper again for each literal or narrower integer that it is passed.
+_INDEX_MASK = 2**22 - 1  # The low bits of a `ranked` key, which hold the index in place of the last digits.
+#: A cast for arguments. Numba would compile a helper again for each literal or narrower integer type.
 as_int = cast(Callable[[Any], int], np.int64)
-#: Likewise for each literal truth value.
-YES, NO = cast(bool, np.True_), cast(bool, np.False_)
-#: An unsigned index spares the check for a negative one.
+YES = cast(bool, np.True_)  # True as an argument. Numba would compile a helper again for a literal.
+NO = cast(bool, np.False_)  # False as an argument, for the same reason.
+#: A cast for indices. An unsigned index spares numba's check for a negative one.
 unsigned = cast(Callable[[Any], int], np.uint64)
 
 
@@ -60,7 +60,7 @@ def highest_bit(word: int) -> int:
 
 @compiled_helper
 def ranked(size: float, index: int) -> int:
-    """A key whose maximum is at the greatest size and, of sizes equal up to noise, the first."""
+    """An integer key that orders by `size`. Among sizes equal up to noise, the lowest index is greatest."""
     return (bits(size) | _INDEX_MASK) - index
 
 

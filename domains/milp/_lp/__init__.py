@@ -19,7 +19,7 @@ DENSE_SIZE_LIMIT = 40_000
 
 
 def make_backend(name: str, lp: ScaledLP, *, reuses_factors: bool = False) -> Backend:
-    """The back end that the `lp` setting names. `auto` must have been settled."""
+    """The back end that the `lp` setting names. The caller must have resolved `auto`."""
     if name.startswith("cvxpy"):
         from domains.milp._lp.cvxpy_backend import CvxpyBackend
 

@@ -15,8 +15,10 @@ from domains.milp._lp.scaling import ScaledLP
 from treesearch import InputError
 from treesearch.plugins import without_warnings
 
-# An interior-point solver ends this near to the bounds that it means.
+# A value this close to a bound, in the scaled LP, is moved onto it: interior-point solvers stop just short.
 _SNAP = 1e-9
+_MOST_PROBLEMS = 64  # The cache of cvxpy problems is emptied when it holds more than this many.
+_SOLVE_WORK = 5000.0  # A solve counts as this much work (about microseconds), plus 1 for each matrix entry.
 _SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11},
     "SCS": {"eps": 1e-10, "max_iters": 5000},
@@ -37,23 +39,23 @@ class CvxpyBackend(Backend):
         self._solver = solver
         self._highs = HighsBackend(lp)
         self._below, self._above = np.isfinite(lp.row_lower), np.isfinite(lp.row_upper)
-        #: By which bounds are finite, since a parameter cannot be infinite.
+        #: One problem for each pattern of finite bounds, since a cvxpy parameter cannot be infinite.
         self._problems: dict[bytes, tuple[Any, Any, list[Any], list[Any]]] = {}
         #: How many optimal answers were not proven, and went to HiGHS.
-        self.doubts = 0
+        self.fallbacks = 0
 
     def solve(
         self, lower: np.ndarray, upper: np.ndarray, parent: Parent | None = None, cutoff: float = math.inf
     ) -> Solved:
         solved = self._try(lower / self.lp.scale, upper / self.lp.scale) if self.lp.matrix.nnz else None
         solved = solved or self._highs.solve(lower, upper)
-        return solved._replace(basis=None, work=5000.0 + self.lp.matrix.nnz)
+        return solved._replace(basis=None, work=_SOLVE_WORK + self.lp.matrix.nnz)
 
     def _try(self, lower: np.ndarray, upper: np.ndarray) -> Solved | None:
         finite = [np.isfinite(lower), np.isfinite(upper)]
         key = finite[0].tobytes() + finite[1].tobytes()
         if key not in self._problems:
-            if len(self._problems) > 64:
+            if len(self._problems) > _MOST_PROBLEMS:
                 self._problems.clear()
             self._problems[key] = self._build(finite)
         problem, x, parameters, rows = self._problems[key]
@@ -71,7 +73,7 @@ class CvxpyBackend(Backend):
             if constraint.dual_value is not None:
                 duals[where] += sign * np.maximum(constraint.dual_value, 0)
         solved = self._proven(np.clip(x.value, lower, upper), duals, lower, upper)
-        self.doubts += solved is None
+        self.fallbacks += solved is None
         return solved
 
     def _build(self, finite: list[np.ndarray]) -> tuple[Any, Any, list[Any], list[Any]]:

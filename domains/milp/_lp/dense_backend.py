@@ -1,4 +1,4 @@
-"""LPs through the dense kernel, with HiGHS for whatever it doubts."""
+"""LPs through the dense kernel. HiGHS takes over whenever the kernel cannot prove its answer."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ from domains.milp._kernel.program import (
     AT_LOWER,
     BASIC,
     CUT_OFF,
-    DOUBT,
     FAR,
     INFEASIBLE,
     OPTIMAL,
     UNFINISHED,
+    UNPROVEN,
     new_answer,
 )
 from domains.milp._lp.interface import Parent, Solved, blank_probes, check_time
@@ -28,14 +28,13 @@ from domains.milp._lp.kernel_backend import KernelBackend
 from domains.milp._lp.scaling import ScaledLP
 from treesearch.plugins import cached_attribute, specialized
 
-# Closes open bounds while a first dual feasible basis is sought.
+# This replaces infinite bounds, in the scaled LP, while a first dual feasible basis is sought.
 _ARTIFICIAL_BOUND = 1e5
-_NO_LIMIT = 2**31
-# A shorter LP is finished whatever the time, so that even a hurried root has a bound.
+_NO_LIMIT = 2**31  # A number of pivots that stands for no limit.
+# The clock is read only after this much work (about 20 ms), so that a small root has a bound under any limit.
 _UNWATCHED_WORK = 20_000.0
-# From this many columns on, all but a share of them are sifted out.
-_SIFTING_FROM = 1000
-_ACTIVE_SHARE = 1 / 8
+_SIFTING_FROM = 1000  # Sifting is used on LPs with at least this many columns.
+_ACTIVE_SHARE = 1 / 8  # Sifting keeps at least this share of the columns in the tableau.
 
 
 class DenseBackend(KernelBackend):
@@ -49,7 +48,7 @@ class DenseBackend(KernelBackend):
         self._iterate = arrays.new_iterate(self._memory, rows, columns)
         self.answer = new_answer(self._memory, rows, columns)
         self._slack_basis = np.repeat(np.array([AT_LOWER, BASIC], np.int8), [columns, rows])
-        # Ends cycling and stalling, which HiGHS then overcomes by perturbing.
+        # The most factorisations in one solve. An LP that cycles or stalls then goes to HiGHS.
         self._max_rounds = 6 + 3 * min(rows, columns) // MAX_PIVOTS
         self._quota = math.ceil(_ACTIVE_SHARE * columns) if columns >= _SIFTING_FROM else columns
         self.simplex = arrays.DenseSimplex(
@@ -59,24 +58,24 @@ class DenseBackend(KernelBackend):
             answer=self.answer,
             quota=self._quota,
         )
-        #: The bounds and the basis of the vertex, which its owner must leave unchanged.
+        #: The bounds and the basis of the vertex. The caller must not change these arrays.
         self.node: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
     @cached_attribute
     def _spare(self) -> arrays.Vertex:
-        """The parent stays factorised while a long solve refactorises here."""
+        """A second vertex for long solves to refactorise in, so that the parent's factors are kept."""
         rows, columns = self.lp.matrix.shape
         return arrays.new_vertex(self._memory, rows, columns, self.lp.matrix.nnz)
 
     def factorize(self, lower: np.ndarray, upper: np.ndarray, basis: np.ndarray) -> float:
-        """The work is counted with each solve."""
+        """This reports no work, because each solve counts the work of factorising."""
         self.focused, self.node = None, (lower, upper, basis)
         return 0.0 if factorize(self.program, self._vertex, lower, upper, basis, self._quota) else -1.0
 
     def solve(
         self, lower: np.ndarray, upper: np.ndarray, parent: Parent | None = None, cutoff: float = math.inf
     ) -> Solved:
-        status, work = DOUBT, 0.0
+        status, work = UNPROVEN, 0.0
         if parent is None:
             status, work = self._solve_root(lower, upper)
         elif self.focus(parent):
@@ -84,21 +83,22 @@ class DenseBackend(KernelBackend):
             status, work = reoptimize(
                 self.program, self._vertex, self._iterate, self.answer, lower, upper, limit
             )
-            if status in (UNFINISHED, DOUBT):
-                return self.go_on(status == DOUBT, lower, upper, parent, cutoff, work)
+            if status in (UNFINISHED, UNPROVEN):
+                return self.go_on(status == UNPROVEN, lower, upper, parent, cutoff, work)
         return self._solved(status, work, lower, upper, parent)
 
     def go_on(
         self,
-        in_doubt: bool,
+        is_unproven: bool,
         lower: np.ndarray,
         upper: np.ndarray,
         parent: Parent,
         cutoff: float,
         work: float = 0.0,
     ) -> Solved:
-        """Finish an LP that a run of pivots from the vertex has left unfinished, or in doubt."""
-        status, more = DOUBT if in_doubt else UNFINISHED, 0.0
+        """Finish an LP that a run of pivots from the vertex has left unfinished or unproven."""
+        status = UNPROVEN if is_unproven else UNFINISHED
+        more = 0.0
         if _can_go_on(status, self._vertex):
             status, more = self._solve_from(self.answer.basis, lower, upper, min(cutoff / self.lp.unit, FAR))
         return self._solved(status, work + more, lower, upper, parent)
@@ -140,8 +140,8 @@ class DenseBackend(KernelBackend):
         # Some probe may have needed a sifted column.
         if not vertex.counts.sifted or self.node is None:
             return False
-        is_whole = factorize(program, self._spare, *self.node, len(program.cost))
-        return is_whole and self._probe(program, self._spare, *asked)
+        is_factorized = factorize(program, self._spare, *self.node, len(program.cost))
+        return is_factorized and self._probe(program, self._spare, *asked)
 
     @cached_attribute
     def _probe(self) -> Callable[..., bool]:
@@ -150,14 +150,14 @@ class DenseBackend(KernelBackend):
 
     def _solve_root(self, lower: np.ndarray, upper: np.ndarray) -> tuple[int, float]:
         cost, reach = self.lp.cost, _ARTIFICIAL_BOUND * self.lp.scale
-        open_below, open_above = (cost > 0) & np.isinf(lower), (cost < 0) & np.isinf(upper)
-        if not (open_below.any() or open_above.any()):
+        unbounded_below, unbounded_above = (cost > 0) & np.isinf(lower), (cost < 0) & np.isinf(upper)
+        if not (unbounded_below.any() or unbounded_above.any()):
             return self._solve_from(self._slack_basis, lower, upper, FAR)
-        boxed_lower = np.where(open_below, np.minimum(upper, 0) - reach, lower)
-        boxed_upper = np.where(open_above, np.maximum(lower, 0) + reach, upper)
+        boxed_lower = np.where(unbounded_below, np.minimum(upper, 0) - reach, lower)
+        boxed_upper = np.where(unbounded_above, np.maximum(lower, 0) + reach, upper)
         status, work = self._solve_from(self._slack_basis, boxed_lower, boxed_upper, FAR)
-        if status == INFEASIBLE:  # Perhaps only within the box.
-            return DOUBT, work
+        if status == INFEASIBLE:  # The artificial bounds may be the cause.
+            return UNPROVEN, work
         status, more = self._solve_from(self.answer.basis, lower, upper, FAR)
         return status, work + more
 
@@ -177,11 +177,11 @@ class DenseBackend(KernelBackend):
                 return status, work
             if work > _UNWATCHED_WORK:
                 check_time()
-            if status == DOUBT:
+            if status == UNPROVEN:
                 quota = min(2 * quota, len(lower))
-        return DOUBT, work
+        return UNPROVEN, work
 
 
 def _can_go_on(status: int, vertex: arrays.Vertex) -> bool:
     """A proof may have failed only because a sifted column has to move."""
-    return status == UNFINISHED or (status == DOUBT and bool(vertex.counts.sifted))
+    return status == UNFINISHED or (status == UNPROVEN and bool(vertex.counts.sifted))

@@ -11,9 +11,9 @@ from treesearch.plugins import seconds_left
 
 @attrs.define
 class Effort:
-    #: In about microseconds, but counted: budgets in it are the same on every machine.
+    #: One unit takes about a microsecond. Work is counted, not timed, so budgets hold on every machine.
     work: float = 0.0
-    #: The work from which on it counts as out of time.
+    #: Once the work reaches this, `is_out_of_time` is true.
     limit: float = math.inf
     #: Whether the time limit has cut any step short.
     hurried: bool = False

@@ -20,8 +20,8 @@ from domains.milp._model.milp import changed
 from treesearch import TreeSearchError
 
 _BASIS_STATUSES = [highspy.HighsBasisStatus(code) for code in range(4)]
-_FAR_OFF = 1e7
-# HiGHS's objective counts as a bound while it is this close to the proven one.
+_FAR_OFF = 1e7  # A bound beyond this size costs the dual simplex too many digits to start from.
+# HiGHS's objective is used as the bound up to this much above the proven one, in the scaled LP's units.
 _OBJECTIVE_NOISE = 1e-7
 _OPTIONS = {
     "output_flag": False,
@@ -41,6 +41,7 @@ _RETRIES: tuple[dict[str, Any], ...] = (
     {"simplex_strategy": 4, "simplex_scale_strategy": 2},
     {"presolve": "on"},
 )
+# Tried in turn on the unscaled LP if all retries fail. Strategy 4 is primal; scale strategy 2 equilibrates.
 _LAST_TRIES: tuple[dict[str, Any], ...] = (
     {"simplex_scale_strategy": 2},
     {"simplex_scale_strategy": 2, "simplex_strategy": 4},
@@ -75,7 +76,7 @@ class HighsBackend(Backend):
         return self._solve_afresh(lower, upper)
 
     def solve_by_interior_point(self, lower: np.ndarray, upper: np.ndarray) -> Solved | None:
-        """With a crossover to a basis; None if that proves nothing."""
+        """Solve by interior point and crossover. Return None if the answer cannot be proven."""
         return self._read(self._run_afresh({"solver": "ipm"}, lower, upper), lower, upper)
 
     def _solve_afresh(self, lower: np.ndarray, upper: np.ndarray) -> Solved:
@@ -87,11 +88,11 @@ class HighsBackend(Backend):
             if solved := self._read(highs, lower, upper):
                 return solved
             seems_infeasible |= highs.getModelStatus() == Status.kInfeasible
-        # Nothing is proven. If the rows miss by a hair, allow what incumbents are allowed.
+        # Nothing is proven. The LP may be barely infeasible, so widen its rows by half of their tolerance.
         widening = row_tolerances(self.lp.model) / 2 if seems_infeasible else 0.0
         plain = HighsBackend(self.lp.unscaled(widening))
-        # The dual simplex starts at far-off bounds and loses digits there; the proof is against the real
-        # ones.
+        # The dual simplex loses digits when it starts at far bounds, so it runs without them. The proof still
+        # uses the true bounds.
         opened = np.where(lower < -_FAR_OFF, -np.inf, lower), np.where(upper > _FAR_OFF, np.inf, upper)
         if solved := plain._read(plain._run_afresh({}, *opened), lower, upper):
             return solved
@@ -104,13 +105,13 @@ class HighsBackend(Backend):
     def _solve_by_refinement(self, lower: np.ndarray, upper: np.ndarray) -> Solved:
         lp = self.lp
         model = changed(lp.model, lower=lower, upper=upper, integer=np.zeros_like(lp.integer))
-        # A weak bound only costs nodes.
+        # A wide gap is accepted, because a weak bound only costs nodes.
         checked = solve_checked(model, lp.cost / lp.scale * lp.unit, widest_gap=1.0)
         solved = Solved(checked.bound, checked.x, work=lp_work(model, checked.iterations))
         if checked.basis is None or not checked.basis.valid:
             return solved
         codes = np.array([int(status) for status in checked.basis.col_status + checked.basis.row_status])
-        # HiGHS has a fifth status, for a nonbasic variable of which it knows no more.
+        # HiGHS has a fifth status, for a nonbasic variable whose bound is not specified.
         return solved._replace(basis=np.where(codes > AT_ZERO, AT_LOWER, codes).astype(np.int8))
 
     def _run_afresh(self, options: dict[str, Any], lower: np.ndarray, upper: np.ndarray) -> Any:
@@ -197,7 +198,7 @@ class HighsBackend(Backend):
         if status == Status.kInfeasible:
             holds = proves_infeasible(lp, np.asarray(highs.getDualRay()[2]), *box)
             return Solved(math.inf, work=work) if holds else None
-        # The search settles "or infeasible" by solving again without costs.
+        # The search tells unbounded from infeasible later, by solving again without costs.
         if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
             could_be = np.isinf(np.where(lp.cost > 0, lower, upper)[lp.cost != 0]).any()
             holds = could_be and (proves_unbounded(lp, np.asarray(highs.getPrimalRay()[2]), *box))

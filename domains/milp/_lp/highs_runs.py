@@ -16,14 +16,13 @@ from treesearch import TreeSearchError
 from treesearch.plugins import TimeIsUp, seconds_left
 
 Status = highspy.HighsModelStatus
-# The simplex is taken to be cycling after the first number of iterations plus the second for each variable.
-_BASE_ITERATIONS = 2000
-_ITERATIONS_PER_VARIABLE = 20
+_BASE_ITERATIONS = 2000  # The simplex is taken to be cycling after this many iterations,
+_ITERATIONS_PER_VARIABLE = 20  # plus this many for each row and column.
 # Any LP may take this many seconds, so that a small model has a bound even if its time is up.
 _GRACE_SECONDS = 0.05
 # On a model with this many entries, HiGHS's presolve can go for long without calling back.
 _LONG_PRESOLVE_ENTRIES = 100_000
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.02  # How often the clock is read while HiGHS runs in another thread.
 
 
 def loaded_highs(model: MILP, options: Mapping[str, Any] | None = None) -> Any:

@@ -15,13 +15,13 @@ import numpy as np
 from domains.milp._kernel.program import GAINS
 from treesearch.plugins import TimeIsUp, seconds_left
 
-INTEGRALITY_TOLERANCE = 1e-6
+INTEGRALITY_TOLERANCE = 1e-6  # A value within this distance of an integer counts as integral.
 
 
 class Solved(NamedTuple):
     #: Infinite if infeasible, minus infinite if unbounded.
     bound: float
-    #: None unless it was solved to optimality; then `bound` has reached the cutoff, or is infinite.
+    #: The optimal solution. If it is None, `bound` has reached the cutoff or is infinite.
     x: np.ndarray | None = None
     basis: np.ndarray | None = None
     reduced: np.ndarray | None = None

@@ -35,20 +35,20 @@ class KernelBackend(Backend):
             inverse_scale=1 / lp.scale,
             unit=float(lp.unit),
             integer=np.ascontiguousarray(lp.integer),
-            faintest_cost=lp.faintest_cost,
+            significant_cost=lp.significant_cost,
         )
-        #: What the basis was last factorised for, and the work of that. Whoever factorises it sets these.
+        #: The node whose basis is factorised, and the work that took. Whoever factorises sets both.
         self.focused: object = None
         self.factor_work = -1.0
         #: How many LPs went to HiGHS.
-        self.doubts = 0
+        self.fallbacks = 0
 
     @abstractmethod
     def factorize(self, lower: np.ndarray, upper: np.ndarray, basis: np.ndarray) -> float:
-        """Stand at a basis; return the work, or a negative number if it is unusable."""
+        """Factorise a basis. Return the work, or a negative number if the basis is unusable."""
 
     def rewind(self) -> None:
-        """Stand at the basis that was factorised last, as `factorization` needs it."""
+        """Go back to the basis that was factorised last. The functions of `factorization` need that."""
 
     @abstractmethod
     def probe_here(
@@ -80,7 +80,7 @@ class KernelBackend(Backend):
         with_entropy: bool,
     ) -> np.ndarray:
         if not self.focus(parent):
-            self.doubts += 1
+            self.fallbacks += 1
             return self._highs.probe(parent, columns, values, iterations, with_entropy)
         probes, places = blank_probes(len(columns)), np.arange(len(columns))
         asked = np.array(columns, np.uint32), np.array(values), places, iterations, with_entropy
@@ -89,8 +89,8 @@ class KernelBackend(Backend):
         return probes
 
     def ask_highs(self, lower: np.ndarray, upper: np.ndarray, parent: Parent | None, work: float) -> Solved:
-        """For an LP that has taken `work` in vain."""
-        self.doubts += 1
+        """Hand an LP to HiGHS. `work` is what the kernel has already spent on it."""
+        self.fallbacks += 1
         solved = self._highs.solve(lower, upper, parent)
         return solved._replace(work=solved.work + work)
 

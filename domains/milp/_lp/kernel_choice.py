@@ -5,18 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from domains.milp._kernel.dense.arrays import MAX_BLOCK
+from domains.milp._kernel.program import BASIC
 from domains.milp._lp import DENSE_SIZE_LIMIT, basic_columns
 from domains.milp._lp.root_lp import RootLP, Solver
 from domains.milp._model.milp import MILP
 from domains.milp._model.origin import LARGE
 from domains.milp._settings import Settings
 
-# The dense kernel is faster up to so many basic columns, and is tried first on so many rows or columns.
-_SMALL_BLOCK, _SMALL_SIDE = 400, 500
-# With up to so many basic columns, it stays if the LP has no more, or if they have this many entries
-# each in tight rows.
-_DENSE_BLOCK, _DENSE_ENTRIES = 600, 6.0
-_SMALL_SIZE = 5000
+_SMALL_BLOCK = 400  # The dense kernel is the faster one up to this many basic columns.
+_SMALL_SIDE = 500  # The dense kernel is tried first if the LP has at most this many rows, or columns,
+_SMALL_SIZE = 5000  # and at most this many rows and columns together.
+# The dense kernel is also chosen if the LP has at most this many columns, or if its basis has at most this
+# many and is dense.
+_DENSE_BLOCK = 600
+_DENSE_ENTRIES = 6.0  # A basis is dense if its columns average this many entries in the tight rows.
 
 
 def goes_to_highs(model: MILP, settings: Settings) -> bool:
@@ -46,7 +48,11 @@ def stays_dense(model: MILP, settings: Settings) -> bool:
 
 
 def on_best_kernel(lp: RootLP, settings: Settings, *, only_if_full: bool = False) -> RootLP:
-    """The same LP, on the kernel that suits its basis; or, while that may change, on one that holds it."""
+    """The same LP, on the kernel that suits its basis.
+
+    `only_if_full` is for an LP that is still gaining rows. It then stays on the sparse kernel, and leaves the
+    dense one only if the basis has grown too large.
+    """
     basis, x, width = lp.solved.basis, lp.solved.x, len(lp.cost)
     if settings.lp != "auto" or basis is None or x is None or not lp.needs_branching():
         return lp
@@ -55,7 +61,7 @@ def on_best_kernel(lp: RootLP, settings: Settings, *, only_if_full: bool = False
     if settings.presolve and not (only_if_full and (lp.solver.name == "sparse" or block <= _SMALL_BLOCK)):
         is_dense = block <= _SMALL_BLOCK or width <= _DENSE_BLOCK
         is_dense = is_dense or (block <= _DENSE_BLOCK and _entries(lp, basis) >= _DENSE_ENTRIES * block)
-        # The dense kernel's tolerances are too fine for large values, unless a frame has moved them.
+        # The dense kernel's tolerances are too fine for large values, unless the origin has been shifted.
         fits = sum(lp.model.matrix.shape) <= DENSE_SIZE_LIMIT / 2 and np.abs(x).max() <= LARGE
         is_dense &= lp.solver.name == "kernel" or bool(fits)
     name = "kernel" if is_dense else "sparse"
@@ -63,7 +69,7 @@ def on_best_kernel(lp: RootLP, settings: Settings, *, only_if_full: bool = False
 
 
 def _entries(lp: RootLP, basis: np.ndarray) -> int:
-    """Of the basic columns in the tight rows."""
-    rows, is_basic = lp.model.matrix, basis == 1
+    """The number of entries that the basic columns have in the tight rows."""
+    rows, is_basic = lp.model.matrix, basis == BASIC
     is_tight = np.repeat(~is_basic[rows.shape[1] :], np.diff(rows.indptr))
     return int(np.count_nonzero(is_tight & is_basic[rows.indices]))

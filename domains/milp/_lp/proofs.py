@@ -10,8 +10,14 @@ from domains.milp._kernel.program import INFEASIBLE_BY
 from domains.milp._lp.scaling import ScaledLP
 from domains.milp._model.feasibility import ROUNDING
 
-# A ray may run into a row by this share of the row's terms. Any more, and the row does stop it, far out.
+# A ray may violate a row by this share of the row's terms. With more, the row does block it eventually.
 _RAY_NOISE = 1e-13
+_GAP_SHARE = 1e-10  # The objective and the bound may differ by this share of the objective's terms,
+_GAP = 1e-7  # plus this much in the scaled LP's units.
+_ROW_TOLERANCE = 1e-8  # The violation allowed in a scaled row. It is relative for activities above 1.
+_LEAST_DESCENT = 1e-9  # Along a ray, the cost must fall by this share of its terms, to rule out rounding.
+# Against an infinite bound, a reduced cost up to this share of the largest dual plus its cost counts as zero.
+_CANCELLED = 1e-10
 
 
 def proven_bound(
@@ -20,9 +26,10 @@ def proven_bound(
     """The bound that row duals give, if `x` is feasible and reaches it."""
     activity = lp.matrix @ x
     excess = np.maximum(lp.row_lower - activity, activity - lp.row_upper)
-    bound, terms = lagrangian(lp, lp.cost, duals, lower, upper)[0], lp.cost * x
-    reached = abs(terms.sum() - bound) <= 1e-10 * np.abs(terms).sum() + 1e-7
-    return bound if reached and np.all(excess <= 1e-8 * (1 + np.abs(activity))) else None
+    bound = lagrangian(lp, lp.cost, duals, lower, upper)[0]
+    terms = lp.cost * x
+    reached = abs(terms.sum() - bound) <= _GAP_SHARE * np.abs(terms).sum() + _GAP
+    return bound if reached and np.all(excess <= _ROW_TOLERANCE * (1 + np.abs(activity))) else None
 
 
 def proves_infeasible(lp: ScaledLP, ray: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bool:
@@ -36,7 +43,7 @@ def proves_unbounded(lp: ScaledLP, ray: np.ndarray, lower: np.ndarray, upper: np
     drift = lp.matrix @ ray
     blocked = np.isfinite(np.where(drift > 0, lp.row_upper, lp.row_lower))
     stays = np.all(np.abs(drift[blocked]) <= _RAY_NOISE * (abs(lp.matrix) @ np.abs(ray))[blocked])
-    return bool(stays and np.sum(lp.cost * ray) < -1e-9 * np.sum(np.abs(lp.cost * ray)))
+    return bool(stays and np.sum(lp.cost * ray) < -_LEAST_DESCENT * np.sum(np.abs(lp.cost * ray)))
 
 
 def lagrangian(
@@ -47,13 +54,15 @@ def lagrangian(
     usable = np.isfinite(row_sides)
     reduced = cost - np.where(usable, duals, 0.0) @ lp.matrix
     sides = np.where(reduced > 0, lower, upper)
-    noise = 1e-10 * (np.abs(duals).max(initial=0) + np.abs(cost))
-    is_open = np.isinf(sides)
-    is_real = is_open & (np.abs(reduced) > np.minimum(noise, lp.faintest_cost if cost.any() else math.inf))
-    if is_real.any():
-        # Duals as large as a penalty cannot hold the last digits of a small cost.
+    noise = _CANCELLED * (np.abs(duals).max(initial=0) + np.abs(cost))
+    is_infinite = np.isinf(sides)
+    is_significant = is_infinite & (
+        np.abs(reduced) > np.minimum(noise, lp.significant_cost if cost.any() else math.inf)
+    )
+    if is_significant.any():
+        # With duals as large as a penalty, rounding alone can leave a reduced cost the size of a small cost.
         rounding = 8 * ROUNDING * (np.abs(np.where(usable, duals, 0.0)) @ abs(lp.matrix) + np.abs(cost))
-        if np.any(is_real & (np.abs(reduced) > rounding)):
+        if np.any(is_significant & (np.abs(reduced) > rounding)):
             return -math.inf, 0.0
-    terms = np.append(reduced[~is_open] * sides[~is_open], duals[usable] * row_sides[usable])
+    terms = np.append(reduced[~is_infinite] * sides[~is_infinite], duals[usable] * row_sides[usable])
     return float(terms.sum()), float(np.abs(terms).sum())

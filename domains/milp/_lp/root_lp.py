@@ -9,16 +9,17 @@ import numpy as np
 
 from domains.milp._lp import kernel_for, make_backend
 from domains.milp._lp.effort import Effort
-from domains.milp._lp.frames import solve_root
 from domains.milp._lp.interface import Backend, Parent, Solved, fractional
 from domains.milp._lp.kernel_backend import KernelBackend
+from domains.milp._lp.origin_shift import solve_root
 from domains.milp._lp.scaling import scaled_lp
 from domains.milp._lp.sparse_backend import SparseBackend
 from domains.milp._model.milp import MILP
 from treesearch.plugins import cached_attribute
 
-# Python's share of setting up a back end, and of a call to it.
-_SETUP_WORK, _SETUP_WORK_PER_ENTRY, _CALL_WORK = 750.0, 0.06, 15.0
+_SETUP_WORK = 750.0  # Setting up a back end in Python counts as this much work (about microseconds),
+_SETUP_WORK_PER_ENTRY = 0.06  # plus this much for each matrix entry.
+_CALL_WORK = 15.0  # The Python overhead of each solve, in the same unit.
 
 
 class Solver(NamedTuple):
@@ -36,9 +37,9 @@ class RootLP:
     ) -> None:
         """`basis` may be any guess if the solver is the sparse kernel."""
         self.model, self.cost, self.effort, self.solver = model, cost, effort, solver
-        #: How many of its rows come before the cuts that it could do without.
+        #: The number of rows that belong to the model. The rows after them are cuts, which may be dropped.
         self.own_rows = len(model.row_lower)
-        self._frame, self.backend, solved = solve_root(
+        self._shift, self.backend, solved = solve_root(
             model, cost, self._make_backend, basis, solver.name == "sparse"
         )
         self.solved = self._charged(solved)
@@ -58,7 +59,7 @@ class RootLP:
         vars(twin).pop("as_parent", None)
         twin.own_rows = len(model.row_lower) if kept is None and model is not self.model else self.own_rows
         twin.model, twin.solver = model, solver or self.solver
-        twin.backend = self._frame.backend(model, self.cost, twin._make_backend)
+        twin.backend = self._shift.backend(model, self.cost, twin._make_backend)
         if (
             kept is not None
             and isinstance(twin.backend, SparseBackend)
@@ -74,7 +75,7 @@ class RootLP:
         return Parent(self.model.lower, self.model.upper, self.solved.basis, self.solved.bound)
 
     def factorized(self) -> KernelBackend | None:
-        """A kernel that stands at the optimal basis, if there is one."""
+        """A kernel with the optimal basis factorised, or None if there is no usable basis."""
         if self.solved.basis is None:
             return None
         kernel = self.backend

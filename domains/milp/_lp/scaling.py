@@ -8,9 +8,14 @@ import scipy.sparse
 
 from domains.milp._model.milp import MILP
 
-# Dual tolerances are absolute, so costs this large make them fine in relative terms.
+# The geometric mean of the costs is scaled to this. Dual tolerances are absolute, so large costs make them
+# tight in relative terms.
 _TYPICAL_COST = 2.0**10
-_LARGEST_COST = 2.0**30
+_LARGEST_COST = 2.0**30  # The largest cost is scaled to about this at most, even if the mean ends up lower.
+_COLUMN_SCALING_BITS = 10  # Columns are scaled only if the entries' sizes span more than this many bits.
+_SCALING_PASSES = 4  # Passes of geometric scaling over rows and columns.
+# An integer column is scaled by at most 2 to this power, so that a step of 1 stays well above the tolerance.
+_INTEGER_SCALING_BITS = 6
 
 
 @attrs.frozen(eq=False)
@@ -29,8 +34,8 @@ class ScaledLP:
     model: MILP
 
     @property
-    def faintest_cost(self) -> float:
-        """A reduced cost above this may be real, however large the other costs are."""
+    def significant_cost(self) -> float:
+        """A reduced cost above this is not dismissed as noise, however large the other costs are."""
         return 1e-3 * float(np.abs(self.cost[self.cost != 0]).min(initial=1e30))
 
     def unscaled(self, widening: np.ndarray | float) -> ScaledLP:
@@ -82,17 +87,16 @@ def _scales(model: MILP, cost: np.ndarray, row_of: np.ndarray) -> tuple[np.ndarr
     matrix = model.matrix
     rows, columns = matrix.shape
     logs, column_shift = np.log2(np.abs(matrix.data)), np.zeros(columns)
-    if np.ptp(logs) > 10:
+    if np.ptp(logs) > _COLUMN_SCALING_BITS:
         # The costs join in as one more row, or scaling could push some below the dual tolerance.
         priced = np.flatnonzero(cost)
         all_logs = np.append(logs, np.log2(np.abs(cost[priced])))
         in_row, in_column = np.append(row_of, np.full(len(priced), rows)), np.append(matrix.indices, priced)
-        for _ in range(4):
+        for _ in range(_SCALING_PASSES):
             shift = -_midrange(all_logs + column_shift[in_column], in_row, rows + 1)
             column_shift = -_midrange(all_logs + shift[in_row], in_column, columns)
         column_shift = np.round(column_shift - np.median(column_shift))
-        # Stretched further, a step of one would drown in the primal tolerance.
-        column_shift[model.integer] = np.minimum(column_shift[model.integer], 6)
+        column_shift[model.integer] = np.minimum(column_shift[model.integer], _INTEGER_SCALING_BITS)
     row_shift = -np.round(_midrange(logs + column_shift[matrix.indices], row_of, rows))
     return 2.0**row_shift, 2.0**column_shift
 

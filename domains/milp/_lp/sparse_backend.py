@@ -1,4 +1,4 @@
-"""LPs through the sparse kernel, with HiGHS for whatever it doubts."""
+"""LPs through the sparse kernel. HiGHS takes over whenever the kernel cannot prove its answer."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from domains.milp._kernel.program import (
     AT_LOWER,
     BASIC,
     CUT_OFF,
-    DOUBT,
     FAR,
     GAINS,
     INFEASIBLE,
     UNFINISHED,
+    UNPROVEN,
 )
 from domains.milp._kernel.sparse import entry
 from domains.milp._kernel.sparse.arrays import FIXED, WORK_PER_STEP, SparseSimplex, new_simplex
@@ -27,9 +27,9 @@ from treesearch.plugins import specialized
 
 # The clock is read after so many steps, which take some milliseconds.
 _SLICE_STEPS = 10_000_000
-# Beyond these pivots, and these for each variable, an LP is taken to be stalling.
-_PIVOTS, _PIVOTS_PER_VARIABLE = 2000, 5
-_CALL_WORK = 2.0
+_PIVOTS = 2000  # An LP is taken to be stalling after this many pivots,
+_PIVOTS_PER_VARIABLE = 5  # plus this many for each row and column.
+_CALL_WORK = 2.0  # The overhead of a call to the kernel, in units of work (about microseconds).
 
 
 class SparseBackend(KernelBackend):
@@ -41,7 +41,8 @@ class SparseBackend(KernelBackend):
         super().__init__(lp)
         self._memory = Memory()
         self.simplex = new_simplex(self._memory, self.program)
-        self.answer, self._reuses_factors = self.simplex.answer, reuses_factors
+        self.answer = self.simplex.answer
+        self._reuses_factors = reuses_factors
         self._effort, self._counts = self.simplex.factor.counts, self.simplex.counts
         self._advance = specialized(entry.advance, self.simplex, 0, 0.0, 0, 0)
         self._most_pivots = _PIVOTS + _PIVOTS_PER_VARIABLE * sum(lp.matrix.shape)
@@ -50,11 +51,11 @@ class SparseBackend(KernelBackend):
     def factorize(self, lower: np.ndarray, upper: np.ndarray, basis: np.ndarray) -> float:
         self.focused, self._effort.steps = None, 0
         entry.load(self.simplex, lower, upper, basis, self._reuses_factors)
-        self._is_at_checkpoint = self._advance(self.simplex, entry.CHECKPOINT, 0.0, 0, 0) != DOUBT
+        self._is_at_checkpoint = self._advance(self.simplex, entry.CHECKPOINT, 0.0, 0, 0) != UNPROVEN
         return self.take_work() if self._is_at_checkpoint else -1.0
 
     def inherit_weights(self, earlier: SparseBackend, kept: np.ndarray) -> None:
-        """From an LP of whose rows the `kept` ones are this one's first."""
+        """Copy steepest-edge weights and statuses from an LP whose `kept` rows are this one's first rows."""
         variables = np.flatnonzero(np.append(np.ones(len(self.integer), bool), kept))
         for name in ("weight", "status"):
             getattr(self.simplex.state, name)[: len(variables)] = getattr(earlier.simplex.state, name)[
@@ -62,21 +63,22 @@ class SparseBackend(KernelBackend):
             ]
 
     def rewind(self) -> None:
-        """Stand at the basis factorised last. What that takes is not counted: it depends on order."""
+        """Go back to the basis factorised last. This work is not counted, as it depends on earlier solves."""
         if not self._is_at_checkpoint:
             self._advance(self.simplex, entry.REWIND, 0.0, 0, 0)
             self._is_at_checkpoint, self._effort.steps = True, 0
 
     def solve_here(self, lower: np.ndarray, upper: np.ndarray, cutoff: float) -> Solved | None:
-        """From the basis that was factorised last; None if in doubt. The arrays are the kernel's own."""
+        """Solve from the basis factorised last; None if unproven. The result shares the kernel's arrays."""
         self.rewind()
-        self._is_at_checkpoint, generation = False, self._effort.generation
+        self._is_at_checkpoint = False
+        generation = self._effort.generation
         entry.restrict(self.simplex, lower, upper)
         while (status := self._pivot_on(cutoff)) == UNFINISHED:
             check_time()
         self._effort.steps += self._effort.own_steps * (generation != self._effort.generation)
         bound, answer = self._counts.bound * self.lp.unit, self.answer
-        if status == DOUBT:
+        if status == UNPROVEN:
             return None
         if status in (INFEASIBLE, CUT_OFF):
             return Solved(bound if status == CUT_OFF else math.inf, work=self.take_work())
@@ -114,10 +116,10 @@ class SparseBackend(KernelBackend):
         return Parent(lower, upper, basis, -math.inf)
 
     def _pivot_on(self, cutoff: float) -> int:
-        """For one slice of steps."""
+        """Pivot for one slice of steps, and return the status."""
         limit = min(cutoff / self.lp.unit, FAR)
         status = self._advance(self.simplex, entry.SOLVE, limit, self._most_pivots, _SLICE_STEPS)
-        return DOUBT if status == UNFINISHED and self._counts.pivots >= self._most_pivots else status
+        return UNPROVEN if status == UNFINISHED and self._counts.pivots >= self._most_pivots else status
 
     def probe_here(
         self,
@@ -143,7 +145,8 @@ class SparseBackend(KernelBackend):
                 self._is_at_checkpoint = False
                 entry.restrict_basic(simplex, column, side, float(math.floor(value) + side))
                 status = self._advance(simplex, entry.PROBE, FAR, iterations, 1 << 60)
-                gain, spread = (counts.objective - counts.saved_objective) * self.lp.unit, math.nan
+                gain = (counts.objective - counts.saved_objective) * self.lp.unit
+                spread = math.nan
                 if with_entropy:
                     spread = (
                         0.0 if status == INFEASIBLE else entropy(self.read_x(self.answer.x)[self.integer])
@@ -156,6 +159,6 @@ class SparseBackend(KernelBackend):
         return x
 
     def take_work(self) -> float:
-        """What has been done since this was last asked."""
+        """Return the work done since the last call, and reset the count."""
         steps, self._effort.steps = self._effort.steps, 0
         return _CALL_WORK + WORK_PER_STEP * steps

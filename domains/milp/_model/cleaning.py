@@ -1,4 +1,4 @@
-"""Ridding a model of what is only the rounding of its data."""
+"""Removing from a model the tiny entries and crossed bounds that come from rounding its data."""
 
 from __future__ import annotations
 
@@ -8,9 +8,12 @@ from domains.milp._model.feasibility import ROUNDING, ROW_TOLERANCE
 from domains.milp._model.milp import MILP, NEGLIGIBLE, changed
 from domains.milp._model.sparse import largest_by_row
 
+_EMPTY_ROW_TOLERANCE = 1e-9  # The side of an empty row counts as zero up to this absolute size.
+_CROSSING_TOLERANCE = 1e-12  # Bounds that cross by this much, plus their rounding error, count as equal.
+
 
 def without_noise(model: MILP) -> MILP:
-    """The model with whole bounds on its integers, and without what is only the rounding of its data."""
+    """The model with integral bounds on its integers, and with the rounding noise of its data removed."""
     lower = np.where(model.integer, np.ceil(model.lower - ROW_TOLERANCE), model.lower) + 0.0
     upper = np.where(model.integer, np.floor(model.upper + ROW_TOLERANCE), model.upper)
     matrix = model.matrix
@@ -20,7 +23,8 @@ def without_noise(model: MILP) -> MILP:
         matrix.eliminate_zeros()
     empty = np.diff(matrix.indptr) == 0
     row_lower, row_upper = (
-        np.where(empty & (np.abs(side) <= 1e-9), 0.0, side) for side in (model.row_lower, model.row_upper)
+        np.where(empty & (np.abs(side) <= _EMPTY_ROW_TOLERANCE), 0.0, side)
+        for side in (model.row_lower, model.row_upper)
     )
     return changed(
         model,
@@ -36,4 +40,6 @@ def _uncrossed(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     crossed = lower > upper
     if not crossed.any():
         return lower
-    return np.where(crossed & np.isclose(lower, upper, rtol=4 * ROUNDING, atol=1e-12), upper, lower)
+    return np.where(
+        crossed & np.isclose(lower, upper, rtol=4 * ROUNDING, atol=_CROSSING_TOLERANCE), upper, lower
+    )

@@ -7,15 +7,15 @@ from fractions import Fraction
 
 import numpy as np
 
-_LARGEST_DENOMINATOR = 10**6
+_LARGEST_DENOMINATOR = 10**6  # A ratio that needs a larger denominator does not count as a simple fraction.
 
 
 def common_step(values: np.ndarray) -> float | None:
-    """The largest number that all `values` are whole multiples of, if they have three decimals at most."""
+    """The greatest common divisor of `values`, or None if one of them has more than three decimals."""
     for factor in (1, 10, 100, 1000):
-        whole = np.rint(values * factor)
-        if np.all(whole / factor == values) and 0 < np.abs(whole).max(initial=0) < 2**52:
-            return int(np.gcd.reduce(whole.astype(np.int64))) / factor
+        rounded = np.rint(values * factor)
+        if np.all(rounded / factor == values) and 0 < np.abs(rounded).max(initial=0) < 2**52:
+            return int(np.gcd.reduce(rounded.astype(np.int64))) / factor
     return None
 
 

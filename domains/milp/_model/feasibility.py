@@ -1,4 +1,4 @@
-"""Row activities in twice the working precision, so that large terms cannot hide a small miss."""
+"""Row activities in twice the working precision, so that large terms cannot hide a small violation."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from domains.milp._model.milp import MILP
 from domains.milp._model.sparse import Sparse, sparse_arrays
 from treesearch.plugins import compiled, compiled_helper
 
-#: By how much a solution may miss a row, unless all its coefficients are below 1.
+#: The absolute violation allowed in a row. If the row's largest coefficient is below 1, it scales this down.
 ROW_TOLERANCE = 1e-6
 #: Rounding a number to a float changes it by at most this share.
 ROUNDING = 2.0**-53
@@ -23,17 +23,17 @@ def exact_sum(terms: np.ndarray) -> float:
 
 
 def row_tolerances(model: MILP) -> np.ndarray:
-    """By how much a solution may miss each row, apart from rounding."""
+    """The violation allowed in each row, apart from rounding errors."""
     return sides_around(model, np.zeros(len(model.objective)))[3]
 
 
 def meets_rows(model: MILP, x: np.ndarray) -> bool:
-    """Whether the model's rows accept `x`, whose integers are whole."""
+    """Whether `x`, which must be integral in the integer columns, satisfies all rows."""
     return not violated_rows(model, x).any()
 
 
 def violated_rows(model: MILP, x: np.ndarray) -> np.ndarray:
-    """For each row, whether `x` misses it by more than the tolerance and true rounding error."""
+    """For each row, whether `x` violates it by more than the tolerance plus the rounding error."""
     lower, upper, rounding, tolerance = sides_around(model, x)
     # The data was rounded, the LP's rows are widened for that, and its solution is rounded again.
     allowed = tolerance + 4 * rounding[0] + 2 * rounding[1]
@@ -41,9 +41,9 @@ def violated_rows(model: MILP, x: np.ndarray) -> np.ndarray:
 
 
 def sides_around(model: MILP, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each row's sides less its activity at `x`, its rounding errors, and its tolerance.
+    """For each row: both sides minus the activity at `x`, bounds on the rounding error, and the tolerance.
 
-    The errors are a row for the model's fractional data, and one for the continuous values in `x`.
+    The errors form two arrays: the first is due to fractional data, the second to continuous values in `x`.
     """
     out = np.empty((5, len(model.row_lower)))
     _measure_rows(sparse_arrays(model.matrix), model.row_lower, model.row_upper, model.integer, x, out)

@@ -12,7 +12,7 @@ from domains.milp._model.milp import MILP
 
 
 def is_plainly_infeasible(model: MILP) -> bool:
-    """Crossed bounds, an empty row that asks for something, or an equation with no whole solution."""
+    """Whether bounds cross, an empty row is violated, or an equation has no integer solution."""
     lower, upper = model.lower, model.upper
     for low, high in ((lower, upper), (model.row_lower, model.row_upper)):
         if np.any((low > high) | (low == np.inf) | (high == -np.inf)):

@@ -1,4 +1,4 @@
-"""Which rows stand in a column's way."""
+"""Locks: the rows that may become violated when a column moves."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from domains.milp._model.sparse import row_of_entries
 
 
 def locks(model: MILP) -> tuple[np.ndarray, np.ndarray]:
-    """For each column, how many rows its falling may break, and how many its rising."""
+    """The down-locks and up-locks of each column: how many rows a decrease, or an increase, may violate."""
     rows, row_of = model.matrix, row_of_entries(model.matrix)
-    capped, floored = np.isfinite(model.row_upper)[row_of], np.isfinite(model.row_lower)[row_of]
-    down, up = np.where(rows.data > 0, floored, capped), np.where(rows.data > 0, capped, floored)
+    has_upper, has_lower = np.isfinite(model.row_upper)[row_of], np.isfinite(model.row_lower)[row_of]
+    down, up = np.where(rows.data > 0, has_lower, has_upper), np.where(rows.data > 0, has_upper, has_lower)
     return np.bincount(rows.indices, down, rows.shape[1]), np.bincount(rows.indices, up, rows.shape[1])

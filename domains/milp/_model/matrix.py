@@ -36,14 +36,14 @@ def both_ways(rows: Any) -> Matrix:
 
 
 def near_bounds(model: MILP) -> tuple[np.ndarray, np.ndarray]:
-    """The columns' bounds, with huge ones left open."""
-    return np.where(model.lower < -HUGE, -np.inf, model.lower), np.where(
-        model.upper > HUGE, np.inf, model.upper
-    )
+    """The columns' bounds, with those beyond `HUGE` made infinite."""
+    lower = np.where(model.lower < -HUGE, -np.inf, model.lower)
+    upper = np.where(model.upper > HUGE, np.inf, model.upper)
+    return lower, upper
 
 
 def with_rows(model: MILP, kept: np.ndarray, added: tuple[np.ndarray, ...] | None = None) -> MILP:
-    """The model's `kept` rows, then upper limits given as their lengths, columns, values and sides."""
+    """The model with its `kept` rows, followed by `added` <= rows: their lengths, columns, values, sides."""
     rows, lengths = model.matrix, np.diff(model.matrix.indptr)
     entries = np.repeat(kept, lengths)
     parts = [lengths[kept], rows.indices[entries], rows.data[entries], model.row_upper[kept]]
@@ -54,6 +54,6 @@ def with_rows(model: MILP, kept: np.ndarray, added: tuple[np.ndarray, ...] | Non
     lengths, columns, values, upper = parts
     starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
     matrix = scipy.sparse.csr_array((values, columns.astype(np.int32), starts), (len(upper), rows.shape[1]))
-    # Otherwise scipy sorts them in place when it pleases, under others who share some of the arrays.
+    # Otherwise scipy may sort them in place later, which corrupts objects that share only some of the arrays.
     matrix.sort_indices()
     return changed(model, matrix=matrix, row_lower=lower, row_upper=upper)

@@ -16,7 +16,7 @@ from treesearch import InputError
 
 #: Bounds from this size on count as infinite, as they do in other solvers.
 INFINITE = 1e20
-_LARGEST_ENTRY = 1e15
+_LARGEST_ENTRY = 1e15  # The largest cost or matrix entry accepted. Near 1e16, floats skip integers.
 #: A matrix entry this small, both by itself and beside the largest in its row, is rounding noise.
 NEGLIGIBLE = 1e-12
 
@@ -25,7 +25,7 @@ NEGLIGIBLE = 1e-12
 class MILP:
     """Optimise `objective @ x + constant` where `row_lower <= matrix @ x <= row_upper`.
 
-    Variables lie between `lower` and `upper`, and are whole where `integer` is true. Each of
+    Variables lie between `lower` and `upper`, and are integral where `integer` is true. Each of
     these may be one number for all. `matrix` is dense or scipy sparse.
     """
 

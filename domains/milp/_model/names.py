@@ -17,9 +17,9 @@ _LP_RESERVED = re.compile(
 _MPS_NAME = re.compile(r"[^\s*$]\S*")
 # HiGHS takes these for headings even when indented, since they may have more on their line.
 _MPS_RESERVED = re.compile(r"name|objsense|qsection|qcmatrix|csection|'marker'", re.IGNORECASE)
-_LONGEST_BYTES = 254
-_LONGEST_STEM = 60
-#: Characters of a name in one comment: escaped, they still fit CPLEX's 560 to a line.
+_LONGEST_BYTES = 254  # A longer name is replaced, because solvers limit the length of names.
+_LONGEST_STEM = 60  # A stand-in keeps at most this many characters of the original name.
+#: The characters of a name in one comment. Even when escaped, they fit CPLEX's limit of 560 per line.
 _PIECE = 36
 _COMMENT = re.compile(r'^[\\*][ \t]*treesearch-name[ \t]+(\S+)[ \t]+(".*")[ \t]*$', re.MULTILINE)
 

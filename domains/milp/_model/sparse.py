@@ -20,7 +20,7 @@ class Sparse(Struct):
 
 @numba.njit(inline="always")  # A helper may not return an array.
 def line_of(lines: Sparse, line: int) -> np.ndarray:
-    """Where a row or column has its entries."""
+    """The indices of the entries of one row or column."""
     return lines.at[lines.start[line] : lines.start[line + 1]]
 
 

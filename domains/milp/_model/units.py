@@ -16,10 +16,10 @@ from domains.milp._model.sparse import largest_by_row, row_of_entries, with_entr
 
 #: The search keeps the user's units while typical quantities lie in this range.
 ORDINARY = (1e-2, 1e6)
-_TARGET_BITS = 10  # Typical quantities are brought to about 2 to this power.
-_UNIT_STEP_BITS = 10  # Linked columns get different units only in steps of 2 to this power.
-_EQUILIBRATION_PASSES = 4
-_IMPLICATION_ROUNDS = 4
+_TARGET_BITS = 10  # Typical quantities are scaled to about 2 to this power, well inside the ordinary range.
+_UNIT_STEP_BITS = 10  # The units of columns that share rows differ only by multiples of this many bits.
+_EQUILIBRATION_PASSES = 4  # Passes of geometric scaling over rows and columns. A rough result is enough.
+_IMPLICATION_ROUNDS = 4  # Rounds of bound propagation, to find columns that the rows keep far from zero.
 _CANCELLED = 1e-13  # A difference below this share of its terms is rounding error.
 
 
@@ -50,7 +50,7 @@ def in_units(model: MILP, units: Units) -> MILP:
 
 
 def with_fine_tolerances(model: MILP, units: Units | None) -> MILP:
-    """The model to check solutions against. Rows of tiny quantities are multiplied, so that a miss shows."""
+    """The model to check solutions against. Rows of tiny quantities are scaled up, so violations show."""
     if units is None or np.all(units.rows >= 1):
         return model
     return in_units(model, Units(np.ones(len(units.columns)), np.minimum(units.rows, 1.0)))
@@ -71,7 +71,7 @@ def better_units(model: MILP, ordinary: tuple[float, float] = ORDINARY) -> Units
     row_bits = _largest_in_rows(linked, entry_bits)
 
     def medians(origin: np.ndarray) -> np.ndarray:
-        """In bits, for each kind of number and each group; NaN where a group has none of a kind."""
+        """The median log2 size, for each kind of number and each group; NaN where a group has none."""
         *of_rows, spans = _quantities(model, origin)
         count = len(group_of_row) + len(group_of_column)
         with np.errstate(divide="ignore"):
@@ -91,7 +91,7 @@ def better_units(model: MILP, ordinary: tuple[float, float] = ORDINARY) -> Units
 
 
 def _has_only_ordinary_numbers(model: MILP, ordinary: tuple[float, float]) -> bool:
-    """A quick test that spares most models the rest."""
+    """Whether all bounds, sides and entries are ordinary. This quick test decides most models."""
     limits = np.concatenate([model.lower, model.upper, model.row_lower, model.row_upper])
     sizes = np.abs(np.append(limits[np.isfinite(limits) & (limits != 0)], model.matrix.data))
     return bool(np.all((sizes >= ordinary[0]) & (sizes <= ordinary[1])))
@@ -109,7 +109,7 @@ def _groups(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _relative_bits(matrix: Any) -> np.ndarray:
-    """How much larger each column's values are likely to be than the others', from its small entries."""
+    """For each column, log2 of its likely values relative to the others'. Small entries mean large values."""
     height, width = matrix.shape
     logs, bits, rows = np.log2(np.abs(matrix.data)), np.zeros(width), row_of_entries(matrix)
     if not len(logs) or np.ptp(logs) < 2 * _UNIT_STEP_BITS:
@@ -121,10 +121,10 @@ def _relative_bits(matrix: Any) -> np.ndarray:
 
 
 def _quantities(model: MILP, origin: np.ndarray) -> list[np.ndarray]:
-    """Four kinds of numbers that tell how far values move from `origin`. Infinity stands for none.
+    """Four kinds of numbers that tell how far values move from `origin`. Infinity or 0 means no number.
 
-    By row: the demands, which are sides that `origin` violates; the other sides; and the largest
-    coefficient of an integer. By column: the distance to its bounds.
+    Three are by row: the distance to a side if `origin` violates the row (a demand), that distance if it does
+    not, and the largest coefficient of an integer. The last is by column: the distance to its nearest bound.
     """
     integers = with_entries_of(model.matrix, model.integer)
     activity, terms = model.matrix @ origin, abs(model.matrix) @ np.abs(origin)
@@ -157,7 +157,7 @@ def _nearest_to_zero(model: MILP) -> np.ndarray:
 
 
 def _largest_in_rows(matrix: Any, values: np.ndarray) -> np.ndarray:
-    """Of `values`, which has one for each entry. An empty row gets NaN."""
+    """The maximum of `values` in each row, given one value for each entry. An empty row gets NaN."""
     largest, is_filled = np.full(matrix.shape[0], np.nan), np.diff(matrix.indptr) > 0
     largest[is_filled] = np.maximum.reduceat(values, matrix.indptr[:-1][is_filled])
     return largest

@@ -11,6 +11,9 @@ from domains.milp._model.feasibility import ROUNDING
 from domains.milp._model.milp import MILP, changed
 from domains.milp._node.objective import Objective
 
+_SMALLEST_REDUCED_COST = 1e-7  # Below this share of the largest cost, a reduced cost may be the LP's noise.
+_WIDEST_RANGE = 1e6  # A bound is set only if it leaves the integer fewer values than this.
+
 
 def cutoff_for(objective: Objective, cost: float) -> float:
     """If a solution of this cost is not optimal, the optimum is at most this."""
@@ -20,15 +23,16 @@ def cutoff_for(objective: Objective, cost: float) -> float:
 
 
 def bounded_by_reduced_costs(model: MILP, solved: Solved, cutoff: float) -> MILP:
-    """The model without the values of its integers that would raise the LP's bound above `cutoff`."""
+    """Reduced-cost fixing: remove the values of integers that would raise the LP's bound above `cutoff`."""
     if solved.x is None or solved.reduced is None:
         return model
     room = max(cutoff - solved.bound, 0.0) + 1e-9 * abs(cutoff)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         steps = np.floor(room / np.abs(solved.reduced) * (1 + 1e-6) + 1e-6)
-        # Smaller reduced costs may be an LP solver's noise.
         is_priced = (
-            model.integer & (np.abs(solved.reduced) > 1e-7 * np.abs(model.objective).max()) & (steps < 1e6)
+            model.integer
+            & (np.abs(solved.reduced) > _SMALLEST_REDUCED_COST * np.abs(model.objective).max())
+            & (steps < _WIDEST_RANGE)
         )
         capped = is_priced & (solved.reduced > 0) & (solved.x == model.lower)
         floored = is_priced & (solved.reduced < 0) & (solved.x == model.upper)

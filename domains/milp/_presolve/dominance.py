@@ -8,41 +8,45 @@ import numpy as np
 
 from domains.milp._kernel.vectors import as_int
 from domains.milp._model.milp import MILP
-from domains.milp._presolve.activities import Activities, blocking_side, is_free, others
+from domains.milp._presolve.activities import Activities, blocking_side, is_free, residual_activity
 from treesearch.plugins import Struct, compiled, compiled_helper
 
-_LEAST_STEPS, _STEPS_PER_ENTRY = 30_000, 30
-_CLEARLY = 1e-4
+_LEAST_STEPS = 30_000  # The search for dominated columns may take this many steps,
+_STEPS_PER_ENTRY = 30  # plus this many for each matrix entry.
+# Two binaries exclude each other only if together they violate a row by this much, well above the tolerance.
+# It is relative for coefficients above 1.
+_CLEAR_VIOLATION = 1e-4
+_LARGEST_BOUND = 1e6  # No column is bounded or fixed at a value beyond this size, which would cost digits.
 
 
 class Columns(Struct):
     activities: Activities
     cost: np.ndarray
     integer: np.ndarray
-    #: The bounds as they narrow.
+    #: The bounds, which are tightened in place.
     lower: np.ndarray
     upper: np.ndarray
-    #: A bit for each row, modulo 64, in which a column's rising does harm; and for each in which it helps.
-    harms: np.ndarray
-    helps: np.ndarray
-    #: No row is.
+    #: By column, one bit per row modulo 64: the rows with an up-lock on it, and those with a down-lock.
+    up_locks: np.ndarray
+    down_locks: np.ndarray
+    #: The rows that `is_free` must ignore. It is all false here.
     excluded: np.ndarray
 
 
 def bounds_by_dominance(
     model: MILP, cost: np.ndarray, activities: Activities
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """Bounds that keep an optimum, and the steps that they took. The activities' rows must have no cost."""
+    """Tighter bounds that keep an optimum, and the steps taken. The activities' cost row must be empty."""
     (height, width), rows = model.matrix.shape, model.matrix
-    harms, helps = np.zeros((2, width), np.uint64)
+    up_locks, down_locks = np.zeros((2, width), np.uint64)
     columns = Columns(
         activities=activities,
         cost=cost,
         integer=model.integer,
         lower=model.lower.copy(),
         upper=model.upper.copy(),
-        harms=harms,
-        helps=helps,
+        up_locks=up_locks,
+        down_locks=down_locks,
         excluded=np.zeros(height + 1, bool),
     )
     # Equal columns become neighbours, the cheapest first.
@@ -60,13 +64,13 @@ def _fix(columns: Columns, order: np.ndarray, budget: int) -> int:
         for entry in range(by_column.start[j], by_column.start[j + 1]):
             row, weight = as_int(by_column.at[entry]), by_column.value[entry]
             bit = np.uint64(1) << np.uint64(row & 63)
-            columns.harms[j] |= bit * np.uint64(abs(blocking_side(rows, row, weight, 1.0)) < math.inf)
-            columns.helps[j] |= bit * np.uint64(abs(blocking_side(rows, row, weight, -1.0)) < math.inf)
+            columns.up_locks[j] |= bit * np.uint64(abs(blocking_side(rows, row, weight, 1.0)) < math.inf)
+            columns.down_locks[j] |= bit * np.uint64(abs(blocking_side(rows, row, weight, -1.0)) < math.inf)
     cheapest = order[0] if len(order) else 0
     for k in order[1:]:
         cheapest = cheapest if _fix_if_dominated(columns, cheapest, k) > 0 else k
     for k in range(len(order)):
-        row = _row_of_rivals(columns, k) if steps < budget else -1
+        row = _row_of_candidates(columns, k) if steps < budget else -1
         if row < 0:
             continue
         for entry in range(by_row.start[row], by_row.start[row + 1]):
@@ -79,28 +83,32 @@ def _fix(columns: Columns, order: np.ndarray, budget: int) -> int:
 
 @compiled_helper
 def _drop_needless_values(columns: Columns, j: int) -> None:
-    """Beyond the value at which a column satisfies all its rows whatever the others do, it only costs."""
+    """Cut off values beyond the point where the column alone satisfies all its rows: they only add cost."""
     activities, source = columns.activities, columns.activities.rows.by_column
-    for way in (1.0, -1.0):
+    for direction in (1.0, -1.0):
         low, high = (
-            (columns.lower[j], columns.upper[j]) if way > 0 else (-columns.upper[j], -columns.lower[j])
+            (columns.lower[j], columns.upper[j]) if direction > 0 else (-columns.upper[j], -columns.lower[j])
         )
-        needed = low if way * columns.cost[j] >= 0 else high
+        needed = low if direction * columns.cost[j] >= 0 else high
         for entry in range(source.start[j], source.start[j + 1]):
             row, weight = as_int(source.at[entry]), source.value[entry]
-            side = blocking_side(activities.rows, row, weight, -way)
+            side = blocking_side(activities.rows, row, weight, -direction)
             if needed < high and abs(side) < math.inf:
-                rest = others(activities, row, j, weight, as_int(weight * way < 0))
-                needed = max(needed, way * (side - rest) / weight)
+                rest = residual_activity(activities, row, j, weight, as_int(weight * direction < 0))
+                needed = max(needed, direction * (side - rest) / weight)
         # A continuous column gains little from a bound, and can no longer be substituted.
         needed = np.ceil(needed) if columns.integer[j] else needed if needed == low else high
-        if needed < high and abs(needed) < 1e6:
-            (columns.upper if way > 0 else columns.lower)[j] = way * needed + 0.0
+        if needed < high and abs(needed) < _LARGEST_BOUND:
+            (columns.upper if direction > 0 else columns.lower)[j] = direction * needed + 0.0
 
 
 @compiled_helper
-def _row_of_rivals(columns: Columns, k: int) -> int:
-    """The shortest row that `k` helps, where all that dominate it must stand; or else its shortest."""
+def _row_of_candidates(columns: Columns, k: int) -> int:
+    """The row in which to look for columns that dominate `k`, or -1.
+
+    Such a column appears in every row with a down-lock on `k`, so the shortest of those is best. If there is
+    none, this is the shortest row of `k`.
+    """
     rows, chosen, shortest = columns.activities.rows, -1, math.inf
     for entry in range(rows.by_column.start[k], rows.by_column.start[k + 1]):
         row = as_int(rows.by_column.at[entry])
@@ -113,15 +121,15 @@ def _row_of_rivals(columns: Columns, k: int) -> int:
 
 @compiled_helper
 def _fix_if_dominated(columns: Columns, j: int, k: int) -> int:
-    """Fix `k` at its lower bound if `j` can rise for it. Return 1, or else minus the entries compared."""
+    """Fix `k` at its lower bound if `j` dominates it. Return 1 if so, or else minus the steps taken."""
     lower, upper, activities = columns.lower, columns.upper, columns.activities
     if (
-        columns.harms[j] & ~columns.harms[k]
-        or columns.helps[k] & ~columns.helps[j]
+        columns.up_locks[j] & ~columns.up_locks[k]
+        or columns.down_locks[k] & ~columns.down_locks[j]
         or columns.cost[j] > columns.cost[k]
     ):
         return 0
-    if j == k or lower[j] == upper[j] or lower[k] == upper[k] or lower[k] < -1e6:
+    if j == k or lower[j] == upper[j] or lower[k] == upper[k] or lower[k] < -_LARGEST_BOUND:
         return 0
     if columns.integer[j] and not columns.integer[k]:
         return 0
@@ -132,7 +140,9 @@ def _fix_if_dominated(columns: Columns, j: int, k: int) -> int:
     while own < source.start[j + 1] or other < source.start[k + 1]:
         own_row = as_int(source.at[own]) if own < source.start[j + 1] else len(rows.lower)
         other_row = as_int(source.at[other]) if other < source.start[k + 1] else len(rows.lower)
-        row, first, second, compared = min(own_row, other_row), 0.0, 0.0, compared + 4
+        row = min(own_row, other_row)
+        first, second = 0.0, 0.0  # The entries of j and of k in this row.
+        compared = compared + 4
         if own_row == row:
             first, own = source.value[own], own + one
         if other_row == row:
@@ -140,13 +150,14 @@ def _fix_if_dominated(columns: Columns, j: int, k: int) -> int:
         if first != second and abs(blocking_side(rows, row, first - second, 1.0)) < math.inf:
             return -compared
         if are_binary and second != 0.0:
-            are_exclusive |= first * second > 0 and _room(activities, row, second, 1.0) < abs(
+            are_exclusive |= first * second > 0 and _largest_slack(activities, row, second, 1.0) < abs(
                 first + second
-            ) - _CLEARLY * max(abs(second), 1.0)
+            ) - _CLEAR_VIOLATION * max(abs(second), 1.0)
             is_enough &= _is_met_by(activities, row, first, second)
-    # With no implied bound, j can rise only if k's being 1 keeps it at 0, or its being 1 suffices.
-    is_open = upper[j] == activities.bounds.upper[j] and is_free(activities, j, 1.0, columns.excluded)
-    if not (is_open or (are_binary and (are_exclusive or is_enough))):
+    # j must be able to rise in k's place. It can if its upper bound is infinite or implied. A binary also can
+    # if k = 1 forces j = 0, or if j = 1 satisfies k's rows by itself.
+    can_rise = upper[j] == activities.bounds.upper[j] and is_free(activities, j, 1.0, columns.excluded)
+    if not (can_rise or (are_binary and (are_exclusive or is_enough))):
         return -compared
     upper[k] = lower[k]
     return 1
@@ -158,20 +169,23 @@ def _spans_one(columns: Columns, j: int) -> bool:
 
 
 @compiled_helper
-def _room(activities: Activities, row: int, weight: float, way: float) -> float:
-    """How far the row can be, at most, from the side that a column with this entry comes up against."""
-    most = as_int(weight * way < 0)
-    if activities.open_terms[row, most]:
+def _largest_slack(activities: Activities, row: int, weight: float, direction: float) -> float:
+    """The largest slack that the row can have on its `blocking_side`."""
+    most = as_int(weight * direction < 0)
+    if activities.infinite_terms[row, most]:
         return math.inf
-    return (blocking_side(activities.rows, row, weight, way) - activities.total[row, most]) * (1 - 2 * most)
+    return (blocking_side(activities.rows, row, weight, direction) - activities.total[row, most]) * (
+        1 - 2 * most
+    )
 
 
 @compiled_helper
 def _is_met_by(activities: Activities, row: int, first: float, second: float) -> bool:
-    """Whether the side that `second` helps, if any, holds as soon as the column of `first` is at its top."""
+    """Whether the side that locks `second` downwards, if any, always holds once `first`'s binary is 1."""
     side, worst = blocking_side(activities.rows, row, second, -1.0), as_int(second < 0)
     if abs(side) == math.inf:
         return True
     return (
-        not activities.open_terms[row, worst] and (activities.total[row, worst] + first - side) * second >= 0
+        not activities.infinite_terms[row, worst]
+        and (activities.total[row, worst] + first - side) * second >= 0
     )

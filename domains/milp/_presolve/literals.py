@@ -1,6 +1,6 @@
-"""Rows of binaries that say "at most one" or "at least one": merging the first, and dropping dominated ones.
+"""Set packing ("at most one") and covering ("at least one") rows: merging cliques, dropping dominated rows.
 
-A literal is twice a column, or one more for its complement.
+Literal 2j is column j, and literal 2j + 1 is its complement.
 """
 
 from __future__ import annotations
@@ -14,10 +14,12 @@ from domains.milp._model.sparse import Sparse, line_of, row_of_entries, sparse_a
 from domains.milp._presolve.reduction import Reduction
 from treesearch.plugins import Struct, compiled, compiled_helper
 
-_LEAST_STEPS, _STEPS_PER_ENTRY = 50_000, 150
+_LEAST_STEPS = 50_000  # Merging cliques may take this many steps,
+_STEPS_PER_ENTRY = 150  # plus this many for each matrix entry. Covering rows get a quarter as many.
 
 
 class Sets(Struct):
+    #: The literals of each set, and the sets that hold each literal.
     members: Sparse
     holders: Sparse
     #: Whether a set may be dropped for another, and whether it has been.
@@ -28,12 +30,12 @@ class Sets(Struct):
     hits: np.ndarray
     pool: np.ndarray
     clique: np.ndarray
-    #: In its one entry.
+    #: The steps taken so far, as an array of one entry.
     steps: np.ndarray
 
 
 def with_merged_sets(reduction: Reduction) -> tuple[Reduction, int]:
-    """Grow cliques wherever that makes others needless, and drop covers that hold another. Also the steps."""
+    """Merge cliques, and drop covering rows that contain another. Also return the steps taken."""
     model = reduction.model
     kept, steps, added = np.ones(len(model.row_lower), bool), 0, None
     budget = _LEAST_STEPS + _STEPS_PER_ENTRY * model.matrix.nnz
@@ -42,7 +44,7 @@ def with_merged_sets(reduction: Reduction) -> tuple[Reduction, int]:
         _drop_supersets(covers, budget // 4)
         kept[covering[covers.is_gone]], steps = False, int(covers.steps[0])
     if cliques is not None:
-        # A row that is both must not go twice, each time for the other.
+        # A row that is both packing and covering must not justify a drop and then be dropped itself.
         cliques.may_go[:] &= kept[packing]
         cliques.may_go[:] &= (covers is None) | bool(kept.all()) | ~np.isin(packing, covering)
         room, is_false = 2 * len(cliques.members.at), np.zeros(2 * len(model.lower), bool)
@@ -128,7 +130,10 @@ def _drop_supersets(sets: Sets, budget: int) -> None:
 def _merge(
     sets: Sets, order: np.ndarray, is_equation: np.ndarray, grown: Sparse, is_false: np.ndarray, budget: int
 ) -> int:
-    """Write the cliques that replace two or more, and return how many. Mark the literals that cannot hold."""
+    """Write to `grown` the cliques that replace two or more, and return how many.
+
+    A literal that conflicts with all members of an equation is marked in `is_false`.
+    """
     count = 0
     for number in order:
         if sets.is_gone[number] or sets.steps[0] > budget:
@@ -137,7 +142,9 @@ def _merge(
         for literal in line_of(sets.members, number):
             sets.clique[size], size = literal, size + 1
             fitting = (
-                _keep_rivals(sets, as_int(literal), fitting) if fitting and sets.steps[0] <= budget else 0
+                _keep_conflicting(sets, as_int(literal), fitting)
+                if fitting and sets.steps[0] <= budget
+                else 0
             )
         own = size
         for literal in sets.pool[: fitting if is_equation[number] else 0]:
@@ -145,7 +152,7 @@ def _merge(
         end = as_int(grown.start[count])
         while fitting and not is_equation[number] and end + size < len(grown.at) and sets.steps[0] <= budget:
             sets.clique[size], size = sets.pool[0], size + 1
-            fitting = _keep_rivals(sets, sets.clique[size - 1], fitting)
+            fitting = _keep_conflicting(sets, sets.clique[size - 1], fitting)
         if size > own and _drop_subsets(sets, size, number, NO) > 0:
             _drop_subsets(sets, size, as_int(-1), YES)
             for place in range(size):
@@ -157,8 +164,11 @@ def _merge(
 
 
 @compiled_helper
-def _keep_rivals(sets: Sets, literal: int, fitting: int) -> int:
-    """Keep, of the pool's first `fitting` literals or else of all, those that cannot hold with this one."""
+def _keep_conflicting(sets: Sets, literal: int, fitting: int) -> int:
+    """Keep in the pool only the literals that conflict with `literal`, and return how many remain.
+
+    `fitting` is the size of the pool so far. If it is -1, the pool starts from all literals.
+    """
     sets.steps[0] += 1
     stamp, count = sets.steps[0], 0
     for holder in line_of(sets.holders, literal):
@@ -176,15 +186,15 @@ def _keep_rivals(sets: Sets, literal: int, fitting: int) -> int:
 
 
 @compiled_helper
-def _drop_subsets(sets: Sets, size: int, spared: int, for_good: bool) -> int:
-    """Count the sets within the first `size` literals of the clique, but for one; drop them `for_good`."""
+def _drop_subsets(sets: Sets, size: int, spared: int, drops: bool) -> int:
+    """Count the sets, except `spared`, within the clique's first `size` literals. Drop them if `drops`."""
     count = 0
     for literal in sets.clique[:size]:
         for holder in line_of(sets.holders, literal):
             sets.hits[holder] += 1
             is_within = sets.hits[holder] == sets.members.start[holder + 1] - sets.members.start[holder]
             if is_within and holder != spared and sets.may_go[holder] and not sets.is_gone[holder]:
-                sets.is_gone[holder], count = for_good, count + 1
+                sets.is_gone[holder], count = drops, count + 1
     for literal in sets.clique[:size]:
         for holder in line_of(sets.holders, literal):
             sets.hits[holder] = 0

@@ -14,11 +14,11 @@ _LEAST_REACH = 1e3
 
 
 class Precision(Counters):
-    #: In the objective's units.
+    #: The largest terms that may cancel, in the objective's units.
     most_cancelled: float
     #: What stands in for an infinite bound.
     largest_value: float
-    #: How many reductions were refused to keep it.
+    #: How many reductions were refused because they would lose precision.
     refusals: int
 
 

@@ -8,14 +8,18 @@ from domains.milp._kernel.vectors import as_int
 from domains.milp._node.propagation import Propagator, narrow, propagate, undo
 from treesearch.plugins import Struct, compiled
 
-# Steps that probing may take for nothing, and for each entry; that each find earns it; and at most.
-_FREE_STEPS, _STEPS_PER_ENTRY, _EARNED_STEPS, _MOST_STEPS = 100_000, 10, 50_000, 30_000_000
+_FREE_STEPS = 100_000  # Probing starts with a budget of this many propagation steps,
+_STEPS_PER_ENTRY = 10  # plus this many for each matrix entry.
+_EARNED_STEPS = 50_000  # Each probe that tightens a bound adds this many, so probing goes on while it pays.
+_MOST_STEPS = 30_000_000  # The budget never grows beyond this.
 
 
 class Findings(Struct):
-    #: By column: the binary under whose lower value it last changed, and its bounds there.
+    #: By column: the last binary whose down probe changed its bounds.
     seen_under: np.ndarray
+    #: By column: its bounds in that down probe, and then their union with those in the up probe.
     hull: np.ndarray
+    #: The columns that both probes of the current binary changed.
     common: np.ndarray
     #: By column: a binary that decides it, or -1; and its values at that binary's lower and upper bound.
     leader: np.ndarray
@@ -23,7 +27,10 @@ class Findings(Struct):
 
 
 def probe(propagator: Propagator, effort: float) -> Findings | None:
-    """Tighten bounds that are settled, with a share of the usual `effort`; None if they hold no solution."""
+    """Tighten the propagator's bounds, which must be at a fixed point; None if they prove infeasible.
+
+    `effort` multiplies the budget of steps.
+    """
     bounds, source, width = propagator.bounds, propagator.rows.by_column, len(propagator.integer)
     binaries = np.flatnonzero(propagator.integer & (bounds.upper - bounds.lower == 1))
     order = binaries[np.argsort(-np.diff(source.start.astype(int))[binaries], kind="stable")]
@@ -48,7 +55,9 @@ def _probe(
 ) -> bool:
     counts, hull = propagator.counts, findings.hull
     lower, upper = propagator.bounds.lower, propagator.bounds.upper
-    budget, most, start = counts.steps + free, counts.steps + most, as_int(0)
+    budget = counts.steps + free
+    most = counts.steps + most
+    start = as_int(0)  # The place on the trail that each probe is undone to.
     for column in order:
         low, high = lower[column], upper[column]
         if low == high or findings.leader[column] >= 0 or counts.steps > min(budget, most):

@@ -1,4 +1,4 @@
-"""A reduced model, and the way back to the user's."""
+"""A presolved model, and the postsolve that maps its solutions back to the user's model."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from domains.milp._model.milp import MILP, changed
 from domains.milp._model.sparse import largest_by_row
 from domains.milp._model.units import Units, in_units
 
-#: Noise up to this share of a row's largest entry drowns in an LP's tolerances.
-QUIET = 1e-11
+#: Noise up to this share of a row's largest entry is far inside the LP's tolerances.
+NEGLIGIBLE_NOISE = 1e-11
 
 
 class Definitions(NamedTuple):
@@ -31,12 +31,13 @@ class Definitions(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Reduction:
-    #: It has no names.
+    #: The reduced model. It has no names.
     model: MILP
     #: For each of its columns, that of the user's model.
     columns: np.ndarray
     #: The user's columns, with the values of those that are fixed.
     fixed: np.ndarray
+    #: By row: a bound on the rounding error in its sides.
     noise: np.ndarray
     definitions: tuple[Definitions, ...] = ()
     #: How many coefficients have shrunk so far.
@@ -67,21 +68,23 @@ class Reduction:
         return full if self.column_units is None else full * self.column_units
 
     def with_model(self, model: MILP) -> Reduction:
-        """With other numbers in the same rows."""
+        """The same reduction, for a model that has the same rows and columns but other numbers."""
         return attrs.evolve(self, model=model)
 
     def with_other_rows(self, model: MILP) -> Reduction:
-        """With rows of which no more is known than that they are quiet, or exact if their sides are whole."""
+        """The same reduction with new rows. Their noise counts as negligible, or as 0 for integral sides."""
         sides = np.array([model.row_lower, model.row_upper])
         is_inexact = (sides != np.floor(sides)).any(axis=0)
-        return attrs.evolve(self, model=model, noise=QUIET * largest_by_row(model.matrix) * is_inexact)
+        return attrs.evolve(
+            self, model=model, noise=NEGLIGIBLE_NOISE * largest_by_row(model.matrix) * is_inexact
+        )
 
-    def quieted(self) -> Reduction:
-        """With the sides widened wherever their noise could matter to an LP."""
+    def widened_by_noise(self) -> Reduction:
+        """The same reduction, with each row widened by its noise where that could matter to an LP."""
         model = self.model
-        give = self.noise * (self.noise > QUIET * largest_by_row(model.matrix))
-        widened = changed(model, row_lower=model.row_lower - give, row_upper=model.row_upper + give)
-        return attrs.evolve(self, model=widened, noise=self.noise - give)
+        widening = self.noise * (self.noise > NEGLIGIBLE_NOISE * largest_by_row(model.matrix))
+        widened = changed(model, row_lower=model.row_lower - widening, row_upper=model.row_upper + widening)
+        return attrs.evolve(self, model=widened, noise=self.noise - widening)
 
     def keeping_rows(self, kept: np.ndarray, added: tuple[np.ndarray, ...] | None = None) -> Reduction:
         if added is None and kept.all():
@@ -90,7 +93,7 @@ class Reduction:
         return attrs.evolve(self, model=with_rows(self.model, kept, added), noise=noise)
 
     def defining(self, columns: np.ndarray, rows: Any, side: np.ndarray) -> Reduction:
-        """Note that `columns` are `side + rows @ x`. The model is the caller's to change."""
+        """Record for postsolve that `columns` are `side + rows @ x`. The caller must change the model."""
         wide = scipy.sparse.csr_array(
             (rows.data, self.columns[rows.indices], rows.indptr), (len(side), len(self.fixed))
         )

@@ -22,13 +22,14 @@ from domains.milp._presolve.reduction import Reduction
 from domains.milp._presolve.rows import with_tight_rows, without_parallel_rows
 from domains.milp._presolve.substitution import with_substitutions
 
-_ROUNDS, _DEAR_ROUNDS = 24, 3
-# Another round follows one that changed this share of the rows and columns.
+_ROUNDS = 24  # The most rounds of presolve.
+_EXPENSIVE_ROUNDS = 3  # The most rounds that include the expensive steps: probing, merging and dominance.
+# A round has stalled if it changed no more than this share of the rows and columns.
 _ENOUGH_CHANGE = 0.02
-# A bound so many times beyond all bounds and sides of the model is not taken up.
+# A derived bound is discarded if it is this many times larger than every bound and side of the model.
 _RUNAWAY = 10.0
-# Of a pass over the model.
-_PASS_WORK, _WORK_PER_ENTRY = 250.0, 0.04
+_PASS_WORK = 250.0  # A pass over the model counts as this much work (about microseconds),
+_WORK_PER_ENTRY = 0.04  # plus this much for each matrix entry.
 
 
 @attrs.frozen(kw_only=True)
@@ -45,52 +46,61 @@ class Presolver:
     def run(self, reduction: Reduction) -> Reduction | None:
         """A further reduction that keeps an optimal solution, or None if there is none.
 
-        The dear steps wait until the cheap ones find little.
+        The expensive steps wait until the cheap ones stall, unless the model is small.
         """
-        first, dear_rounds, is_dear = reduction.model, 0, False
+        first = reduction.model
+        expensive_rounds, is_expensive = 0, False
         for _ in range(_ROUNDS):
             before = reduction
             if self.effort.is_out_of_time():
                 break
-            is_dear = is_dear or reduction.model.matrix.nnz < _PASS_WORK / _WORK_PER_ENTRY
-            if (bounded := self._bounded(reduction, first, is_dear and dear_rounds < _DEAR_ROUNDS)) is None:
+            is_expensive = is_expensive or reduction.model.matrix.nnz < _PASS_WORK / _WORK_PER_ENTRY
+            if (
+                bounded := self._bounded(
+                    reduction, first, is_expensive and expensive_rounds < _EXPENSIVE_ROUNDS
+                )
+            ) is None:
                 return None
             reduction = without_settled_columns(bounded, minimized_cost(bounded.model))
             reduction = without_parallel_rows(with_tight_rows(reduction))
             if self.reformulates and not self.effort.is_out_of_time():
-                reduction = self._reformulated(reduction, is_dear and dear_rounds < _DEAR_ROUNDS)
+                reduction = self._reformulated(
+                    reduction, is_expensive and expensive_rounds < _EXPENSIVE_ROUNDS
+                )
             change = _size(before.model) - _size(reduction.model) + reduction.tightened - before.tightened
             change += int(np.count_nonzero(reduction.model.lower == reduction.model.upper))
             change += 2 * (len(bounded.noise) - len(before.noise))
-            has_stalled, dear_rounds = change <= _ENOUGH_CHANGE * _size(before.model), dear_rounds + is_dear
-            if has_stalled and is_dear:
+            has_stalled = change <= _ENOUGH_CHANGE * _size(before.model)
+            expensive_rounds += is_expensive
+            if has_stalled and is_expensive:
                 break
-            is_dear = has_stalled
-        return reduction.quieted()
+            is_expensive = has_stalled
+        return reduction.widened_by_noise()
 
     def _bounded(self, reduction: Reduction, first: MILP, probes: bool) -> Reduction | None:
         model = reduction.model
         sign = -1.0 if model.maximize else 1.0
-        # The cutoff keeps its tolerance while the columns that it was measured by are fixed.
-        forgiven = ROW_TOLERANCE * min(np.abs(first.objective).max(initial=0.0), 1.0)
+        # The cutoff's tolerance comes from the first model, so that it stays the same as columns are removed.
+        tolerance = ROW_TOLERANCE * min(np.abs(first.objective).max(initial=0.0), 1.0)
         noise = 1e-14 * (abs(model.constant) + abs(first.constant)) * (model.constant != first.constant)
         cutoff = self.cutoff - sign * (model.constant - first.constant)
         cost = minimized_cost(model) * (cutoff < math.inf)
-        if np.any(model.lower > model.upper) or (not cost.any() and cutoff < -forgiven - noise):
+        if np.any(model.lower > model.upper) or (not cost.any() and cutoff < -tolerance - noise):
             return None
         propagator = propagator_of(model, cost, cutoff, np.append(reduction.noise, noise))
-        propagator.rows.tolerance[-1] = forgiven + noise
-        findings, feasible = None, settle(propagator, cutoff)
+        propagator.rows.tolerance[-1] = tolerance + noise
+        findings = None
+        feasible = settle(propagator, cutoff)
         if feasible and probes and self.probing:
             feasible = (findings := probe(propagator, self.probing)) is not None
         self._charge(model, 2, propagator.counts.steps)
         if not feasible:
             return None
-        # Far bounds would only trouble the LP.
+        # A large derived bound would only cost the LP digits, so it is discarded unless the range is small.
         lower, upper = propagator.bounds.lower, propagator.bounds.upper
         lower = np.where((lower >= -LARGE) | (upper - lower <= LARGE), lower, model.lower)
         upper = np.where((upper <= LARGE) | (upper - lower <= LARGE), upper, model.upper)
-        # Rows that contradict each other can drive open bounds on without end.
+        # With contradictory rows, propagation can push the bounds of an unbounded column on without end.
         if max(lower.max(initial=0.0), -upper.min(initial=0.0)) > LARGE:
             farthest = max(LARGE, _RUNAWAY * _largest_limit(first))
             lower = np.where(lower > farthest, model.lower, lower)
@@ -100,15 +110,15 @@ class Presolver:
             return reduction
         return _with_equations(reduction, findings)
 
-    def _reformulated(self, reduction: Reduction, is_dear: bool) -> Reduction:
-        if is_dear:
+    def _reformulated(self, reduction: Reduction, is_expensive: bool) -> Reduction:
+        if is_expensive:
             reduction, steps = with_merged_sets(without_parallel_columns(reduction, self.precision))
             self._charge(reduction.model, 1, steps)
         model, cost = reduction.model, minimized_cost(reduction.model)
         if np.any(model.lower > model.upper):
             return reduction
         activities = activities_of(rows_of(model, 0 * cost), model.lower, model.upper)
-        if is_dear:
+        if is_expensive:
             lower, upper, steps = bounds_by_dominance(model, cost, activities)
             self._charge(model, 0, steps)
             if np.any(lower != model.lower) or np.any(upper != model.upper):
@@ -126,10 +136,11 @@ def _with_equations(reduction: Reduction, findings: Findings) -> Reduction:
     """With a row for each column that a binary decides, so that it can be substituted."""
     model, followers = reduction.model, np.flatnonzero(findings.leader >= 0)
     leaders, (low, high) = findings.leader[followers], findings.values[followers].T
-    is_open = (model.lower < model.upper)[leaders] & (low == np.floor(low)) & (high == np.floor(high))
-    if not is_open.any():
+    is_usable = (model.lower < model.upper)[leaders] & (low == np.floor(low)) & (high == np.floor(high))
+    if not is_usable.any():
         return reduction
-    followers, leaders, low, slope = followers[is_open], leaders[is_open], low[is_open], (high - low)[is_open]
+    followers, leaders = followers[is_usable], leaders[is_usable]
+    low, slope = low[is_usable], (high - low)[is_usable]
     side = low - slope * model.lower[leaders]
     entries = np.ravel([followers, leaders], "F"), np.ravel([np.ones(len(side)), -slope], "F")
     longer = reduction.keeping_rows(

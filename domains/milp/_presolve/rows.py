@@ -14,16 +14,17 @@ from domains.milp._model.sparse import Sparse, row_of_entries, sparse_arrays
 from domains.milp._presolve.reduction import Reduction
 from treesearch.plugins import compiled, compiled_helper
 
-# A row that can be broken only by less than this keeps its coefficients, and with them its tolerance.
+# A row whose largest possible violation is below this keeps its coefficients. Shrinking them that far would
+# make the row's tolerance too wide for them.
 _LEAST_EXCESS = 1e-3
-# One that can be broken by no more than this share of its largest coefficient is redundant.
+# A side is redundant if its largest possible violation is at most this. Coefficients below 1 scale it down.
 _HARMLESS = 1e-10
-# Nothing is derived from a row whose sum may be off by more than this.
+# Coefficients are not tightened in a row whose activity may have a larger absolute rounding error than this.
 _LARGEST_ERROR = 1e-7
 
 
 def with_tight_rows(reduction: Reduction) -> Reduction:
-    """Drop redundant rows, and shrink the coefficients of integers. No row may be plainly broken."""
+    """Drop redundant rows, and tighten the coefficients of integers. No row may be plainly infeasible."""
     model, noise = reduction.model, reduction.noise.copy()
     rows, sides = model.matrix, np.array([-model.row_lower, model.row_upper])
     rows = scipy.sparse.csr_array((rows.data.copy(), rows.indices, rows.indptr), rows.shape)
@@ -42,22 +43,26 @@ def _tighten_rows(
     upper: np.ndarray,
     integer: np.ndarray,
 ) -> int:
-    """`sides` holds the limits on minus the activity, and on the activity."""
+    """Return how many coefficients shrank. `sides` holds minus the lower sides, and then the upper sides."""
     shrunk = 0
     for row in range(sides.shape[1]):
         start, end = rows.start[row], rows.start[row + 1]
-        for attempt in range(3):  # The first side again, as the second may just have gone.
+        for attempt in range(3):  # The first side gets a second turn, in case the other was just dropped.
             which = attempt % 2
             if sides[which, row] == math.inf:
                 continue
-            sign, excess, gross, largest = 2.0 * which - 1, -sides[which, row], abs(sides[which, row]), 0.0
+            sign = 2.0 * which - 1
+            excess = -sides[which, row]  # This becomes the largest possible violation.
+            abs_sum, largest = abs(sides[which, row]), 0.0
             is_exact = excess == np.floor(excess)
             for entry in range(start, end):
                 weight = sign * rows.value[entry]
                 term = weight * (upper[rows.at[entry]] if weight > 0 else lower[rows.at[entry]])
-                excess, gross, largest = excess + term, gross + abs(term), max(largest, abs(weight))
+                excess += term
+                abs_sum += abs(term)
+                largest = max(largest, abs(weight))
                 is_exact &= term == np.floor(term)
-            error = 0.0 if is_exact and gross < 2.0**52 else 4 * ROUNDING * gross
+            error = 0.0 if is_exact and abs_sum < 2.0**52 else 4 * ROUNDING * abs_sum
             if start == end or excess + max(error - _LARGEST_ERROR, 0.0) <= _HARMLESS * min(largest, 1.0):
                 sides[which, row] = math.inf
             elif sides[1 - which, row] == math.inf and excess > _LEAST_EXCESS and error < _LARGEST_ERROR:
@@ -78,7 +83,7 @@ def _tighten_rows(
 
 @compiled_helper
 def _divide(rows: Sparse, row: int, sides: np.ndarray, noise: np.ndarray, integer: np.ndarray) -> None:
-    """Divide a row of integers and whole coefficients by their common divisor, and round its sides."""
+    """Divide a row of integer columns and integral coefficients by their gcd, and round its sides."""
     divisor = 0
     for entry in range(rows.start[row], rows.start[row + 1]):
         size = abs(rows.value[entry])
@@ -87,8 +92,8 @@ def _divide(rows: Sparse, row: int, sides: np.ndarray, noise: np.ndarray, intege
         divisor = divisor if divisor == 1 else math.gcd(divisor, np.int64(size))
     for which in range(2 if divisor else 0):
         side = sides[which, row]
-        forgiven = ROW_TOLERANCE + noise[row] + min(4 * ROUNDING * abs(side), 0.1)
-        sides[which, row] = np.floor((side + forgiven) / divisor)
+        tolerance = ROW_TOLERANCE + noise[row] + min(4 * ROUNDING * abs(side), 0.1)
+        sides[which, row] = np.floor((side + tolerance) / divisor)
     for entry in range(rows.start[row], rows.start[row + 1]):
         rows.value[entry] /= divisor
     noise[row] = 0.0
@@ -115,11 +120,11 @@ def without_parallel_rows(reduction: Reduction) -> Reduction:
         ):
             ends = sorted((ratio * lower[row], ratio * upper[row]))
             low, high = max(ends[0], lower[twin]), min(ends[1], upper[twin])
-            # A range's coefficients cannot shrink, so the two sides of a big-M disjunction stay apart.
+            # A ranged row's coefficients cannot be tightened, so the two sides of a big-M stay separate rows.
             is_new_range = 0 < high - low < min(ends[1] - ends[0], upper[twin] - lower[twin]) == math.inf
             if is_new_range and model.integer[rows.indices[own]].any():
                 continue
-            # Whether sides that cross leave a solution is for the LP's tolerances to say.
+            # If the merged sides would cross, both rows stay, and the LP decides within its tolerances.
             if low <= high and 1e-3 < abs(ratio) < 1e3:
                 lower[twin], upper[twin], kept[row] = low, high, False
                 noise[twin] = max(noise[twin], abs(ratio) * noise[row])

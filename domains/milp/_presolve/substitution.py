@@ -14,20 +14,21 @@ from domains.milp._model.milp import changed
 from domains.milp._model.sparse import Sparse, row_of_entries
 from domains.milp._presolve.activities import Activities, blocking_side, is_free, is_implied_by
 from domains.milp._presolve.precision import Precision
-from domains.milp._presolve.reduction import QUIET, Reduction
+from domains.milp._presolve.reduction import NEGLIGIBLE_NOISE, Reduction
 from treesearch.plugins import Struct, compiled, compiled_helper
 
 # A pivot is at least this share of the largest entry in its row and in its column.
 _LEAST_PIVOT = 1e-3
-# A substitution may add so many entries, and none moves larger numbers into the sides.
-_MOST_FILL, _LARGEST_SIDE = 4, 1e7
-_CANCELLED = 1e-13
-# The error in an entry counts as noise for values up to this. Beyond, the row's tolerance must do.
+_MOST_FILL = 4  # A substitution may add at most this many matrix entries.
+_LARGEST_SIDE = 1e7  # No substitution moves a larger number into the sides, where it would cost digits.
+_CANCELLED = 1e-13  # A sum below this share of its absolute terms is rounding error, and becomes zero.
+# A row's noise covers the errors in its entries for column values up to this. For larger values, the row's
+# tolerance has to cover them.
 _LARGEST_VALUE = 1e3
 
 
 class Pivots(Struct):
-    """No pivot's row holds another pivot's column."""
+    """The substitutions of one batch. They are independent: no pivot's row holds another pivot's column."""
 
     integer: np.ndarray
     cost: np.ndarray
@@ -35,7 +36,7 @@ class Pivots(Struct):
     precision: Precision
     #: How large each column's value can be.
     size: np.ndarray
-    #: By column: its row or -1; its entry there; that row's side; and whether it needs no bounds.
+    #: By column: its pivot row or -1; its entry there; that row's side; and whether it is implied free.
     row: np.ndarray
     entry: np.ndarray
     side: np.ndarray
@@ -48,7 +49,10 @@ class Pivots(Struct):
 def with_substitutions(
     reduction: Reduction, cost: np.ndarray, activities: Activities, precision: Precision
 ) -> Reduction:
-    """A pivot's row stays, as the range that its column's bounds allow. The activities' rows have no cost."""
+    """Substitute one batch of columns. The activities' cost row must be empty.
+
+    Unless a column is implied free, its pivot row stays as a ranged row that enforces the column's bounds.
+    """
     model, rows = reduction.model, reduction.model.matrix
     height, width = rows.shape
     pivots = Pivots(
@@ -75,7 +79,9 @@ def with_substitutions(
     terms.eliminate_zeros()
     values = np.zeros(width)
     values[gone] = sides / entries
-    objective, gross = (f(model.objective) + f(model.objective[gone]) @ f(terms) for f in (lambda a: a, abs))
+    objective, abs_sum = (
+        f(model.objective) + f(model.objective[gone]) @ f(terms) for f in (lambda a: a, abs)
+    )
     out = Sparse(start=np.zeros(height + 1, np.uint64), at=np.empty(room, np.uint32), value=np.empty(room))
     shift, noise = np.zeros(height), reduction.noise.copy()
     _multiply(pivots, activities.rows.by_row, out, shift, noise, np.zeros((2, width)))
@@ -95,7 +101,7 @@ def with_substitutions(
         matrix=matrix,
         row_lower=row_lower,
         row_upper=row_upper,
-        objective=np.where(np.abs(objective) > _CANCELLED * gross, objective, 0.0),
+        objective=np.where(np.abs(objective) > _CANCELLED * abs_sum, objective, 0.0),
         constant=math.fsum([model.constant, exact_sum(model.objective * values)]),
     )
     reduction = attrs.evolve(reduction.defining(columns, terms, values[gone]), model=substituted, noise=noise)
@@ -106,13 +112,14 @@ def with_substitutions(
 
 @compiled
 def _choose(pivots: Pivots, activities: Activities, order: np.ndarray) -> int:
-    """Take the pivot of least fill in each row that is still open; return a bound on the entries after."""
+    """Choose the pivot of least fill in each eligible row. Return a bound on the new number of entries."""
     by_row, by_column = activities.rows.by_row, activities.rows.by_column
     room = len(by_row.value)
     for row in order:
         start, end = by_row.start[row], by_row.start[row + 1]
         length, largest = as_int(end - start), 0.0
-        chosen, least, side, needs_no_bounds = -1, math.inf, 0.0, False
+        chosen, least = -1, math.inf  # The best entry so far, and its rank.
+        side, needs_no_bounds = 0.0, False
         if pivots.is_reached[row] or length < 2:
             continue
         for entry in range(start, end):
@@ -172,44 +179,53 @@ def _keeps_precision(
 
 @compiled_helper
 def _has_near_bounds(activities: Activities, j: int, weight: float) -> bool:
-    """Far ones would take the digits of the side that they are added to."""
+    """Whether the column's finite bounds are small enough to be added to a side without losing its digits."""
     low, high = abs(weight * activities.bounds.lower[j]), abs(weight * activities.bounds.upper[j])
     return not (_LARGEST_SIDE < low < math.inf or _LARGEST_SIDE < high < math.inf)
 
 
 @compiled_helper
 def _tight_side(pivots: Pivots, activities: Activities, row: int, j: int, weight: float) -> float:
-    """The side at which the row may be taken to hold, or infinity.
+    """The side at which the row can be treated as an equation, or infinity if there is none.
 
-    An inequality does if a continuous column would gladly move on, and nothing else can stop it first.
+    An inequality qualifies if the cost pushes a continuous column against it, and no other row or bound can
+    stop that column first.
     """
     rows = activities.rows
     if rows.lower[row] == rows.upper[row]:
         return rows.upper[row]
-    way = -1.0 if pivots.cost[j] > 0 else 1.0
-    if pivots.cost[j] == 0 and abs(blocking_side(rows, row, weight, way)) == math.inf:
-        way = -1.0
-    bound = activities.bounds.upper[j] if way > 0 else activities.bounds.lower[j]
-    if pivots.integer[j] or not (abs(bound) == math.inf or is_implied_by(activities, row, j, weight, way)):
+    direction = -1.0 if pivots.cost[j] > 0 else 1.0
+    if pivots.cost[j] == 0 and abs(blocking_side(rows, row, weight, direction)) == math.inf:
+        direction = -1.0
+    bound = activities.bounds.upper[j] if direction > 0 else activities.bounds.lower[j]
+    if pivots.integer[j] or not (
+        abs(bound) == math.inf or is_implied_by(activities, row, j, weight, direction)
+    ):
         return math.inf
     for entry in range(rows.by_column.start[j], rows.by_column.start[j + 1]):
         other = as_int(rows.by_column.at[entry])
-        if other != row and abs(blocking_side(rows, other, rows.by_column.value[entry], way)) < math.inf:
+        if (
+            other != row
+            and abs(blocking_side(rows, other, rows.by_column.value[entry], direction)) < math.inf
+        ):
             return math.inf
-    return blocking_side(rows, row, weight, way)
+    return blocking_side(rows, row, weight, direction)
 
 
 @compiled_helper
 def _is_sound(pivots: Pivots, activities: Activities, row: int, j: int, weight: float, side: float) -> bool:
-    """Whether errors stay small, and an integer stays whole."""
+    """Whether the substitution keeps rounding errors small, and keeps an integer column integral."""
     by_row, by_column = activities.rows.by_row, activities.rows.by_column
     for entry in range(by_column.start[j], by_column.start[j + 1]):
         size = abs(by_column.value[entry])
-        if size * _LEAST_PIVOT > abs(weight) or size * pivots.noise[row] > 1e2 * QUIET * abs(weight):
+        if size * _LEAST_PIVOT > abs(weight) or size * pivots.noise[row] > 1e2 * NEGLIGIBLE_NOISE * abs(
+            weight
+        ):
             return False
     if not pivots.integer[j]:
         return True
-    if pivots.size[j] == _LARGEST_VALUE:  # Among wide integers, branching on it may be the only way to end.
+    # The search may need to branch on an integer with a wide range in order to terminate.
+    if pivots.size[j] == _LARGEST_VALUE:
         return False
     for entry in range(by_row.start[row], by_row.start[row + 1]):
         times = by_row.value[entry] / weight
@@ -223,7 +239,8 @@ def _multiply(
     pivots: Pivots, rows: Sparse, out: Sparse, shift: np.ndarray, noise: np.ndarray, sums: np.ndarray
 ) -> None:
     """Write each row with the pivots' columns replaced, and what that adds to its activity and its noise."""
-    end, total, gross = np.uint64(0), sums[0], sums[1]
+    end = np.uint64(0)
+    total, abs_sum = sums[0], sums[1]
     for row in range(len(shift)):
         first, is_changed = end, False
         for entry in range(rows.start[row], rows.start[row + 1]):
@@ -241,16 +258,16 @@ def _multiply(
                 k = rows.at[part]
                 if pivots.row[k] < 0:
                     out.at[end] = k
-                    end += np.uint64(gross[k] == 0.0)
+                    end += np.uint64(abs_sum[k] == 0.0)
                     total[k] += times * rows.value[part]
-                    gross[k] += abs(times * rows.value[part])
+                    abs_sum[k] += abs(times * rows.value[part])
         stop, end = end, first
         for entry in range(first, stop):
             k = out.at[entry]
             out.at[end], out.value[end] = k, total[k]
-            stays = abs(total[k]) > _CANCELLED * gross[k]
+            stays = abs(total[k]) > _CANCELLED * abs_sum[k]
             end += np.uint64(stays)
-            if is_changed and (gross[k] != np.floor(gross[k]) or total[k] != np.floor(total[k])):
-                noise[row] += (2 * ROUNDING if stays else 2 * _CANCELLED) * gross[k] * pivots.size[k]
-            total[k] = gross[k] = 0.0
+            if is_changed and (abs_sum[k] != np.floor(abs_sum[k]) or total[k] != np.floor(total[k])):
+                noise[row] += (2 * ROUNDING if stays else 2 * _CANCELLED) * abs_sum[k] * pivots.size[k]
+            total[k] = abs_sum[k] = 0.0
         out.start[row + 1] = end

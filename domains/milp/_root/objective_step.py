@@ -6,7 +6,7 @@ import numpy as np
 
 from domains.milp._model.divisors import common_step, rational_step
 from domains.milp._model.milp import MILP
-from domains.milp._model.networks import has_whole_optimum
+from domains.milp._model.networks import has_integral_optimum
 from domains.milp._settings import Settings
 
 
@@ -17,7 +17,7 @@ def objective_step(original: MILP, model: MILP, is_wide: np.ndarray, settings: S
         if is_wide[priced].any():
             return rational_step(model.objective[priced])
         return common_step(model.objective) if is_wanted else None
-    if is_wanted and settings.presolve and has_whole_optimum(original):
+    if is_wanted and settings.presolve and has_integral_optimum(original):
         step = common_step(original.objective)
         # What the fixed columns cost must be a multiple too.
         if (

@@ -1,1 +1,1 @@
-"""Integers whose bounds are wide open, where branching alone might never end."""
+"""Wide integers: those with a huge or infinite range, on which branching alone might never end."""

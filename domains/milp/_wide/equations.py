@@ -1,4 +1,4 @@
-"""All whole solutions of a small system of equations, as one of them plus a lattice of short steps.
+"""All integer solutions of a small system of equations, as one of them plus a lattice of short steps.
 
 Branching on wide integers can wander for ever between the solutions of their equations. Branching on the
 steps cannot miss them (Aardal, Hurkens and Lenstra, 2000).
@@ -20,11 +20,12 @@ from domains.milp._model.origin import moved
 SMALL = 30
 # With larger denominators, the rows' tolerance would admit solutions that exact arithmetic does not.
 _LARGEST_DENOMINATOR = 10**4
-_LARGEST_STEP = 10**6
+_LARGEST_STEP = 10**6  # A lattice basis with larger entries would give a badly scaled model, and is not used.
+_CANCELLED = 1e-13  # A sum below this share of its absolute terms is rounding error, and becomes zero.
 
 
 class Steps(NamedTuple):
-    """A model in whole steps, and then the continuous columns. Its point `y` is `origin + directions @ y`."""
+    """A model over step counts, then the continuous columns. `y` maps to `origin + directions @ y`."""
 
     model: MILP
     origin: np.ndarray
@@ -32,7 +33,7 @@ class Steps(NamedTuple):
 
 
 class Solutions:
-    """Of the model's equations, leaving out those whose numbers are no simple fractions."""
+    """The integer solutions of the model's equations. Only equations with simple fractions are used."""
 
     def __init__(self, model: MILP) -> None:
         self._model, self._columns = model, np.flatnonzero(model.integer)
@@ -51,23 +52,23 @@ class Solutions:
         if any(abs(entry) > _LARGEST_STEP for step in basis for entry in step):
             return None
         point = _closest(self._point, basis, [round(value) for value in near[self._columns].tolist()])
-        origin, real = np.zeros(len(near)), np.flatnonzero(~model.integer)
+        origin, continuous = np.zeros(len(near)), np.flatnonzero(~model.integer)
         origin[self._columns] = point
-        directions = np.zeros((len(near), len(basis) + len(real)))
+        directions = np.zeros((len(near), len(basis) + len(continuous)))
         directions[self._columns, : len(basis)] = np.array(basis, float).reshape(-1, len(point)).T
-        directions[real, len(basis) + np.arange(len(real))] = 1.0
+        directions[continuous, len(basis) + np.arange(len(continuous))] = 1.0
         rest, free = moved(model, origin), np.full(len(basis), np.inf)
         rows = rest.matrix @ directions
-        rows[np.abs(rows) <= 1e-13 * (abs(rest.matrix) @ np.abs(directions))] = 0.0
+        rows[np.abs(rows) <= _CANCELLED * (abs(rest.matrix) @ np.abs(directions))] = 0.0
         cost = model.objective @ directions
-        cost[np.abs(cost) <= 1e-13 * (np.abs(model.objective) @ np.abs(directions))] = 0.0
+        cost[np.abs(cost) <= _CANCELLED * (np.abs(model.objective) @ np.abs(directions))] = 0.0
         stepped = MILP(
             cost,
             scipy.sparse.csr_array(np.vstack([rows, directions[self._columns]])),
             row_lower=np.append(rest.row_lower, rest.lower[self._columns]),
             row_upper=np.append(rest.row_upper, rest.upper[self._columns]),
-            lower=np.append(-free, model.lower[real]),
-            upper=np.append(free, model.upper[real]),
+            lower=np.append(-free, model.lower[continuous]),
+            upper=np.append(free, model.upper[continuous]),
             integer=np.arange(directions.shape[1]) < len(basis),
             maximize=model.maximize,
         )
@@ -75,7 +76,7 @@ class Solutions:
 
 
 def _integer_equations(model: MILP) -> list[list[int]]:
-    """What the equations say once the continuous columns are eliminated: whole entries, and last the side."""
+    """The equations with the continuous columns eliminated, each as integer coefficients and a side."""
     rows = []
     for row in np.flatnonzero(model.row_lower == model.row_upper)[: 2 * SMALL].tolist():
         numbers = [*model.matrix[[row]].toarray()[0].tolist(), float(model.row_upper[row])]
@@ -105,7 +106,7 @@ def _dot(first: list, second: list) -> int:
 
 
 def _solve(rows: list[list[int]], width: int) -> tuple[list[int] | None, list[list[int]]]:
-    """Euclid's algorithm on the steps, for one equation after another."""
+    """One integer solution, or None, and a lattice basis. Euclid's algorithm handles one row at a time."""
     point, basis = [0] * width, [[int(i == j) for j in range(width)] for i in range(width)]
     for *weights, side in rows:
         while (
@@ -134,7 +135,7 @@ def _orthogonal(basis: list[list[int]]) -> list[list[Fraction]]:
 
 
 def _closest(point: list[int], basis: list[list[int]], target: list[int]) -> list[int]:
-    """`point` moved by whole steps towards `target` (Babai's nearest plane)."""
+    """`point` moved towards `target` by integer multiples of the steps (Babai's nearest plane)."""
     for step, axis in zip(basis[::-1], _orthogonal(basis)[::-1], strict=True):
         point = _less(point, round(_dot(_less(point, 1, target), axis) / _dot(axis, axis)), step)
     return point

@@ -1,4 +1,4 @@
-"""What whole numbers imply where their bounds are wide open, and branching alone would never end."""
+"""What integrality implies for wide integers, on which branching alone might never end."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from domains.milp._model.feasibility import ROW_TOLERANCE
 from domains.milp._model.implied import implied_bounds
 from domains.milp._model.milp import MILP, changed
 
-# Branching settles an integer with fewer values than this soon enough.
+# An integer is wide if its range exceeds this. Branching exhausts a smaller range soon enough.
 _WIDE = 1e4
-_IMPLICATION_ROUNDS = 4
-# The divisors tried in a row are those of pairs among this many of its distinct coefficients.
+_IMPLICATION_ROUNDS = 4  # Rounds of bound propagation, to find integers that the rows keep in a small range.
+# The divisors tried in a row include those of all pairs among this many of its largest coefficients.
 _PAIRED = 6
-# No search gets further from the root than this, so a greater reach is of no use.
+# No search moves this far from the root's solution, so a larger proximity bound (`reach`) is of no use.
 _USEFUL_REACH = 1e7
 
 
@@ -73,7 +73,7 @@ class Lattice:
     def _rounded_parts(
         self, row: int, of_all_integers: bool
     ) -> Iterator[tuple[np.ndarray, np.ndarray, float, float]]:
-        """Sums of the row's integers, in units of their divisor, whose range rounding narrows."""
+        """Partial sums of the row's integers, divided by their gcd, whose sides rounding tightens."""
         model = self._model
         entries = slice(*model.matrix.indptr[row : row + 2])
         columns, weights = model.matrix.indices[entries], model.matrix.data[entries]
@@ -87,20 +87,20 @@ class Lattice:
         for step in steps:
             multiples = np.rint(weights / step)
             inside = model.integer[columns] & np.isclose(weights / step, multiples, rtol=1e-15, atol=0)
-            whole_ends = []
+            rounded_ends = []
             for sign, side, rest in ((1, model.row_lower[row], ends[1]), (-1, model.row_upper[row], ends[0])):
                 end = sign * (side - rest[~inside].sum()) / step
                 noise = 2 * ROW_TOLERANCE / min(step, 1.0)
                 noise += 1e-14 * (abs(side) + np.abs(rest[~inside]).sum()) / step
                 gains = math.isfinite(end) and math.ceil(end - noise) > end + noise
-                whole_ends.append(sign * (math.ceil(end - noise) if gains else -math.inf))
-            if any(map(math.isfinite, whole_ends)):
-                yield columns[inside], multiples[inside], whole_ends[0], whole_ends[1]
+                rounded_ends.append(sign * (math.ceil(end - noise) if gains else -math.inf))
+            if any(map(math.isfinite, rounded_ends)):
+                yield columns[inside], multiples[inside], rounded_ends[0], rounded_ends[1]
 
     def reach(self) -> float:
         """If there is a solution, an optimal one lies this close to any optimum of the LP.
 
-        That is the number of columns times the largest subdeterminant of the rows in whole numbers
+        That is the number of columns times the largest subdeterminant of the rows, scaled to integers
         (Cook, Gerards, Schrijver and Tardos, 1986). Hadamard's inequality bounds the latter.
         """
         matrix = self._model.matrix
@@ -111,8 +111,10 @@ class Lattice:
             if end - start > 1:
                 if (step := rational_step(matrix.data[start:end])) is None:
                     return math.inf
-                whole = np.rint(matrix.data[start:end] / math.copysign(step, matrix.data[start]))
-                lengths[matrix.indices[start:end].tobytes(), whole.tobytes()] = math.hypot(*whole.tolist())
+                multiples = np.rint(matrix.data[start:end] / math.copysign(step, matrix.data[start]))
+                lengths[matrix.indices[start:end].tobytes(), multiples.tobytes()] = math.hypot(
+                    *multiples.tolist()
+                )
                 if min(len(lengths), matrix.shape[1]) / 2 > math.log2(_USEFUL_REACH):
                     return math.inf
         reach = matrix.shape[1] * math.prod(sorted(lengths.values(), reverse=True)[: matrix.shape[1]])
@@ -120,7 +122,7 @@ class Lattice:
 
 
 def _divisors(weights: np.ndarray) -> list[float]:
-    """Of all the weights, and of pairs among the largest."""
+    """The gcd of all the weights, and the gcds of pairs among the largest."""
     largest = np.sort(np.abs(weights))[::-1][:_PAIRED]
     groups = [weights, *map(np.array, itertools.combinations(largest.tolist(), 2))]
     return sorted({step for group in groups if (step := rational_step(group)) is not None})

@@ -12,8 +12,8 @@ from domains.milp._wide.equations import Solutions
 from treesearch import Result, TreeSearch, TreeSearchError
 from treesearch.plugins import seconds_left
 
-_NODES = 1000
-# Where no proof comes of it, solutions are sought this close to the LP's.
+_NODES = 1000  # The node limit of each search.
+# If the unrestricted search proves nothing, the integers are kept within these distances of the LP solution.
 _RADII = (3.0, 300.0)
 _SETTINGS = {"tighten": ["round-bound", "propagate", "heuristic"], "use_incumbent": True}
 
@@ -52,7 +52,7 @@ def search_wide(model: MILP, near: np.ndarray, effort: Effort) -> Finding:
 def _searched(model: MILP, effort: Effort) -> Result | None:
     if effort.is_out_of_time() or not len(model.lower):
         return None
-    # Breadth first among equal bounds: a dive may follow an endless edge.
+    # Ties in the bound go to the shallowest node, because a dive may follow an unbounded edge for ever.
     search = TreeSearch(
         model, weights={"most-fractional": 1}, settings=_SETTINGS, selection=_by_bound_then_depth
     )

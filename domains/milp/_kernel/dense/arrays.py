@@ -14,19 +14,19 @@ from treesearch.plugins import Counters, Struct
 MAX_PIVOTS = 128
 #: The most columns in a basis: beyond it a dense inverse no longer pays.
 MAX_BLOCK = 700
-#: A long ratio test keeps its findings for stretches of this many columns.
+#: A long ratio test caches its results for segments of this many columns.
 SEGMENT = 256
-_CACHE_ENTRIES = 2**21
+_CACHE_ENTRIES = 2**21  # The floats in the cache of tableau rows, and in that of columns: 16 MB each.
 #: How many classes `sifting` sorts reduced costs into.
 SIZE_CLASSES = 512
 
 
 class VertexCounts(Counters):
-    #: The basic columns, and the tableau's rows and columns.
+    #: The numbers of basic columns, of tableau rows, and of tableau columns.
     block: int
     height: int
     width: int
-    #: The nonbasic variables without any bound, and the columns that are sifted out.
+    #: The numbers of free nonbasic variables, and of columns that are sifted out.
     free: int
     sifted: int
     #: How much of each cache is in use.
@@ -47,13 +47,14 @@ class IterateCounts(Counters):
 
 
 class Point(Struct):
-    """A dual feasible basic solution, by tableau row and by tableau column."""
+    """A dual feasible basic solution. Four arrays by tableau row are followed by four by tableau column."""
 
     basic: np.ndarray
     value: np.ndarray
     low: np.ndarray
     high: np.ndarray
     nonbasic: np.ndarray
+    #: The value of the nonbasic variable.
     level: np.ndarray
     reduced: np.ndarray
     #: 1 if the nonbasic variable can rise, -1 if it can fall, 0 if it is fixed.
@@ -98,7 +99,7 @@ class Vertex(Struct):
 
 
 class Iterate(Struct):
-    """Where pivots from a vertex have led. Its tableau is T minus the sum of the outer products u v'."""
+    """The state after some pivots from a vertex. Its tableau is T minus the sum of outer products u v'."""
 
     counts: IterateCounts
     lower: np.ndarray
@@ -113,7 +114,7 @@ class Iterate(Struct):
 
 
 class DenseSimplex(Struct):
-    """All that solving from a parent's basis takes."""
+    """Everything that is needed to solve from a parent's basis."""
 
     program: Program
     vertex: Vertex

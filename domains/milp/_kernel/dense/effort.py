@@ -20,7 +20,7 @@ def factor_work(program: Program, vertex: Vertex) -> float:
 
 @compiled_helper
 def solve_work(program: Program, vertex: Vertex, iterate: Iterate) -> float:
-    """Of a run of pivots that builds its tableau lines, and of the proof."""
+    """The work of a run of pivots that has to build its tableau rows and columns, and of the proof."""
     counts, pivots = vertex.counts, iterate.counts.pivots
     building = 0.0011 * counts.line_entries + 0.006 * counts.block
     updating = (counts.height + counts.width) * (0.0002 + 0.000024 * pivots)
@@ -29,7 +29,7 @@ def solve_work(program: Program, vertex: Vertex, iterate: Iterate) -> float:
 
 @compiled_helper
 def probe_work(program: Program, vertex: Vertex, iterate: Iterate) -> float:
-    """The probes of one node find many of their tableau lines built."""
+    """The work of one probe. It is lower, because a node's probes share tableau rows and columns."""
     counts, pivots = vertex.counts, iterate.counts.pivots
     updating = (counts.height + counts.width) * (0.0012 + 0.00003 * pivots)
     proving = 0.0024 * (len(program.cost) + len(program.row_lower)) if counts.sifted else 0.0

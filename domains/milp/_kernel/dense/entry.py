@@ -15,7 +15,6 @@ from domains.milp._kernel.dense.tableau import build_column
 from domains.milp._kernel.dense.verdicts import proven_bound, proves_infeasible, read_basis
 from domains.milp._kernel.program import (
     CUT_OFF,
-    DOUBT,
     ENTROPIES,
     FAR,
     FINITE,
@@ -24,14 +23,15 @@ from domains.milp._kernel.program import (
     OPTIMAL,
     PROBE_WORK,
     UNFINISHED,
+    UNPROVEN,
     Answer,
     Program,
 )
 from domains.milp._kernel.vectors import NO, add_multiple, as_int, copy
 from treesearch.plugins import compiled, compiled_helper
 
-# How far the proven bound may fall short of the objective, as a share of the objective's terms.
-_GAP_TOLERANCE = 1e-10
+_GAP_TOLERANCE = 1e-10  # The objective and the proven bound may differ by this share of its terms,
+_GAP = 1e-7  # plus this much in the scaled LP's units.
 
 
 @compiled
@@ -44,7 +44,7 @@ def reoptimize(
     upper: np.ndarray,
     cutoff: float,
 ) -> tuple[int, float]:
-    """`solve_from_vertex`, and the work of that and of factorising."""
+    """Run `solve_from_vertex`. Return its status, and its work including that of the factorisation."""
     status = solve_from_vertex(program, vertex, iterate, answer, lower, upper, cutoff)
     return status, factor_work(program, vertex) + solve_work(program, vertex, iterate)
 
@@ -61,7 +61,7 @@ def solve_from_vertex(
 ) -> int:
     """Solve under bounds within the vertex's, giving up once the objective passes `cutoff`.
 
-    After UNFINISHED or DOUBT, `answer.basis` is where to factorise and go on.
+    After UNFINISHED or UNPROVEN, the caller can factorise `answer.basis` and go on from there.
     """
     restart(vertex, iterate)
     reached = _tighten(program, vertex, iterate, lower, upper)
@@ -72,15 +72,15 @@ def solve_from_vertex(
         return INFEASIBLE
     read_basis(vertex, iterate, answer)
     if status == INFEASIBLE:
-        return DOUBT
+        return UNPROVEN
     if status == UNFINISHED:
         return UNFINISHED
     iterate.counts.bound = bound = proven_bound(program, vertex, iterate, answer)
     if status == CUT_OFF:
-        return CUT_OFF if bound >= cutoff else DOUBT
+        return CUT_OFF if bound >= cutoff else UNPROVEN
     objective, size = feasible_objective(program, answer)
-    if not abs(objective - bound) <= _GAP_TOLERANCE * size + 1e-7:
-        return DOUBT
+    if not abs(objective - bound) <= _GAP_TOLERANCE * size + _GAP:
+        return UNPROVEN
     for j in range(len(answer.x)):
         answer.x[j] *= program.scale[j]
         answer.reduced[j] *= program.inverse_scale[j] * program.unit
@@ -96,10 +96,8 @@ def _tighten(
     copy(iterate.lower, vertex.lower)
     copy(iterate.upper, vertex.upper)
     for j in range(len(lower)):
-        low, high = (
-            max(lower[j] * program.inverse_scale[j], -FAR),
-            min(upper[j] * program.inverse_scale[j], FAR),
-        )
+        low = max(lower[j] * program.inverse_scale[j], -FAR)
+        high = min(upper[j] * program.inverse_scale[j], FAR)
         if low == vertex.lower[j] and high == vertex.upper[j]:
             continue
         iterate.lower[j], iterate.upper[j] = low, high
@@ -148,7 +146,7 @@ def probe(
 ) -> bool:
     """Pivot up to `limit` times in both children of the candidates at `places`, where `table` lacks them.
 
-    Beyond MAX_PIVOTS, only a finished probe counts. Returns whether none is left lacking.
+    If `limit` exceeds MAX_PIVOTS, only a finished probe counts. Return whether all results are now known.
     """
     copy(iterate.lower, vertex.lower)
     copy(iterate.upper, vertex.upper)

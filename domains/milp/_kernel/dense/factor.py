@@ -6,12 +6,12 @@ import numpy as np
 
 from domains.milp._kernel.dense.arrays import MAX_BLOCK, Vertex, padded
 from domains.milp._kernel.dense.inverse import invert
-from domains.milp._kernel.dense.sifting import choose_sifted, mark_breakable_rows
+from domains.milp._kernel.dense.sifting import choose_sifted, mark_violable_rows
 from domains.milp._kernel.program import AT_UPPER, BASIC, FAR, FINITE, Program
 from domains.milp._kernel.vectors import add_multiple, copy, fill
 from treesearch.plugins import compiled, compiled_helper
 
-_DUAL_TOLERANCE = 1e-7
+_DUAL_TOLERANCE = 1e-7  # A scaled reduced cost up to this size does not decide a nonbasic variable's bound.
 
 
 @compiled
@@ -45,7 +45,7 @@ def factorize_into(
     _list_nonbasic_columns(program, vertex, basis)
     _list_basic_slacks(program, vertex, basis)
     _price(program, vertex)
-    if not _seat_nonbasic(vertex, basis):
+    if not _move_nonbasic_to_bounds(vertex, basis):
         return False
     _solve_basic(program, vertex, basis)
     height, width = vertex.counts.height, vertex.counts.width
@@ -126,7 +126,7 @@ def _list_basic_slacks(program: Program, vertex: Vertex, basis: np.ndarray) -> N
     row_place, row_status = vertex.place[columns:], basis[columns:]
     needed, height = vertex.order[0], block
     if vertex.counts.sifted:
-        mark_breakable_rows(program, vertex, needed)
+        mark_violable_rows(program, vertex, needed)
     else:
         _mark_moving_rows(program, vertex, needed)
     for row in range(len(row_place)):
@@ -196,7 +196,7 @@ def _price(program: Program, vertex: Vertex) -> None:
 
 
 @compiled_helper
-def _seat_nonbasic(vertex: Vertex, basis: np.ndarray) -> bool:
+def _move_nonbasic_to_bounds(vertex: Vertex, basis: np.ndarray) -> bool:
     """Put each nonbasic variable at the bound that its reduced cost asks for; False if it has none."""
     point = vertex.point
     vertex.counts.free = 0

@@ -13,10 +13,10 @@ from domains.milp._kernel.program import Program
 from domains.milp._kernel.vectors import add_multiple, as_int, fill, lowest_bit
 from treesearch.plugins import compiled_helper
 
-_SINGULAR = 1e-9
-# A pivot may be this much smaller than the largest in its column, if its row is sparser.
+_SINGULAR = 1e-9  # The block counts as singular if a column has no pivot of this absolute size.
+# A pivot must be at least this share of the largest in its column. Among those, the sparsest row wins.
 _PIVOT_THRESHOLD = 0.2
-_NOISE = 1e-14
+_NOISE = 1e-14  # Multipliers and entries of the inverse up to this absolute size are dropped.
 # With more than one nonzero in this many places, dense loops are quicker.
 _DENSE_FROM = 8
 
@@ -88,12 +88,8 @@ def _rows_in_column(vertex: Vertex, column: int, listed: np.ndarray) -> int:
 def _eliminate(vertex: Vertex, step: int, chosen: int, rows: np.ndarray, pivot_density: int) -> None:
     """Clear column `step` from `rows` with row `chosen`, leaving the inverse's column in its place."""
     block, stride = vertex.counts.block, padded(vertex.counts.block)
-    matrix, multipliers, density, slots = (
-        vertex.inverse_transposed,
-        vertex.scratch,
-        vertex.order[0],
-        vertex.order[3],
-    )
+    matrix, multipliers = vertex.inverse_transposed, vertex.scratch
+    density, slots = vertex.order[0], vertex.order[3]
     line = matrix[chosen * stride : (chosen + 1) * stride]
     line[step] = 1.0
     reciprocal, count = 1.0 / multipliers[chosen], np.uint64(0)

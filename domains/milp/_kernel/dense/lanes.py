@@ -14,15 +14,17 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 8
-_FLOATS, _FLAGS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(1), LANES)
+LANES = 8  # The floats in one vector.
+_FLOATS = ir.VectorType(ir.DoubleType(), LANES)  # The LLVM type of a vector of floats.
+_FLAGS = ir.VectorType(ir.IntType(1), LANES)  # The LLVM type of the result of comparing two vectors.
 
 
 class _Vector(types.Type):
     pass
 
 
-_floats, _flags = _Vector("eight floats"), _Vector("eight flags")
+_floats = _Vector("eight floats")  # The numba type for `_FLOATS`.
+_flags = _Vector("eight flags")  # The numba type for `_FLAGS`.
 
 
 @register_model(_Vector)
@@ -94,7 +96,7 @@ def larger(typing: Any, first: Any, second: Any) -> Any:
 
 @intrinsic
 def largest(typing: Any, values: Any) -> Any:
-    """Of all lanes."""
+    """The maximum over all lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         (best,) = arguments

@@ -9,8 +9,8 @@ from domains.milp._kernel.dense.lanes import LANES, as_bits, larger, largest, lo
 from domains.milp._kernel.vectors import as_int, index_of, lowest_bit, ranked
 from treesearch.plugins import compiled_helper
 
-_DUAL_TOLERANCE = 1e-9
-_SMALLEST_PIVOT = 1e-9
+_DUAL_TOLERANCE = 1e-9  # The step may give a scaled reduced cost the wrong sign by this much.
+_SMALLEST_PIVOT = 1e-9  # A smaller entry of the pivot row may be rounding error, and is never a pivot.
 _NO_TOLERANCE = 1e-100  # Not zero, so that a rate stays finite.
 
 

@@ -1,6 +1,6 @@
 """Shrinking a wide LP's tableau to the part that the next pivots are likely to need.
 
-Columns with a high reduced cost stay at their lower bound, and rows that the others cannot break
+Columns with a high reduced cost stay at their lower bound, and rows that the others cannot violate
 are left out. Verdicts are proved on the whole LP, so a bad guess costs time only. Sifted columns
 have two bounds, so any basis reached without them is still dual feasible with them.
 """
@@ -14,9 +14,9 @@ from domains.milp._kernel.program import BASIC, FINITE, Answer, Program
 from domains.milp._kernel.vectors import bits, copy, fill
 from treesearch.plugins import compiled_helper
 
-# Size classes are a float's leading bits: eight to an octave, from 2^-20 up.
-_CLASS_SHIFT = 49
-_FIRST_CLASS = (1023 - 20) * 8
+# A reduced cost's size class is the leading bits of its float, which gives eight classes per power of two.
+_CLASS_SHIFT = 49  # This shift keeps the exponent and three bits of the mantissa.
+_FIRST_CLASS = (1023 - 20) * 8  # Those bits for 2^-20, where the classes start. The exponent's bias is 1023.
 
 
 @compiled_helper
@@ -68,8 +68,8 @@ def _price_all_columns(program: Program, point: Point, width: int, reduced: np.n
 
 
 @compiled_helper
-def mark_breakable_rows(program: Program, vertex: Vertex, marks: np.ndarray) -> None:
-    """Mark the rows that the tableau's columns can break within their bounds."""
+def mark_violable_rows(program: Program, vertex: Vertex, marks: np.ndarray) -> None:
+    """Mark the rows that the tableau's columns can violate within their bounds."""
     source, least, most = program.columns, vertex.reach[0], vertex.reach[1]
     fill(least, 0.0)
     fill(most, 0.0)

@@ -20,20 +20,16 @@ from domains.milp._kernel.vectors import (
 )
 from treesearch.plugins import compiled_helper
 
-PRIMAL_TOLERANCE = 1e-9
+PRIMAL_TOLERANCE = 1e-9  # A basic variable may violate its bounds by this much, in the scaled LP.
 # After this many flips in one pivot, the ratio test no longer scans the whole row for each.
 _UNSEGMENTED_FLIPS = 64
 
 
 @compiled_helper
 def restart(vertex: Vertex, iterate: Iterate) -> None:
-    """Put the iterate back on the vertex. Its own bound arrays are the caller's to set."""
-    here, there, height, width = (
-        iterate.point,
-        vertex.point,
-        padded(vertex.counts.height),
-        padded(vertex.counts.width),
-    )
+    """Reset the iterate to the vertex. The caller must set `iterate.lower` and `iterate.upper`."""
+    here, there = iterate.point, vertex.point
+    height, width = padded(vertex.counts.height), padded(vertex.counts.width)
     copy(here.basic[:height], there.basic)
     copy(here.value[:height], there.value)
     copy(here.low[:height], there.low)
@@ -104,7 +100,8 @@ def run_pivots(
             iterate.counts.gain += step * point.reduced[entering]
             point.level[entering] = high if step > 0 else low
             point.direction[entering] = -point.direction[entering]
-        if point.reduced[entering] * point.direction[entering] < 0:  # Harris lets slightly wrong signs in.
+        # Harris's test admits a reduced cost with a slightly wrong sign.
+        if point.reduced[entering] * point.direction[entering] < 0:
             point.reduced[entering] = 0.0
         iterate.counts.gain += step * point.reduced[entering]
         if is_last:
@@ -117,7 +114,7 @@ def run_pivots(
 
 @compiled_helper
 def _leaving_row(value: np.ndarray, low: np.ndarray, high: np.ndarray, weight: np.ndarray) -> int:
-    """The row whose squared excess is largest for its weight. Ratios are compared without dividing."""
+    """The row with the largest squared violation per weight, or -1. Ratios are compared without dividing."""
     tolerance, top, bottom = spread(PRIMAL_TOLERANCE), spread(0.0), spread(1.0)
     for at in range(0, len(value), LANES):
         excess = larger(load(low, at) - load(value, at), load(value, at) - load(high, at))
@@ -129,11 +126,9 @@ def _leaving_row(value: np.ndarray, low: np.ndarray, high: np.ndarray, weight: n
         lanes = as_bits((excess > tolerance) & (excess * excess >= nearly * load(weight, at)))
         while lanes:
             row = np.uint64(at + lowest_bit(lanes))
-            miss = max(low[row] - value[row], value[row] - high[row])
-            best, lanes = (
-                max(best, ranked(miss * miss / weight[row], as_int(row))),
-                lanes & (lanes - np.uint64(1)),
-            )
+            violation = max(low[row] - value[row], value[row] - high[row])
+            best = max(best, ranked(violation * violation / weight[row], as_int(row)))
+            lanes &= lanes - np.uint64(1)
     return index_of(best)
 
 

@@ -11,6 +11,8 @@ from domains.milp._kernel.program import Program
 from domains.milp._kernel.vectors import add_multiple, as_int, copy, fill
 from treesearch.plugins import compiled_helper
 
+_NOISE = 1e-14  # A pivot's rank-one term is skipped where its factor is no larger than this.
+
 
 @compiled_helper
 def build_row(program: Program, vertex: Vertex, row: int) -> int:
@@ -90,6 +92,6 @@ def apply_pivots(
 def _next_term(factors: np.ndarray, index: int, start: int, pivots: int) -> tuple[float, int]:
     for pivot in range(start, pivots):
         factor = factors[np.uint64(pivot), np.uint64(index)]
-        if abs(factor) > 1e-14:
+        if abs(factor) > _NOISE:
             return factor, pivot
     return 0.0, pivots

@@ -16,6 +16,8 @@ from domains.milp._kernel.program import (
 from domains.milp._kernel.vectors import fill
 from treesearch.plugins import compiled_helper
 
+_SMALLEST_DUAL = 1e-13  # A dual up to this absolute size is rounding error, and is left out of proofs.
+
 
 @compiled_helper
 def read_basis(vertex: Vertex, iterate: Iterate, answer: Answer) -> None:
@@ -60,5 +62,5 @@ def _gather_duals(nonbasic: np.ndarray, line: np.ndarray, factor: float, answer:
     columns = len(answer.x)
     fill(answer.duals, 0.0)
     for column in range(len(line)):
-        if nonbasic[column] >= columns and abs(line[column]) > 1e-13:
+        if nonbasic[column] >= columns and abs(line[column]) > _SMALLEST_DUAL:
             answer.duals[nonbasic[column] - columns] = factor * line[column]

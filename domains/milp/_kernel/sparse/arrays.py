@@ -9,24 +9,28 @@ from domains.milp._kernel.program import Answer, Program, new_answer
 from domains.milp._model.sparse import Sparse
 from treesearch.plugins import Counters, Struct
 
-#: Beside the codes of a basis: a nonbasic variable whose bounds are equal.
+#: A status in addition to those in `program`: a nonbasic variable whose bounds are equal.
 FIXED = 4
+#: The most updates between two factorisations. The arrays have a spare slot for each.
 MAX_UPDATES = 1000
-#: Smaller results of a solve are dropped.
+#: A result of FTRAN or BTRAN up to this absolute size is rounding error, and is dropped.
 TINY = 1e-13
-PRIMAL_TOLERANCE, DUAL_TOLERANCE = 1e-8, 1e-8
+#: A basic variable may violate its bounds by this much, in the scaled LP.
+PRIMAL_TOLERANCE = 1e-8
+#: A reduced cost may have the wrong sign by this much, in the scaled LP.
+DUAL_TOLERANCE = 1e-8
 #: Microseconds for each entry that is visited.
 WORK_PER_STEP = 1.1e-3
 
 
 class VectorCounts(Counters):
-    #: How many are listed, and how many its last solve gave.
+    #: The length of `Vector.listed`, and the number of nonzeros in the vector's last solve.
     listed: int
     last: int
 
 
 class Vector(Struct):
-    """Dense values, zero but where a bit is set during a solve, and but for those listed after it."""
+    """A dense array. Its nonzero pattern is in `bits` during a solve, and in `listed` after it."""
 
     value: np.ndarray
     bits: np.ndarray
@@ -50,7 +54,7 @@ class Lines(Struct):
     first: np.ndarray
     next: np.ndarray
     previous: np.ndarray
-    #: How much of the pool is in use, in its one entry.
+    #: How much of the pool is in use, as an array of one entry.
     used: np.ndarray
 
 
@@ -76,7 +80,7 @@ class FactorCounts(Counters):
     lower_entries: int
     upper_entries: int
     updates: int
-    #: How often it has been made anew.
+    #: How many factorisations there have been.
     generation: int
     #: The entries visited: in all, by the last factorisation, and on account of the updates since.
     steps: int
@@ -93,7 +97,7 @@ class Factor(Struct):
 
     row_slot: np.ndarray
     slot_row: np.ndarray
-    #: By variable, -1 if it is nonbasic; and by slot.
+    #: The slot of each variable, or -1 if it is nonbasic; and the variable in each slot.
     slot: np.ndarray
     variable: np.ndarray
     pivot: np.ndarray
@@ -102,7 +106,7 @@ class Factor(Struct):
     lower_columns: Sparse
     lower_rows: Sparse
     upper_columns: Sparse
-    #: Without the appended columns.
+    #: The rows of U, without the columns that updates have appended.
     upper_rows: Sparse
     etas: Sparse
     #: For each update, the slot that it retired.
@@ -121,16 +125,16 @@ class State(Struct):
     upper: np.ndarray
     cost: np.ndarray
     reduced: np.ndarray
-    #: Of a basic variable: the squared length of its row of the inverse, and its squared excess over that.
+    #: For a basic variable: the squared norm of its row of the inverse, and its squared violation over that.
     weight: np.ndarray
     merit: np.ndarray
     numbers: np.ndarray
-    #: For each 64 variables, no less than their highest merit.
+    #: For each block of 64 variables, an upper bound on their merits.
     peak: np.ndarray
 
 
 class SimplexCounts(Counters):
-    #: Since the bounds were last set: pivots, those of them in a row that gained nothing, and failed proofs.
+    #: Since the bounds were last set: the pivots, the current run of degenerate ones, and the failed proofs.
     pivots: int
     stalled: int
     retries: int
@@ -145,9 +149,9 @@ class SimplexCounts(Counters):
     #: What the last verdict proved; and how far the objective must pass the cutoff before a proof is tried.
     bound: float
     margin: float
-    #: The basic variable that no other could help.
+    #: The leaving variable for which the ratio test found no entering one.
     blocked: int
-    #: Of the checkpoint.
+    #: The values at the checkpoint.
     saved_generation: int
     saved_updates: int
     saved_is_shifted: int
@@ -160,7 +164,7 @@ class SparseSimplex(Struct):
     factor: Factor
     state: State
     checkpoint: State
-    #: For each eight variables, whether any may differ from the checkpoint; and that in words.
+    #: For each block of eight variables, whether any may differ from the checkpoint; and a 64-bit view of it.
     dirty: np.ndarray
     dirty_words: np.ndarray
     #: A row of the inverse and a column of the tableau, by slot; the FTRAN of that row; and a spare one.
@@ -217,7 +221,8 @@ def _vector(memory: Memory, size: int) -> Vector:
 
 
 def _factor(memory: Memory, rows: int, columns: int, entries: int) -> Factor:
-    room, slots = min(20 * entries, 2 * rows * rows) + 40 * rows + 1000, rows + MAX_UPDATES
+    room = min(20 * entries, 2 * rows * rows) + 40 * rows + 1000  # The entries that L or U may have.
+    slots = rows + MAX_UPDATES
 
     def indices(size: int) -> np.ndarray:
         return memory.empty(size, dtype=np.uint32)

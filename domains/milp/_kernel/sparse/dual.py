@@ -7,23 +7,25 @@ from domains.milp._kernel.sparse.arrays import DUAL_TOLERANCE, FIXED, SparseSimp
 from domains.milp._kernel.sparse.pricing import choose_leaving, compute_rho, compute_row
 from domains.milp._kernel.sparse.ratio_test import choose_entering, direction_of, flip
 from domains.milp._kernel.sparse.solves import add, add_column, clear, ftran, update
-from domains.milp._kernel.sparse.state import rate, touch
+from domains.milp._kernel.sparse.state import mark_dirty, update_merit
 from domains.milp._kernel.vectors import NO, YES, as_int, fill, unsigned
 from treesearch.plugins import compiled_helper
 
-# The smallest pivots: at first, and after a ray has proved nothing.
-_SMALLEST_PIVOT, _SMALLEST_PIVOT_AT_LAST = 1e-7, 1e-11
-_LEAST_WEIGHT, _STALE_WEIGHT = 1e-4, 4.0
-# A pivot, as computed by its row and by its column, must agree to this share.
-_AGREEMENT = 1e-7
-# Costs are perturbed by about this share of their size plus this base.
-_PERTURBATION, _BASE_COST = 5e-7, 100.0
-_PIVOT_STEPS = 250
+_SMALLEST_PIVOT = 1e-7  # The ratio test ignores smaller entries of the pivot row, which would be unstable.
+_SMALLEST_PIVOT_AT_LAST = 1e-11  # The limit after a failed proof, which an ignored entry may have caused.
+_LEAST_WEIGHT = 1e-4  # Steepest-edge weights are kept above this, since cancellation can make them negative.
+_STALE_WEIGHT = 4.0  # If the true weight exceeds the stored one by this factor, the row is chosen again.
+_AGREEMENT = 1e-7  # A pivot, as computed from its row and from its column, must agree to this share.
+_FRESH_AGREEMENT = 0.1  # The share for factors without updates, which refactorising would not improve.
+_PERTURBATION = 5e-7  # A cost is perturbed by once to twice this share of its size.
+_BASE_COST = 100.0  # This is added to that size, so that zero costs are perturbed too.
+_HASH_MULTIPLIER = 2654435761  # About 2^32 over the golden ratio. It spreads indices evenly over 32 bits.
+_PIVOT_STEPS = 250  # The fixed overhead of a pivot, in entries visited.
 
 
 @compiled_helper
 def dual_pivot(simplex: SparseSimplex) -> int:
-    """UNFINISHED, unless no pivot is needed or none is possible."""
+    """Try one pivot. Return OPTIMAL if none is needed, INFEASIBLE if none is possible, or else UNFINISHED."""
     state, factor, counts, rho = simplex.state, simplex.factor, simplex.counts, simplex.rho
     leaving = choose_leaving(simplex)
     if leaving < 0:
@@ -32,9 +34,9 @@ def dual_pivot(simplex: SparseSimplex) -> int:
     weight = 0.0
     for slot in rho.listed[: rho.counts.listed]:
         weight += rho.value[slot] * rho.value[slot]
-    if weight > _STALE_WEIGHT * state.weight[leaving]:  # It was chosen on a guess.
+    if weight > _STALE_WEIGHT * state.weight[leaving]:
         state.weight[leaving] = weight
-        rate(simplex, leaving)
+        update_merit(simplex, leaving)
         return UNFINISHED
     compute_row(simplex)
     rises = state.value[leaving] < state.lower[leaving]
@@ -50,7 +52,8 @@ def dual_pivot(simplex: SparseSimplex) -> int:
         return UNFINISHED
     if flips:
         _flip_all(simplex, flips)
-    if state.reduced[entering] * direction_of(state.status[entering]) < 0:  # Harris lets wrong signs in.
+    # Harris's test admits a reduced cost with a slightly wrong sign. Shifting the cost makes it zero.
+    if state.reduced[entering] * direction_of(state.status[entering]) < 0:
         state.cost[entering] -= state.reduced[entering]
         state.reduced[entering], counts.is_shifted = 0.0, 1
     counts.stalled = counts.stalled + 1 if abs(state.reduced[entering]) <= DUAL_TOLERANCE else 0
@@ -68,9 +71,9 @@ def compute_column(simplex: SparseSimplex, variable: int) -> None:
 
 @compiled_helper
 def is_suspect(simplex: SparseSimplex, pivot: float, entering: int) -> bool:
-    """Whether the pivot is so inexact that it is better to factorise first. That is then asked for."""
+    """Whether the pivot is too inexact to use. If so, this also requests a new factorisation."""
     error, counts = abs(pivot - simplex.row.value[entering]), simplex.counts
-    if error <= abs(pivot) * (_AGREEMENT if simplex.factor.counts.updates else 0.1):
+    if error <= abs(pivot) * (_AGREEMENT if simplex.factor.counts.updates else _FRESH_AGREEMENT):
         return False
     counts.retries += not simplex.factor.counts.updates
     counts.needs_factors = counts.needs_values = 1
@@ -83,7 +86,7 @@ def _flip_all(simplex: SparseSimplex, flips: int) -> None:
     for place in range(flips):
         variable = as_int(simplex.candidates[place])
         move = flip(simplex, variable)
-        touch(simplex, variable)
+        mark_dirty(simplex, variable)
         simplex.counts.objective += move * simplex.state.reduced[variable]
         add_column(simplex.program, simplex.factor, simplex.spare, variable, move)
     ftran(simplex.factor, simplex.spare, NO)
@@ -95,7 +98,7 @@ def move_basics(simplex: SparseSimplex, column: Vector, step: float) -> None:
     for slot in column.listed[: column.counts.listed]:
         variable = simplex.factor.variable[slot]
         simplex.state.value[variable] -= step * column.value[slot]
-        rate(simplex, as_int(variable))
+        update_merit(simplex, as_int(variable))
     simplex.factor.counts.steps += 4 * column.counts.listed
 
 
@@ -126,13 +129,13 @@ def exchange(simplex: SparseSimplex, leaving: int, entering: int, pivot: float, 
     move_basics(simplex, simplex.column, step)
     for variable in row.listed[: row.counts.listed if dual_step != 0.0 else 0]:
         state.reduced[variable] -= dual_step * row.value[variable] * (state.status[variable] != BASIC)
-        touch(simplex, as_int(variable))
+        mark_dirty(simplex, as_int(variable))
     is_fixed = state.lower[leaving] == state.upper[leaving]
     state.status[leaving] = FIXED if is_fixed else AT_UPPER if to_upper else AT_LOWER
     state.value[leaving], state.reduced[leaving], state.merit[leaving] = target, -dual_step, 0.0
     state.status[entering], state.reduced[entering] = BASIC, 0.0
     state.value[entering] += step
-    rate(simplex, entering)
+    update_merit(simplex, entering)
     if not update(factor, as_int(factor.slot[leaving]), entering, pivot, simplex.spare):
         counts.needs_factors = counts.needs_values = 1
     counts.pivots += 1
@@ -141,10 +144,10 @@ def exchange(simplex: SparseSimplex, leaving: int, entering: int, pivot: float, 
 
 @compiled_helper
 def perturb(simplex: SparseSimplex) -> None:
-    """Part the reduced costs from zero and from each other, so that every pivot gains."""
+    """Perturb the costs to move reduced costs away from zero and from each other, which ends degeneracy."""
     state = simplex.state
     for variable in range(len(simplex.factor.slot)):
-        chance = (variable * 2654435761 & 0xFFFFFFFF) / 2.0**32
+        chance = (variable * _HASH_MULTIPLIER & 0xFFFFFFFF) / 2.0**32
         size = _PERTURBATION * (abs(state.cost[variable]) + _BASE_COST) * (1 + chance)
         shift = size * direction_of(state.status[variable])
         state.cost[variable] += shift

@@ -4,31 +4,47 @@ from __future__ import annotations
 
 import numpy as np
 
-from domains.milp._kernel.program import BASIC, CUT_OFF, DOUBT, FAR, INFEASIBLE, OPTIMAL, UNFINISHED
+from domains.milp._kernel.program import BASIC, CUT_OFF, FAR, INFEASIBLE, OPTIMAL, UNFINISHED, UNPROVEN
 from domains.milp._kernel.sparse.arrays import SparseSimplex
 from domains.milp._kernel.sparse.dual import compute_column, dual_pivot, move_basics, perturb
 from domains.milp._kernel.sparse.pricing import compute_rho
 from domains.milp._kernel.sparse.primal import primal_pivot, start_primal
 from domains.milp._kernel.sparse.solves import add_column, clear, ftran, update
-from domains.milp._kernel.sparse.state import begin, rate, refresh, rewind, save, seat, touch
+from domains.milp._kernel.sparse.state import (
+    begin,
+    mark_dirty,
+    move_to_bound,
+    refresh,
+    rewind,
+    save,
+    update_merit,
+)
 from domains.milp._kernel.sparse.verdicts import prove_bound, prove_infeasible, prove_optimal
 from domains.milp._kernel.vectors import NO, as_int, fill
 from treesearch.plugins import compiled, compiled_helper
 
-# What `advance` is to do: make the checkpoint, go back to it, pivot a few times, or go on to a verdict.
-CHECKPOINT, REWIND, PROBE, SOLVE = range(4)
-_STALLED_PIVOTS, _RETRIES = 12, 6
-# Factors are made anew once their updates have cost this many times as much as that.
+# The tasks of `advance`. It relies on their order.
+CHECKPOINT = 0  # Factorise the loaded basis if necessary, and save it as the checkpoint.
+REWIND = 1  # Go back to the checkpoint.
+PROBE = 2  # Pivot a few times, without proving the result.
+SOLVE = 3  # Pivot until there is a proven result.
+
+_STALLED_PIVOTS = 12  # The costs are perturbed after this many consecutive degenerate pivots.
+_RETRIES = 6  # After more failed proofs or unstable pivots than this, the LP is given up as UNPROVEN.
+# The basis is refactorised once its updates have cost this many times the steps of a factorisation.
 _UPDATE_SHARE = 2.0
-# About what it takes to exchange one variable without factorising, beside an entry for each row.
+# The fixed overhead, in entries visited, of exchanging one basic variable by an update.
 _EXCHANGE_STEPS = 1500
+_SMALLEST_EXCHANGE_PIVOT = 1e-4  # If such an exchange has no larger pivot, the basis is refactorised.
+# A violation below this is too small for a Farkas proof or for a solution's check, so the bound is widened.
+_NEGLIGIBLE_VIOLATION = 1e-7
 
 
 @compiled
 def load(
     simplex: SparseSimplex, lower: np.ndarray, upper: np.ndarray, basis: np.ndarray, reuse: bool
 ) -> None:
-    """Take up a basis under these bounds. Unless it may `reuse` them, factors and weights start anew."""
+    """Load a basis and column bounds. With `reuse`, the current factors and weights are kept if possible."""
     program, state, counts = simplex.program, simplex.state, simplex.counts
     columns = len(program.cost)
     for j in range(columns):
@@ -36,10 +52,8 @@ def load(
         state.upper[j] = min(upper[j] * program.inverse_scale[j], FAR)
         state.cost[j] = program.cost[j]
     for row in range(len(program.row_lower)):
-        state.lower[columns + row], state.upper[columns + row] = (
-            program.row_lower[row],
-            program.row_upper[row],
-        )
+        state.lower[columns + row] = program.row_lower[row]
+        state.upper[columns + row] = program.row_upper[row]
         state.cost[columns + row] = 0.0
     if not reuse:
         fill(state.weight, 1.0)
@@ -56,7 +70,7 @@ def load(
 
 @compiled_helper
 def _exchange_into(simplex: SparseSimplex, basis: np.ndarray) -> bool:
-    """Update the factors to those of `basis`, if that is cheaper than making them anew."""
+    """Update the factors to those of `basis` if that is cheaper than refactorising; return whether it did."""
     factor, column, count, leaving = simplex.factor, simplex.column, 0, 0
     for variable in range(len(basis)):
         simplex.candidates[count] = variable
@@ -70,7 +84,8 @@ def _exchange_into(simplex: SparseSimplex, basis: np.ndarray) -> bool:
     if count != leaving or count * each + 60 * burden > factor.counts.own_steps:
         return False
     for place in range(count):
-        entering, chosen, pivot = as_int(simplex.candidates[place]), as_int(-1), 1e-4
+        entering = as_int(simplex.candidates[place])
+        chosen, pivot = as_int(-1), _SMALLEST_EXCHANGE_PIVOT
         compute_column(simplex, entering)
         for slot in column.listed[: column.counts.listed]:
             if basis[factor.variable[slot]] != BASIC and abs(column.value[slot]) > abs(pivot):
@@ -89,19 +104,20 @@ def _exchange_into(simplex: SparseSimplex, basis: np.ndarray) -> bool:
 
 @compiled
 def restrict(simplex: SparseSimplex, lower: np.ndarray, upper: np.ndarray) -> None:
-    """Give the columns other bounds than the checkpoint's, at which the simplex must stand."""
+    """Change the column bounds. The simplex must be at its checkpoint."""
     program, state = simplex.program, simplex.state
     clear(simplex.spare)
     for j in range(len(lower)):
         low = max(lower[j] * program.inverse_scale[j], -FAR)
         high = min(upper[j] * program.inverse_scale[j], FAR)
         if (low != state.lower[j]) | (high != state.upper[j]):
-            state.lower[j], state.upper[j], before = low, high, state.value[j]
+            before = state.value[j]
+            state.lower[j], state.upper[j] = low, high
             if state.status[j] == BASIC:
-                rate(simplex, j)
+                update_merit(simplex, j)
                 continue
-            touch(simplex, j)
-            seat(simplex, j)
+            mark_dirty(simplex, j)
+            move_to_bound(simplex, j)
             move = state.value[j] - before
             if move != 0.0:
                 simplex.counts.objective += move * state.reduced[j]
@@ -113,11 +129,11 @@ def restrict(simplex: SparseSimplex, lower: np.ndarray, upper: np.ndarray) -> No
 
 @compiled
 def restrict_basic(simplex: SparseSimplex, column: int, side: int, bound: float) -> None:
-    """Raise a basic column's lower bound if `side` is 1, or else cut its upper one."""
+    """Set a basic column's lower bound if `side` is 1, or else its upper bound."""
     (simplex.state.lower if side else simplex.state.upper)[column] = (
         bound * simplex.program.inverse_scale[column]
     )
-    rate(simplex, column)
+    update_merit(simplex, column)
 
 
 @compiled
@@ -130,7 +146,7 @@ def read_x(simplex: SparseSimplex, x: np.ndarray) -> None:
 
 @compiled
 def advance(simplex: SparseSimplex, task: int, cutoff: float, pivots: int, steps: int) -> int:
-    """Go on for at most so many pivots in all, and so many more steps. It may stop once past `cutoff`."""
+    """Do `task`, up to `pivots` pivots in total and `steps` more steps. It may stop once past `cutoff`."""
     counts, effort = simplex.counts, simplex.factor.counts
     if task == REWIND:
         rewind(simplex)
@@ -147,7 +163,7 @@ def advance(simplex: SparseSimplex, task: int, cutoff: float, pivots: int, steps
         if counts.pivots >= pivots or effort.steps >= end:
             return UNFINISHED
         status = primal_pivot(simplex) if counts.is_primal else dual_pivot(simplex)
-        if status != UNFINISHED and (task == PROBE or status == DOUBT or _is_proven(simplex, status)):
+        if status != UNFINISHED and (task == PROBE or status == UNPROVEN or _is_proven(simplex, status)):
             return status
         if task == SOLVE and counts.stalled >= _STALLED_PIVOTS and not counts.is_perturbed:
             perturb(simplex)
@@ -155,7 +171,7 @@ def advance(simplex: SparseSimplex, task: int, cutoff: float, pivots: int, steps
             simplex.state.status
         ):
             counts.needs_factors = counts.needs_values = 1
-    return DOUBT
+    return UNPROVEN
 
 
 @compiled_helper
@@ -168,18 +184,18 @@ def _passes(simplex: SparseSimplex, cutoff: float) -> bool:
 
 @compiled_helper
 def _is_proven(simplex: SparseSimplex, status: int) -> bool:
-    """If not, what may lead to a proof is set in motion."""
+    """Whether `status` can be proven. If not, this prepares the next attempt, such as by refactorising."""
     counts, state = simplex.counts, simplex.state
     if status == INFEASIBLE:
         if prove_infeasible(simplex):
             return True
         blocked = counts.blocked
         low, high, value = state.lower[blocked], state.upper[blocked], state.value[blocked]
-        if max(low - value, value - high) < 1e-7:  # Too little for a proof, and for a solution's check.
+        if max(low - value, value - high) < _NEGLIGIBLE_VIOLATION:
             state.lower[blocked], state.upper[blocked] = min(low, value), max(high, value)
-            rate(simplex, blocked)
+            update_merit(simplex, blocked)
             return False
-    elif counts.is_primal:  # Its tolerance may have left some variable for the dual simplex.
+    elif counts.is_primal:  # The primal ratio test may have left small violations for the dual simplex.
         counts.is_primal, counts.margin = 0, FAR
         return False
     elif prove_optimal(simplex):

@@ -11,13 +11,15 @@ from domains.milp._kernel.vectors import as_int, unsigned
 from domains.milp._model.sparse import Sparse
 from treesearch.plugins import compiled_helper
 
-# How it ends. A basis that was singular, or had too few or too many variables, has been mended.
-FACTORIZED, MENDED, OUT_OF_ROOM = range(3)
+# The outcomes of `factorize`.
+FACTORIZED = 0  # The factors are ready.
+REPAIRED = 1  # The basis was singular or had the wrong size. It has been changed, and needs another call.
+OUT_OF_ROOM = 2  # The factors do not fit into their arrays.
 
 
 @compiled_helper
 def factorize(program: Program, factor: Factor, status: np.ndarray) -> int:
-    """The factors depend on nothing but which variables are basic. A mended basis has none yet."""
+    """Compute L and U, and return the outcome. They depend on nothing but which variables are basic."""
     counts, before = factor.counts, factor.counts.steps
     counts.slots = counts.lower_entries = counts.upper_entries = counts.updates = counts.update_steps = 0
     counts.generation += 1
@@ -28,8 +30,8 @@ def factorize(program: Program, factor: Factor, status: np.ndarray) -> int:
     _take_row_singletons(program, factor)
     if not eliminate_nucleus(program, factor, width):
         return OUT_OF_ROOM
-    if _mend(program, factor, status, width):
-        return MENDED
+    if _repair(program, factor, status, width):
+        return REPAIRED
     work, rows = factor.elimination, len(factor.row_slot)
     for entry in range(counts.lower_entries):
         work.lower.row[entry] = factor.row_slot[work.lower.row[entry]]
@@ -44,7 +46,10 @@ def factorize(program: Program, factor: Factor, status: np.ndarray) -> int:
 
 @compiled_helper
 def _list_columns(program: Program, factor: Factor, status: np.ndarray) -> int:
-    """Pivot on the slacks, and gather by row what the basic columns have elsewhere; -1 without room."""
+    """Pivot on the basic slacks, and list the basic columns' entries in the other rows.
+
+    Return the number of basic columns, or -1 if there is no room for them.
+    """
     work, source, columns = factor.elimination, program.columns, len(program.cost)
     rows, width, entries = work.rows, 0, 0
     for j in range(len(factor.slot)):
@@ -144,16 +149,16 @@ def _pivot_on_singleton(program: Program, factor: Factor, row: int, place: int, 
 
 
 @compiled_helper
-def _mend(program: Program, factor: Factor, status: np.ndarray, width: int) -> bool:
+def _repair(program: Program, factor: Factor, status: np.ndarray, width: int) -> bool:
     """Put the slacks of rows without a pivot in place of the columns without one."""
-    work, is_mended = factor.elimination, False
+    work, is_repaired = factor.elimination, False
     for place in range(width):
         if work.column_slot[place] < 0:
-            status[work.variables[place]], is_mended = AT_LOWER, True
+            status[work.variables[place]], is_repaired = AT_LOWER, True
     for row in range(len(factor.row_slot)):
         if factor.row_slot[row] < 0:
-            status[len(program.cost) + row], is_mended = BASIC, True
-    return is_mended
+            status[len(program.cost) + row], is_repaired = BASIC, True
+    return is_repaired
 
 
 @compiled_helper

@@ -9,10 +9,10 @@ from domains.milp._kernel.sparse.arrays import TINY, Elimination, Factor, Lines,
 from domains.milp._kernel.vectors import YES, as_int, unsigned
 from treesearch.plugins import compiled_helper
 
-SINGULAR = 1e-9
-# A pivot may be this much smaller than the largest in its column. So many lines are searched for the best.
-_THRESHOLD, _SEARCHED = 0.1, 4
-_EXTRA_ROOM = 4
+SINGULAR = 1e-9  # An entry below this absolute size is never a pivot.
+_THRESHOLD = 0.1  # For stability, a pivot must be at least this share of the largest entry in its column.
+_SEARCHED = 4  # The search for a pivot stops after this many rows and columns, if it has found one.
+_EXTRA_ROOM = 4  # A row or column that is moved gets twice the entries that it needs, plus this many.
 
 
 @compiled_helper
@@ -109,7 +109,7 @@ def _entries(lines: Lines, line: int) -> range:
 
 @compiled_helper
 def _choose_pivot(factor: Factor, longest: int) -> tuple[int, int]:
-    """Among the shortest few lines, the entry with the least product of its row's and column's others."""
+    """The row and column of the entry with the least Markowitz count, among the shortest few lines; or -1."""
     work, searched = factor.elimination, 0
     rows, columns = work.rows, work.columns
     least, best_row, best_column = as_int(1 << 62), as_int(-1), as_int(-1)
@@ -137,7 +137,7 @@ def _choose_pivot(factor: Factor, longest: int) -> tuple[int, int]:
 
 @compiled_helper
 def _best_in_column(factor: Factor, column: int, only: int) -> tuple[int, int]:
-    """The shortest row with an entry that is large enough, or else the `only` one; and its fill."""
+    """The shortest row with an acceptable pivot, and its Markowitz count. `only` restricts it to one row."""
     work, largest = factor.elimination, 0.0
     columns, chosen, shortest = work.columns, as_int(-1), as_int(1 << 31)
     for entry in _entries(columns, column):
@@ -204,7 +204,7 @@ def _eliminate(factor: Factor, row: int, column: int) -> bool:
 
 @compiled_helper
 def _subtract(work: Elimination, column: int, times: float, reached: np.ndarray) -> bool:
-    """Subtract the multipliers of the `reached` rows, so many times, from a column."""
+    """Subtract `times` the multipliers of the `reached` rows from a column; False if there is no room."""
     rows, columns, missing = work.rows, work.columns, len(reached)
     if not missing:
         return True

@@ -39,9 +39,10 @@ def compute_rho(simplex: SparseSimplex, variable: int) -> None:
 
 @compiled_helper
 def compute_row(simplex: SparseSimplex) -> None:
-    """Multiply `rho` by the matrix. The basic variable falls by an entry as its variable rises by 1."""
+    """Multiply `rho` by the matrix. Each entry is the leaving variable's decrease per unit of a variable."""
     rho, row, factor, source = simplex.rho, simplex.row, simplex.factor, simplex.program.rows
-    columns, count, entries, one = len(simplex.program.cost), unsigned(0), 0, unsigned(1)
+    columns, one = len(simplex.program.cost), unsigned(1)
+    count, entries = unsigned(0), 0
     clear(row)
     for slot in rho.listed[: rho.counts.listed]:
         line = factor.slot_row[slot]

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from domains.milp._kernel.program import AT_ZERO, DOUBT, FAR, FINITE, OPTIMAL, UNFINISHED
+from domains.milp._kernel.program import AT_ZERO, FAR, FINITE, OPTIMAL, UNFINISHED, UNPROVEN
 from domains.milp._kernel.sparse.arrays import DUAL_TOLERANCE, PRIMAL_TOLERANCE, SparseSimplex
 from domains.milp._kernel.sparse.dual import compute_column, exchange, is_suspect, move_basics
 from domains.milp._kernel.sparse.pricing import compute_rho, compute_row
 from domains.milp._kernel.sparse.ratio_test import direction_of, flip
-from domains.milp._kernel.sparse.state import touch
+from domains.milp._kernel.sparse.state import mark_dirty
 from domains.milp._kernel.vectors import as_int, fill, unsigned
 from treesearch.plugins import compiled_helper
 
-_SMALLEST_PIVOT = 1e-8
-_STALE_WEIGHT = 1e6
+_SMALLEST_PIVOT = 1e-8  # The ratio test ignores smaller entries of the pivot column, which would be unstable.
+_STALE_WEIGHT = 1e6  # All Devex weights are reset to 1 once the reference weight exceeds this.
 
 
 @compiled_helper
@@ -28,23 +28,23 @@ def start_primal(simplex: SparseSimplex) -> None:
 
 @compiled_helper
 def primal_pivot(simplex: SparseSimplex) -> int:
-    """UNFINISHED, unless no pivot is needed. An endless ray is left to another solver, as DOUBT."""
+    """Try one pivot. Return OPTIMAL if none is needed, UNPROVEN on an unbounded ray, or else UNFINISHED."""
     state, factor, weights = simplex.state, simplex.factor, simplex.packed[2]
     entering = _choose_entering(simplex)
     if entering < 0:
         return OPTIMAL
     compute_column(simplex, entering)
-    way = -1.0 if state.reduced[entering] > 0 else 1.0
-    slot, step = _choose_leaving(simplex, way)
+    direction = -1.0 if state.reduced[entering] > 0 else 1.0
+    slot, step = _choose_leaving(simplex, direction)
     span = state.upper[entering] - state.lower[entering]
     if span <= step:
         if span > FINITE:
-            return DOUBT
-        touch(simplex, entering)
+            return UNPROVEN
+        mark_dirty(simplex, entering)
         move_basics(simplex, simplex.column, flip(simplex, entering))
         return UNFINISHED
     if step > FINITE:
-        return DOUBT
+        return UNPROVEN
     leaving, pivot = as_int(factor.variable[slot]), simplex.column.value[slot]
     compute_rho(simplex, leaving)
     compute_row(simplex)
@@ -57,13 +57,13 @@ def primal_pivot(simplex: SparseSimplex) -> int:
     if reference > _STALE_WEIGHT:
         fill(weights, 1.0)
     state.weight[entering] = 1.0
-    exchange(simplex, leaving, entering, pivot, way * pivot < 0)
+    exchange(simplex, leaving, entering, pivot, direction * pivot < 0)
     return UNFINISHED
 
 
 @compiled_helper
 def _choose_entering(simplex: SparseSimplex) -> int:
-    """By Devex weights."""
+    """The entering variable by Devex pricing, or -1 if the basis is dual feasible."""
     state, weights, best, chosen = simplex.state, simplex.packed[2], 0.0, as_int(-1)
     for variable in range(len(simplex.factor.slot)):
         reduced, status = state.reduced[variable], state.status[variable]
@@ -75,17 +75,18 @@ def _choose_entering(simplex: SparseSimplex) -> int:
 
 
 @compiled_helper
-def _choose_leaving(simplex: SparseSimplex, way: float) -> tuple[int, float]:
+def _choose_leaving(simplex: SparseSimplex, direction: float) -> tuple[int, float]:
     """Of the slots that block first within the tolerance, the one with the largest pivot; and its step."""
     column, limit = simplex.column, FAR
     for slot in column.listed[: column.counts.listed]:
         if abs(column.value[slot]) > _SMALLEST_PIVOT:
             limit = min(
-                limit, (_room(simplex, as_int(slot), way) + PRIMAL_TOLERANCE / 2) / abs(column.value[slot])
+                limit,
+                (_room(simplex, as_int(slot), direction) + PRIMAL_TOLERANCE / 2) / abs(column.value[slot]),
             )
     chosen, step, largest = as_int(-1), FAR, _SMALLEST_PIVOT
     for slot in column.listed[: column.counts.listed]:
-        size, room = abs(column.value[slot]), _room(simplex, as_int(slot), way)
+        size, room = abs(column.value[slot]), _room(simplex, as_int(slot), direction)
         if size > largest and room <= limit * size and room < FINITE:
             chosen, step, largest = as_int(slot), room / size, size
     simplex.factor.counts.steps += 6 * column.counts.listed
@@ -93,8 +94,8 @@ def _choose_leaving(simplex: SparseSimplex, way: float) -> tuple[int, float]:
 
 
 @compiled_helper
-def _room(simplex: SparseSimplex, slot: int, way: float) -> float:
+def _room(simplex: SparseSimplex, slot: int, direction: float) -> float:
     state, variable = simplex.state, simplex.factor.variable[unsigned(slot)]
-    if way * simplex.column.value[slot] > 0:
+    if direction * simplex.column.value[slot] > 0:
         return max(state.value[variable] - state.lower[variable], 0.0)
     return max(state.upper[variable] - state.value[variable], 0.0)

@@ -11,8 +11,9 @@ from treesearch.plugins import compiled_helper
 
 # By status: the way in which a nonbasic variable can move.
 _DIRECTION = np.array([1.0, 0.0, -1.0, 0.0, 0.0])
-# A longer step is given up if its pivot is this much smaller than a shorter one's.
+# A longer step is rejected if its pivot is below this share of a shorter step's pivot, or of 1 if less.
 _SMALLER_PIVOT = 0.05
+_REACH_GROWTH = 8  # Each pass of `_within_reach` takes the ratios up to this many times the least one left.
 # Each group of flips takes a scan of the candidates. After this many scans, sorting the rest is cheaper.
 _UNSORTED_SCANS = 32
 
@@ -51,7 +52,7 @@ def choose_entering(simplex: SparseSimplex, sign: float, excess: float, smallest
 
 @compiled_helper
 def _list_candidates(simplex: SparseSimplex, sign: float, smallest: float) -> int:
-    """Those that can help, with the sizes of their entries and of their reduced costs."""
+    """List the variables that may enter, with their absolute entries and reduced costs; return how many."""
     row, state, count = simplex.row, simplex.state, unsigned(0)
     size, price = simplex.packed[0], simplex.packed[1]
     for variable in row.listed[: row.counts.listed]:
@@ -69,13 +70,13 @@ def _list_candidates(simplex: SparseSimplex, sign: float, smallest: float) -> in
 
 @compiled_helper
 def _within_reach(simplex: SparseSimplex, count: int, excess: float) -> int:
-    """Bring forward, in growing steps, enough of the candidates to remove the excess; return how many."""
+    """Move to the front enough low-ratio candidates to remove the violation `excess`; return how many."""
     size, price, passed = simplex.packed[0], simplex.packed[1], as_int(0)
     while passed < count and excess > PRIMAL_TOLERANCE:
         least = FAR
         for place in range(passed, count):
             least = min(least, (price[place] + DUAL_TOLERANCE) / size[place])
-        passed, excess = _pass(simplex, passed, count, 8 * least, excess)
+        passed, excess = _pass(simplex, passed, count, _REACH_GROWTH * least, excess)
     return passed
 
 

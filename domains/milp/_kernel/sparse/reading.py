@@ -1,4 +1,4 @@
-"""The sparse side of `factorization`. The simplex must stand at its checkpoint."""
+"""The sparse side of `factorization`. The simplex must be at its checkpoint."""
 
 from __future__ import annotations
 
@@ -27,13 +27,8 @@ def dual(simplex: SparseSimplex, row: int) -> float:
 
 @compiled_helper
 def inverse_row(simplex: SparseSimplex, column: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    rho, slacks, moves, duals, count = (
-        simplex.rho,
-        simplex.candidates,
-        simplex.packed[0],
-        simplex.packed[1],
-        0,
-    )
+    rho, count = simplex.rho, 0
+    slacks, moves, duals = simplex.candidates, simplex.packed[0], simplex.packed[1]
     if simplex.state.status[column] == BASIC:
         compute_rho(simplex, column)
         for slot in rho.listed[: rho.counts.listed]:

@@ -8,12 +8,17 @@ from domains.milp._kernel.vectors import NO, YES, as_int, fill, highest_bit, low
 from domains.milp._model.sparse import Sparse
 from treesearch.plugins import compiled_helper
 
-_ONE, _TWO, _THREE, _SIX, _LOW_BITS = map(unsigned, (1, 2, 3, 6, 63))
-# With one nonzero in this many slots, it is quicker to look at all than to keep the bits.
+# These are unsigned, because numba turns a mix of signed and unsigned integers into a signed one or a float.
+_ONE = unsigned(1)
+_TWO = unsigned(2)
+_THREE = unsigned(3)
+_WORD_SHIFT = unsigned(6)  # Shifting a slot by this gives its 64-bit word in `Vector.bits`.
+_LOW_BITS = unsigned(63)  # Masking a slot with this gives its bit in that word.
+
+# With more than one nonzero in this many slots, scanning all slots is quicker than keeping the bits.
 _DENSE_FROM = 12
-# What it costs to take up a nonzero, in entries visited.
-_NONZERO_STEPS = 5
-_STABLE_WITHIN = 1e-8
+_NONZERO_STEPS = 5  # The overhead of handling one nonzero, in entries visited.
+_STABLE_WITHIN = 1e-8  # An update's new diagonal entry must agree with the pivot to this share.
 
 
 @compiled_helper
@@ -26,7 +31,7 @@ def clear(vector: Vector) -> None:
 @compiled_helper
 def add(vector: Vector, at: int, amount: float) -> None:
     vector.value[at] += amount
-    vector.bits[at >> _SIX] |= _ONE << (at & _LOW_BITS)
+    vector.bits[at >> _WORD_SHIFT] |= _ONE << (at & _LOW_BITS)
 
 
 @compiled_helper
@@ -59,7 +64,7 @@ def _scatter_unmarked(vector: Vector, lines: Sparse, line: int, times: float) ->
 
 @compiled_helper
 def _dot(vector: Vector, lines: Sparse, line: int) -> float:
-    """In four sums, since each addition has to wait for the one before."""
+    """The dot product with a line. It uses four partial sums, so that additions can overlap."""
     entry, end, values = lines.start[unsigned(line)], lines.start[unsigned(line + 1)], vector.value
     a = b = c = d = 0.0
     while entry + _THREE < end:
@@ -75,7 +80,7 @@ def _dot(vector: Vector, lines: Sparse, line: int) -> float:
 
 @compiled_helper
 def _is_dense(factor: Factor, vector: Vector) -> bool:
-    """By the vector's last solve. Both ways of solving give the same numbers."""
+    """Whether the vector's last solve was dense. The dense and the sparse sweep give the same numbers."""
     return vector.counts.last * _DENSE_FROM > factor.counts.slots
 
 
@@ -88,11 +93,11 @@ def _sweep_up(factor: Factor, vector: Vector, lines: Sparse, divides: bool) -> N
         if vector.value[slot] != 0.0:
             value = _settle(factor, vector, slot, divides)
             steps += _scatter_unmarked(vector, lines, slot, -value) if value != 0.0 else 0
-    for word in range(unsigned(0) if is_dense else (rows + _LOW_BITS) >> _SIX):
+    for word in range(unsigned(0) if is_dense else (rows + _LOW_BITS) >> _WORD_SHIFT):
         pending = vector.bits[word]
         while pending:
             bit = unsigned(lowest_bit(pending))
-            slot = (word << _SIX) + bit
+            slot = (word << _WORD_SHIFT) + bit
             if slot >= rows:
                 break
             value = _settle(factor, vector, slot, divides)
@@ -124,7 +129,7 @@ def _sweep_down(factor: Factor, vector: Vector, lines: Sparse, divides: bool) ->
         word = unsigned(place - 1)
         while vector.bits[word]:
             bit = unsigned(highest_bit(vector.bits[word]))
-            vector.bits[word], slot = vector.bits[word] ^ (_ONE << bit), (word << _SIX) + bit
+            vector.bits[word], slot = vector.bits[word] ^ (_ONE << bit), (word << _WORD_SHIFT) + bit
             value, vector.listed[count] = _settle(factor, vector, slot, divides), slot
             if value != 0.0:
                 count, steps = count + _ONE, steps + _scatter(vector, lines, slot, -value)
@@ -134,16 +139,16 @@ def _sweep_down(factor: Factor, vector: Vector, lines: Sparse, divides: bool) ->
 
 @compiled_helper
 def _keep(factor: Factor, vector: Vector, lines: Sparse, line: int) -> None:
-    """Write the vector as the line after the last, for an update that may follow."""
+    """Store the vector's nonzeros as the next unused line, for an update that may follow."""
     end = lines.start[line]
     slots, is_dense = unsigned(factor.counts.slots), _is_dense(factor, vector)
     for slot in range(slots if is_dense else unsigned(0)):
         lines.at[end], lines.value[end] = slot, vector.value[slot]
         end += unsigned((abs(vector.value[slot]) > TINY) & (factor.reciprocal[slot] != 0.0))
-    for word in range(unsigned(0) if is_dense else (slots + _LOW_BITS) >> _SIX):
+    for word in range(unsigned(0) if is_dense else (slots + _LOW_BITS) >> _WORD_SHIFT):
         pending = vector.bits[word]
         while pending:
-            slot = (word << _SIX) + unsigned(lowest_bit(pending))
+            slot = (word << _WORD_SHIFT) + unsigned(lowest_bit(pending))
             lines.at[end], lines.value[end] = slot, vector.value[slot]
             end += unsigned((abs(vector.value[slot]) > TINY) & (factor.reciprocal[slot] != 0.0))
             pending &= pending - _ONE
@@ -153,7 +158,7 @@ def _keep(factor: Factor, vector: Vector, lines: Sparse, line: int) -> None:
 
 @compiled_helper
 def ftran(factor: Factor, vector: Vector, for_update: bool) -> None:
-    """Solve B x = b. The vector comes by the slots of rows, and goes by those of basic variables."""
+    """Solve B x = b in place. b is indexed by the slots of rows, and x by those of basic variables."""
     rows, counts = len(factor.row_slot), factor.counts
     if counts.lower_entries:
         _sweep_up(factor, vector, factor.lower_columns, NO)
@@ -169,7 +174,7 @@ def ftran(factor: Factor, vector: Vector, for_update: bool) -> None:
 
 @compiled_helper
 def btran(factor: Factor, vector: Vector, for_update: bool) -> None:
-    """Solve y B = c. The vector comes by the slots of basic variables, and goes by those of rows."""
+    """Solve y B = c in place. c is indexed by the slots of basic variables, and y by those of rows."""
     rows, counts, appended = len(factor.row_slot), factor.counts, factor.upper_columns
     _sweep_up(factor, vector, factor.upper_rows, YES)
     for slot in range(rows, counts.slots):
@@ -198,9 +203,9 @@ def _count_update_steps(factor: Factor, entries: int) -> None:
 
 @compiled_helper
 def update(factor: Factor, slot: int, entering: int, pivot: float, scratch: Vector) -> bool:
-    """Replace a slot's variable, after the BTRAN of the slot and the FTRAN of the newcomer, both for update.
+    """Replace a slot's variable by `entering`. The slot's BTRAN and its FTRAN must have run `for_update`.
 
-    False if the factors should be made anew instead: they are full, or disagree with `pivot`.
+    Return False if the basis must be refactorised, because the factors are full or disagree with `pivot`.
     """
     counts, etas, last = factor.counts, factor.etas, factor.counts.slots
     clear(scratch)

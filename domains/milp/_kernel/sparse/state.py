@@ -4,35 +4,37 @@ from __future__ import annotations
 
 from domains.milp._kernel.program import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, FINITE
 from domains.milp._kernel.sparse.arrays import DUAL_TOLERANCE, FIXED, PRIMAL_TOLERANCE, SparseSimplex
-from domains.milp._kernel.sparse.factorize import FACTORIZED, MENDED, factorize
+from domains.milp._kernel.sparse.factorize import FACTORIZED, REPAIRED, factorize
 from domains.milp._kernel.sparse.solves import add, add_column, btran, clear, ftran, take_back_updates
 from domains.milp._kernel.vectors import NO, as_int, copy, fill, unsigned
 from treesearch.plugins import compiled_helper
 
-_THREE, _SIX = unsigned(3), unsigned(6)
-_MENDINGS = 4
+_DIRTY_SHIFT = unsigned(3)  # Shifting a variable by this gives its block of 8 in `SparseSimplex.dirty`.
+_PEAK_SHIFT = unsigned(6)  # Shifting a variable by this gives its block of 64 in `State.peak`.
+_FACTORIZATION_ATTEMPTS = 4  # A basis that still needs repair in the last of these attempts is given up.
 
 
 @compiled_helper
-def touch(simplex: SparseSimplex, variable: int) -> None:
-    simplex.dirty[unsigned(variable) >> _THREE] = 1
+def mark_dirty(simplex: SparseSimplex, variable: int) -> None:
+    simplex.dirty[unsigned(variable) >> _DIRTY_SHIFT] = 1
 
 
 @compiled_helper
-def rate(simplex: SparseSimplex, variable: int) -> None:
-    """Note a basic variable's new value or weight."""
+def update_merit(simplex: SparseSimplex, variable: int) -> None:
+    """Recompute a basic variable's merit for pricing, after its value, bounds or weight have changed."""
     state, at = simplex.state, unsigned(variable)
     excess = max(state.lower[at] - state.value[at], state.value[at] - state.upper[at])
     merit = excess * excess / state.weight[at] if excess > PRIMAL_TOLERANCE else 0.0
-    state.merit[at], state.peak[at >> _SIX] = merit, max(state.peak[at >> _SIX], merit)
-    simplex.dirty[at >> _THREE] = 1
+    state.merit[at], state.peak[at >> _PEAK_SHIFT] = merit, max(state.peak[at >> _PEAK_SHIFT], merit)
+    simplex.dirty[at >> _DIRTY_SHIFT] = 1
 
 
 @compiled_helper
-def seat(simplex: SparseSimplex, variable: int) -> None:
-    """Put a nonbasic variable at the bound that its reduced cost asks for, or else shift that to zero.
+def move_to_bound(simplex: SparseSimplex, variable: int) -> None:
+    """Put a nonbasic variable at the bound that its reduced cost asks for.
 
-    During the primal simplex it stays where it is.
+    If that bound is infinite, the cost is shifted so that the reduced cost is zero. During the primal
+    simplex, the variable stays at its current bound.
     """
     state, at = simplex.state, unsigned(variable)
     low, high, reduced = state.lower[at], state.upper[at], state.reduced[at]
@@ -54,12 +56,12 @@ def seat(simplex: SparseSimplex, variable: int) -> None:
 
 @compiled_helper
 def refresh(simplex: SparseSimplex) -> bool:
-    """Compute afresh whatever is asked for; False if the basis cannot be factorised."""
+    """Recompute the factors and the values if they are requested; False if the basis cannot be factorised."""
     counts = simplex.counts
-    for _ in range(_MENDINGS if counts.needs_factors else 0):
+    for _ in range(_FACTORIZATION_ATTEMPTS if counts.needs_factors else 0):
         outcome = factorize(simplex.program, simplex.factor, simplex.state.status)
         counts.needs_factors = outcome != FACTORIZED
-        if outcome != MENDED:
+        if outcome != REPAIRED:
             break
         counts.needs_values, counts.is_primal = 1, 0
     if counts.needs_values and not counts.needs_factors:
@@ -99,7 +101,7 @@ def _compute_values(simplex: SparseSimplex) -> None:
         if state.status[variable] == BASIC:
             state.value[variable] = state.reduced[variable] = 0.0
         else:
-            seat(simplex, variable)
+            move_to_bound(simplex, variable)
             if state.value[variable] != 0.0:
                 add_column(simplex.program, factor, values, variable, -state.value[variable])
     ftran(factor, values, NO)
@@ -107,7 +109,7 @@ def _compute_values(simplex: SparseSimplex) -> None:
         state.value[factor.variable[slot]] = values.value[slot]
     for slot in range(factor.counts.slots):
         if factor.reciprocal[slot] != 0.0:
-            rate(simplex, as_int(factor.variable[slot]))
+            update_merit(simplex, as_int(factor.variable[slot]))
     for j in range(len(simplex.program.cost)):
         objective += simplex.program.cost[j] * state.value[j]
     simplex.counts.objective = objective
@@ -123,10 +125,8 @@ def save(simplex: SparseSimplex) -> None:
         saved.status[variable] = simplex.state.status[variable]
     copy(saved.peak, simplex.state.peak)
     fill(simplex.dirty, 0)
-    counts.saved_generation, counts.saved_updates = (
-        simplex.factor.counts.generation,
-        simplex.factor.counts.updates,
-    )
+    counts.saved_generation = simplex.factor.counts.generation
+    counts.saved_updates = simplex.factor.counts.updates
     counts.saved_is_shifted, counts.saved_objective = counts.is_shifted, counts.objective
     simplex.factor.counts.steps += len(saved.status)
 

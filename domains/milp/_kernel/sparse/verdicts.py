@@ -1,4 +1,4 @@
-"""Having `certify` prove what the pivots have come to."""
+"""Proving the result of the pivots with `certify`."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from domains.milp._kernel.sparse.arrays import FIXED, SparseSimplex
 from domains.milp._kernel.vectors import fill
 from treesearch.plugins import compiled_helper
 
-# How far the proven bound may fall short of the objective: a share of the objective's terms, and a little.
-_GAP_SHARE, _GAP = 1e-10, 1e-6
-# Within this share of its terms, the bound's own rounding, it counts as reaching the objective.
+_GAP_SHARE = 1e-10  # The proven bound may fall short of the objective by this share of the objective's terms,
+_GAP = 1e-6  # plus this much in the scaled LP's units. With a larger gap, shifted costs are put back.
+_WIDEST_GAP_FACTOR = 1e3  # Under the true costs, a gap up to this many times as large is still accepted.
+# The bound's own rounding error, as a share of its terms. The bound may be raised by that, to the objective.
 _ROUNDING_SHARE = 2e-15
+_SMALLEST_DUAL = 1e-13  # A dual up to this absolute size is rounding error, and is left out of proofs.
 
 
 @compiled_helper
@@ -20,7 +22,7 @@ def prove_bound(simplex: SparseSimplex) -> float:
     state, answer, columns = simplex.state, simplex.answer, len(simplex.program.cost)
     for row in range(len(answer.duals)):
         dual = state.reduced[columns + row] - state.cost[columns + row]
-        answer.duals[row] = dual if abs(dual) > 1e-13 else 0.0
+        answer.duals[row] = dual if abs(dual) > _SMALLEST_DUAL else 0.0
     simplex.counts.bound, size = lagrangian(simplex.program, state.lower, state.upper, answer, 1.0)
     simplex.factor.counts.steps += 2 * len(simplex.factor.slot) + len(simplex.program.rows.value) // 3
     return size
@@ -30,7 +32,8 @@ def prove_bound(simplex: SparseSimplex) -> float:
 def prove_optimal(simplex: SparseSimplex) -> bool:
     """Whether the bound reaches the objective. If so, the answer is complete."""
     program, state, answer, counts = simplex.program, simplex.state, simplex.answer, simplex.counts
-    rounding, objective, size = _ROUNDING_SHARE * prove_bound(simplex), 0.0, 0.0
+    rounding = _ROUNDING_SHARE * prove_bound(simplex)
+    objective, size = 0.0, 0.0
     for j in range(len(answer.x)):
         level = min(max(state.value[j], state.lower[j]), state.upper[j])
         objective, size = objective + level * program.cost[j], size + abs(level * program.cost[j])
@@ -38,7 +41,7 @@ def prove_optimal(simplex: SparseSimplex) -> bool:
     # A basic variable within the tolerance of its bound may make the objective the lower of the two.
     if not objective - counts.bound <= _GAP_SHARE * size + _GAP + rounding and counts.is_shifted:
         return False
-    if not abs(objective - counts.bound) <= 1e3 * (_GAP_SHARE * size + _GAP):
+    if not abs(objective - counts.bound) <= _WIDEST_GAP_FACTOR * (_GAP_SHARE * size + _GAP):
         return False
     counts.bound = max(counts.bound, min(objective, counts.bound + rounding))
     for j in range(len(answer.x)):

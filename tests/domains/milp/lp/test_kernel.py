@@ -70,7 +70,7 @@ def check_against_highs(seed, kind):
     assert bound == pytest.approx(
         {"infeasible": np.inf, "unbounded": -np.inf}.get(expected, expected), abs=1e-6
     )
-    return kernel.doubts == 0 or expected == "unbounded"
+    return kernel.fallbacks == 0 or expected == "unbounded"
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -149,7 +149,7 @@ def test_a_corrupted_factorisation_is_caught_and_handed_to_highs(monkeypatch):
     monkeypatch.setattr(_KernelMaker, "focus", corrupting)
     domain = MILPDomain(model)
     assert solve(domain, weights={"most-fractional": 1}).objective == pytest.approx(scipy_optimum(model))
-    assert domain._root.maker.relaxation.backend.doubts > 0
+    assert domain._root.maker.relaxation.backend.fallbacks > 0
 
 
 @pytest.mark.parametrize("tighten", ["none", "all"])
@@ -167,7 +167,7 @@ def test_a_wide_lp_is_sifted_and_its_regions_repeat():
     scape = landscape(domain, rules=["min-gain", "max-gain"], jobs=1)
     counts = domain._root.maker.relaxation.backend._vertex.counts
     assert counts.sifted > 500 and max(counts.height, counts.width) < 700
-    assert len(scape.regions) > 3 and domain._root.maker.relaxation.backend.doubts == 0
+    assert len(scape.regions) > 3 and domain._root.maker.relaxation.backend.fallbacks == 0
     assert_regions_repeat(domain.model, scape)
 
 
@@ -184,7 +184,7 @@ def test_a_basis_read_from_highs_restarts_either_back_end_at_the_optimum(kind):
             for backend in (highs, kernel):
                 assert backend.solve(model.lower, model.upper, parent).bound == pytest.approx(first.bound)
             assert highs._highs.getInfo().simplex_iteration_count == 0
-            assert kernel.doubts == kernel._iterate.counts.pivots == 0
+            assert kernel.fallbacks == kernel._iterate.counts.pivots == 0
             restarted += 1
     assert restarted > 10
 
@@ -215,7 +215,7 @@ def test_a_child_may_lift_a_sifted_column():
         lower = 1.0 * (np.arange(len(model.lower)) == column)
         expected = highs.solve(lower, model.upper).bound
         assert kernel.solve(lower, model.upper, parent).bound == pytest.approx(expected)
-    assert kernel.doubts == 0
+    assert kernel.fallbacks == 0
 
 
 def test_highs_runs_on_one_thread_and_leaves_other_models_their_choice():

@@ -33,7 +33,7 @@ def test_it_agrees_with_highs_and_rarely_needs_it(kind, rounds):
         assert bound == pytest.approx(
             {"infeasible": np.inf, "unbounded": -np.inf}.get(expected, expected), abs=1e-6
         )
-        unaided.append(backend.doubts == 0 or expected == "unbounded")
+        unaided.append(backend.fallbacks == 0 or expected == "unbounded")
     assert np.mean(unaided) >= 0.95
 
 
@@ -43,7 +43,7 @@ def test_any_guess_of_a_basis_is_mended():
         guess = np.random.default_rng(seed).choice([AT_LOWER, BASIC], sum(model.matrix.shape)).astype(np.int8)
         backend = backend_of(model)
         solved = backend.solve(model.lower, model.upper, Parent(model.lower, model.upper, guess, -np.inf))
-        assert (solved.bound, backend.doubts) == (pytest.approx(scipy_optimum(model), abs=1e-7), 0)
+        assert (solved.bound, backend.fallbacks) == (pytest.approx(scipy_optimum(model), abs=1e-7), 0)
 
 
 def test_probes_rise_towards_the_full_gains_in_any_order():
@@ -70,7 +70,7 @@ def test_a_plunge_reuses_its_factors_and_stays_right():
         solved = backend.solve(*bounds, parent)
         parent = Parent(*bounds, solved.basis, solved.bound)
     assert solved.bound == pytest.approx(highs.solve(*bounds).bound, rel=1e-10)
-    assert backend._effort.generation - made < 10 and backend.doubts == 0
+    assert backend._effort.generation - made < 10 and backend.fallbacks == 0
 
 
 def test_corrupted_factors_are_caught():
@@ -106,7 +106,7 @@ def test_a_first_lp_that_stalls_goes_to_the_interior_point_method():
     backend._most_pivots = 3
     solved = backend.solve(model.lower, model.upper)
     assert solved.bound == pytest.approx(scipy_optimum(model, integer=0)) and solved.basis is not None
-    assert backend.doubts == 0
+    assert backend.fallbacks == 0
 
 
 @pytest.mark.parametrize("tighten", ["none", "all"])
@@ -147,7 +147,7 @@ def test_a_large_basis_gets_the_sparse_kernel_and_small_leaves():
     domain = MILPDomain(model)
     result = solve(domain, weights={"pseudocost": 1}, node_limit=21, keep_tree=True)
     backend = domain._root.maker.backend
-    assert isinstance(backend, SparseBackend) and backend.doubts == 0
+    assert isinstance(backend, SparseBackend) and backend.fallbacks == 0
     for node in result.tree:
         if node.reason is None:
             assert len(node.state._record) - 12 * len(node.state.columns) < 400

@@ -7,7 +7,7 @@ import pytest
 
 from domains.milp import MILP, MILPDomain
 from domains.milp._lp.effort import Effort
-from domains.milp._model.networks import has_whole_optimum
+from domains.milp._model.networks import has_integral_optimum
 from domains.milp._presolve.literals import with_merged_sets
 from domains.milp._presolve.precision import precision_for
 from domains.milp._presolve.reduction import Reduction
@@ -108,10 +108,10 @@ def test_a_known_solution_drops_columns_and_is_still_reported():
 
 
 def test_networks_with_whole_data_have_whole_optima():
-    assert has_whole_optimum(models.network(0)) and has_whole_optimum(models.job_shop(0))
-    assert not has_whole_optimum(models.network(1)) and not has_whole_optimum(models.job_shop(1))
+    assert has_integral_optimum(models.network(0)) and has_integral_optimum(models.job_shop(0))
+    assert not has_integral_optimum(models.network(1)) and not has_integral_optimum(models.job_shop(1))
     odd_cycle = MILP([1, 1, 1], [[1, 1, 0], [0, 1, 1], [1, 0, 1]], row_lower=1)
-    assert not has_whole_optimum(odd_cycle)
+    assert not has_integral_optimum(odd_cycle)
     assert solve(odd_cycle, settings={"presolve": True, "tighten": "all"}).bound == pytest.approx(1.5)
 
 
