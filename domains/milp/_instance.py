@@ -21,8 +21,6 @@ from treesearch import Brancher, InputError, Instance, Result, Tuning
 if TYPE_CHECKING:
     from domains.milp._experience.advice import Advice
 
-# Checkpoints are keyed by a revision, from this one on.
-_FIRST_REVISION = 2
 # Each engine is a subclass of `MILPInstance`, named here so that it is loaded only if chosen.
 _ENGINES = {
     "native": "domains.milp._domain:MILPDomain",
@@ -91,7 +89,7 @@ class MILPInstance(Instance):
     def _head_start(
         self, brancher: Brancher, seconds: float | None
     ) -> tuple[np.ndarray | None, float | None]:
-        """For another solver: the start to give it, and what finding that has left of the `seconds`."""
+        """For another solver: the start to give it, and the `seconds` that are left after finding that."""
         if self._advice is None:
             return self._start, seconds
         from domains.milp._experience.head_start import head_start
@@ -102,7 +100,7 @@ class MILPInstance(Instance):
         return head_start(self.model, self._advice, self._start, engine, brancher, seconds)
 
     def _with_solution(self, result: Result, x: np.ndarray) -> Result:
-        """For another solver: the result with this point, or with what the gate can make of it."""
+        """For another solver: the result with `x` as its solution, if the gate can accept or complete it."""
         gate = SolutionGate.of(self.model)
         if (point := gate.admit_or_complete(x)) is None:
             return result
@@ -110,7 +108,7 @@ class MILPInstance(Instance):
         return attrs.evolve(result, objective=gate.objective_of(point), solution=values)
 
     def _detached(self) -> MILPInstance:
-        """A twin that later changes to the model's arrays do not reach."""
+        """A copy that later changes to the model's arrays do not affect."""
         twin = copy.copy(self)
         twin.model, twin._write_back, twin._draw = copy.deepcopy(self.model), self._write_back, self._draw
         return twin
@@ -119,22 +117,18 @@ class MILPInstance(Instance):
         return self._identity_at(self._tree_revision())
 
     def former_identities(self) -> Iterable[object]:
-        return [self._identity_at(revision) for revision in range(_FIRST_REVISION, self._tree_revision())]
+        from domains.milp._old_formats import revisions_before
+
+        return [self._identity_at(revision) for revision in revisions_before(self._tree_revision())]
 
     def _tree_revision(self) -> int:
         """Raise it wherever a change alters trees, so that checkpoints are not reused across that."""
         return 3
 
     def _identity_at(self, revision: int) -> object:
-        # The first release keyed a user's subclass as it did our classes.
-        if revision > _FIRST_REVISION and not type(self).__module__.startswith("domains.milp."):
-            return revision, self
-        model, matrix = self.model, self.model.matrix
-        return [
-            (revision, model.maximize, model.constant, model.names),
-            (model.objective, model.lower, model.upper, model.integer, model.row_lower, model.row_upper),
-            (matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data),
-        ]
+        from domains.milp._old_formats import identity_at
+
+        return identity_at(self, revision)
 
     def publish(self, result: Result) -> None:
         if self._write_back is not None:
@@ -152,7 +146,10 @@ class MILPInstance(Instance):
 
 
 def instance_for(model: MILP, chosen: Mapping[str, Any], earlier: Mapping[str, Any]) -> MILPInstance:
-    """The model under `chosen` settings laid over `earlier` ones. Only the probing crosses engines."""
+    """The model under the `earlier` settings, overridden by the `chosen` ones.
+
+    If the engine changes, only the earlier settings for probes are kept.
+    """
     engine = chosen.get("engine", earlier.get("engine", "native"))
     if engine != earlier.get("engine", "native"):
         kept = () if engine == "highs" else ("probe_iterations", "probe_best")

@@ -1,4 +1,6 @@
-"""The revision of a search's trees. A checkpoint entry goes out of date only if its own revision has risen.
+"""The identities that key checkpoints, now and in earlier releases.
+
+Each holds the revision of a search's trees. An entry goes out of date only if its own revision has risen.
 
 Revision 4 changed the work at the root, added the sparse kernel, and made searches over wide integers end.
 Revision 5 changed unusual units, pure LPs, the sparse kernel's ratio test and presolve's use of large costs.
@@ -7,6 +9,9 @@ Revision 5 changed unusual units, pure LPs, the sparse kernel's ratio test and p
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from domains.milp._kernel.dense.arrays import MAX_BLOCK
 from domains.milp._lp import DENSE_SIZE_LIMIT, basic_columns
@@ -25,8 +30,31 @@ from domains.milp._settings import Settings
 from domains.milp._wide.equations import SMALL, Solutions
 from domains.milp._wide.lattice import Lattice
 
+if TYPE_CHECKING:
+    from domains.milp._instance import MILPInstance
+
+_FIRST_REVISION = 2  # The revision of the first release, and so the oldest that a checkpoint can have.
+
+
+def revisions_before(revision: int) -> range:
+    return range(_FIRST_REVISION, revision)
+
+
+def identity_at(instance: MILPInstance, revision: int) -> object:
+    """A user's subclass is known by all its code and attributes, and our own classes by the model alone."""
+    # The first release keyed a user's subclass as it did our classes.
+    if revision > _FIRST_REVISION and not type(instance).__module__.startswith("domains.milp."):
+        return revision, instance
+    model, matrix = instance.model, instance.model.matrix
+    return [
+        (revision, model.maximize, model.constant, model.names),
+        (model.objective, model.lower, model.upper, model.integer, model.row_lower, model.row_upper),
+        (matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data),
+    ]
+
 
 def tree_revision(model: MILP, settings: Settings) -> int:
+    """The revision of the native engine's trees for this model and these settings."""
     model = without_noise(model)
     if settings.lp == "sparse" or goes_to_highs(model, settings) or better_units(model) is not None:
         return 5
