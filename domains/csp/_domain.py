@@ -45,7 +45,7 @@ class CSPDomain(Domain[CSPState, int]):
     question = ("mode", "colors")
     selection = "depth-first"
     allows = ("reformulation", "heuristics")
-    #: The settings that were given, but for `mode` and `propagation`. A bare `solve` chooses the others.
+    #: The settings that the caller gave, except `mode` and `propagation`. A bare `solve` chooses the others.
     _stated: Mapping[str, Any] = {}
     #: Set on the copy that one solve uses under `improve` or `restarts`.
     _run: CSPRun | None = None
@@ -69,14 +69,14 @@ class CSPDomain(Domain[CSPState, int]):
                     "the mode 'max' counts constraints, so it cannot serve a model with an objective"
                 )
             self.goal = "maximize" if objective.is_negated else "minimize"
-        #: What turns a state's bound into the goal's own terms; 0 if there is nothing to optimize.
+        #: The sign that turns a state's bound into the user's objective; 0 if there is nothing to optimize.
         self._sign = 1 if mode == "max" else {"minimize": 1, "maximize": -1}.get(self.goal, 0)
         self.needs_objective = mode == "first" and objective is not None
         self._mode, self._propagation, self._level = mode, propagation, LEVELS[propagation]
         self._names = list(self.model._numbers)
         if settings:
             self._stated = settings
-        # Otherwise it is left out, which keeps the keys of checkpoints.
+        # The attribute is set only if it is true, because checkpoint keys digest the instance's attributes.
         vars(self).pop("improves", None)
         in_force = settings | ({} if self.needs_objective else {"improve": False})
         if mode == "first" and not SETTINGS.are_pure(in_force):
@@ -122,7 +122,7 @@ class CSPDomain(Domain[CSPState, int]):
         return defaults.general_weights(self.model, self._will_have_orders())
 
     def _will_have_orders(self) -> bool:
-        """Under the settings of a `solve` without weights."""
+        """Whether a `solve` without weights would branch on the orders of tasks."""
         return self._has_tasks and bool({**self.default_settings(), **self._stated}.get("orders"))
 
     def default_settings(self) -> dict[str, Any]:
@@ -134,10 +134,8 @@ class CSPDomain(Domain[CSPState, int]):
         return "jumping" if is_free and self.needs_objective and never_restarts else None
 
     def tuning(self) -> Tuning:
-        optimizes, takes_rivals = (
-            self.needs_objective,
-            self.allowed() == set(CSPDomain.allows) and not self._stated,
-        )
+        optimizes = self.needs_objective
+        takes_rivals = self.allowed() == set(CSPDomain.allows) and not self._stated
         tuning = tuning_for(list(self.rules()), SETTINGS.tuned(self), self._mode, optimizes, self._has_tasks)
         return tuning if takes_rivals else attrs.evolve(tuning, rivals={})
 
@@ -189,7 +187,7 @@ class CSPDomain(Domain[CSPState, int]):
         return holding(self._local.maker, self._names, solution)
 
     def _under(self, root: CSPState) -> CSPDomain:
-        """For a search within this one. It shares the work space, and neither improves nor restarts."""
+        """The domain for a neighbourhood. It shares the work space, and neither improves nor restarts."""
         inner = object.__new__(CSPDomain)
         vars(inner).update(vars(self), improves=False, _fixed_root=root)
         return inner
@@ -247,11 +245,8 @@ class CSPDomain(Domain[CSPState, int]):
             pair = self._lowered.layout.pairs[candidate - len(self._names)].tolist()
             first, second = pair[::-1] if self.values(child, candidate)[0] else pair
             return f"{self._names[first]} before {self._names[second]}"
-        name, before, after = (
-            self._names[candidate],
-            self.values(state, candidate),
-            self.values(child, candidate),
-        )
+        name = self._names[candidate]
+        before, after = self.values(state, candidate), self.values(child, candidate)
         if len(after) == 1:
             return f"{name} = {after[0]}"
         if len(after) == len(before) - 1 and isinstance(after, list):

@@ -11,11 +11,15 @@ from treesearch import InputError
 
 Bid = tuple[float, list[int]]
 
-_KEEP_ADDING = 0.9
-_JUMP = 0.05
-_MAX_SUBSTITUTES = 5
-_BUDGET_FACTOR = 1.5
-_RESALE_FACTOR = 0.5
+# The parameters of CATS.
+_KEEP_ADDING = 0.9  # The probability that a bundle gets one more good.
+_JUMP = 0.05  # On a grid, the probability that the next good is any good and not a neighbour.
+_MAX_SUBSTITUTES = 5  # A bidder makes at most this many bids besides the first.
+_BUDGET_FACTOR = 1.5  # A substitute's price is at most this many times that of the first bid.
+_RESALE_FACTOR = 0.5  # A substitute's common value is at least this share of that of the first bundle.
+_STRAIGHT_LINK = 0.9  # The probability that two goods side by side on the grid are linked.
+_DIAGONAL_LINK = 0.2  # The probability that a square of the grid has a diagonal link.
+_SYNERGY = 1.2  # A bundle's price is the value of its goods, plus their number to this power.
 
 
 def draw_bids(rng: np.random.Generator, goods: int, bids: int, *, regions: bool) -> list[Bid]:
@@ -49,11 +53,11 @@ def _grid_links(rng: np.random.Generator, side: int) -> np.ndarray:
     links = np.zeros((side * side, side * side))
     for row, column in np.ndindex(side, side):
         here = row * side + column
-        if column + 1 < side and rng.random() < 0.9:
+        if column + 1 < side and rng.random() < _STRAIGHT_LINK:
             links[here, here + 1] = 1
-        if row + 1 < side and rng.random() < 0.9:
+        if row + 1 < side and rng.random() < _STRAIGHT_LINK:
             links[here, here + side] = 1
-        if row + 1 < side and column + 1 < side and rng.random() < 0.2:
+        if row + 1 < side and column + 1 < side and rng.random() < _DIAGONAL_LINK:
             links[(here, here + side + 1) if rng.random() < 0.5 else (here + 1, here + side)] = 1
     return links + links.T
 
@@ -87,7 +91,7 @@ class _Market:
             yield substitutes[goods_wanted], goods_wanted
 
     def _price(self, bundle: list[int], offsets: np.ndarray) -> float:
-        return float((self._common + offsets)[bundle].sum() + len(bundle) ** 1.2)
+        return float((self._common + offsets)[bundle].sum() + len(bundle) ** _SYNERGY)
 
     def _draw(self, weights: np.ndarray) -> int:
         totals = weights.cumsum()

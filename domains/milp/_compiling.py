@@ -19,8 +19,8 @@ from domains.milp._settings import FAST
 from treesearch import solve
 from treesearch.plugins import specialized
 
-_NODES = 10
-_PERIODS = 12
+_NODES = 10  # The node limit of each search, which is enough to reach the kernels.
+_PERIODS = 12  # The number of periods in the lot-sizing model.
 
 
 def run_every_kernel() -> None:
@@ -44,7 +44,7 @@ def run_every_kernel() -> None:
 
 
 def _compile_the_rare(model: MILP) -> None:
-    """The kernels that only long searches, hard numbers or SCIP get to."""
+    """Compile the kernels that only long searches, numerical trouble or SCIP would reach."""
     propagator, space = propagator_of(model, model.objective), MILPDomain(model).root()._maker.space
     floats, places = np.zeros(len(model.objective)), np.zeros(0, np.int64)
     specialized(descend, new_descent(propagator, floats), propagator, 0)

@@ -53,14 +53,13 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         self.goal = "maximize" if model.maximize else "minimize"
         self.column_count = len(model.objective)
         self._settings = Settings.of(settings)
-        #: The settings that were asked for, and so are no defaults to be replaced.
+        #: The names of the settings that the caller gave. `solve` and `tune` leave these alone.
         self._chosen = tuple(sorted(settings))
         self._fixes = "fix" in self._settings.tighten
         self.shortlist_size = self._settings.probe_best
         self.needs_objective = self._settings.use_incumbent
-        if not SETTINGS.are_pure(
-            self._settings.as_json()
-        ):  # Otherwise it is left out, which keeps the keys of checkpoints.
+        # The attribute is set only if it is true, because checkpoint keys digest the instance's attributes.
+        if not SETTINGS.are_pure(self._settings.as_json()):
             self.improves = True
 
     @cached_attribute
@@ -142,11 +141,11 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
 
     def branch(self, state: MILPState, candidate: int) -> list[MILPState]:
         # Only solutions along the path count here: others would make the node depend on the search.
-        return state._maker.children(state, int(candidate), state._ceiling if self._fixes else math.inf)
+        return state._maker.children(state, int(candidate), state._cutoff if self._fixes else math.inf)
 
     def branch_to_beat(self, state: MILPState, candidate: int, objective: float) -> list[MILPState]:
         maker = state._maker
-        return maker.children(state, int(candidate), maker.objective.ceiling_for(objective))
+        return maker.children(state, int(candidate), maker.objective.cutoff_for(objective))
 
     def objective(self, state: MILPState) -> float | None:
         return state._found and state._found.value
@@ -169,7 +168,7 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         best = search.objective
         if best is None or math.isinf(best):
             return None
-        return "bound" if state._cost >= state._maker.objective.ceiling_for(best) else None
+        return "bound" if state._cost >= state._maker.objective.cutoff_for(best) else None
 
     def label(self, state: MILPState, candidate: int, index: int, child: MILPState) -> str:
         side = math.floor(state.values[state.columns.searchsorted(candidate)]) + index
@@ -208,8 +207,9 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         return ((self._run and self._run.maker) or self._root.maker).infeasible_gain
 
     def gains(self, state: MILPState, which: np.ndarray | None = None) -> np.ndarray:
-        """For rules: how much the bound worsens down and up, in a row per candidate (or per place
-        in `which`).
+        """For rules: how much the bound worsens down and up, in a row per candidate.
+
+        With `which`, there are rows only for the candidates at those places.
         """
         if which is not None:
             return probing.gains(state, np.arange(state._count)[which])[0]

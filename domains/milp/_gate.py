@@ -1,4 +1,4 @@
-"""The gate that every solution passes, be it from the tree, a heuristic, a start or another solver."""
+"""The gate: the feasibility check for every solution, from the tree, heuristics, starts or other solvers."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from domains.milp._model.units import Units, better_units, with_fine_tolerances
 
 
 class SolutionGate:
-    """It takes points over the user's columns, and lets through only those that the user's rows accept."""
+    """Takes points over the user's columns, and accepts only those that satisfy the user's rows."""
 
     def __init__(self, model: MILP, units: Units | None, *, is_trusting: bool = False) -> None:
-        """The gate of a sub-MIP `is_trusting`, since the search that it belongs to checks what it finds."""
+        """With `is_trusting`, rows are not checked. That is for a sub-MIP, whose main search checks them."""
         self.model, self._is_trusting = with_fine_tolerances(model, units), is_trusting
 
     @classmethod
@@ -41,7 +41,7 @@ class SolutionGate:
         return None if point is None else self.admit(point)
 
     def admit_or_complete(self, x: np.ndarray) -> np.ndarray | None:
-        """For a point that holds only within another solver's tolerances."""
+        """`admit`, or else `complete`: for a point that may be feasible only to another solver."""
         return self.complete(x) if (point := self.admit(x)) is None else point
 
     def objective_of(self, x: np.ndarray) -> float:

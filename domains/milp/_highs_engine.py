@@ -26,13 +26,12 @@ from treesearch.plugins import TimeIsUp, limited_to
 
 _Status = highspy.HighsModelStatus
 _STOPPED = {_Status.kTimeLimit: "time-limit", _Status.kSolutionLimit: "node-limit"}
-# Work is counted in LP iterations; a node costs about this many.
-_NODE_WORK = 20
-# HiGHS's tolerances are absolute. It overlooks costs near the first, and drops entries below the second.
-_SMALL_COST, _SMALLEST_ENTRY = 1e-4, 1e-9
-_WIDEST_COSTS = 1e12
-# Our check of a solution moves its objective by up to about this share.
-_GAP_NOISE = 1e-7
+_NODE_WORK = 20  # Work is counted in LP iterations, and a node costs about this many.
+# HiGHS's tolerances are absolute, so it overlooks small numbers.
+_SMALL_COST = 1e-4  # The objective is scaled up until its smallest cost is at least this.
+_SMALLEST_ENTRY = 1e-9  # HiGHS drops matrix entries up to this size, so a model that has one is refused.
+_WIDEST_COSTS = 1e12  # So is a model whose largest cost is more than this many times its smallest.
+_GAP_NOISE = 1e-7  # Our check of a solution moves its objective by up to about this share.
 
 
 class _View(NamedTuple):
@@ -74,15 +73,16 @@ class HighsSearch(MILPInstance, ExternalSearch):
         units = better_units(model) or Units.of_one(model)
         scaled = in_units(model, units)
         origin, factor = implied_origin(scaled), _cost_factor(scaled)
-        near, view = moved(scaled, origin) if origin.any() else scaled, _View(units, origin, factor)
+        shifted = moved(scaled, origin) if origin.any() else scaled
+        view = _View(units, origin, factor)
         known, time_limit = self._head_start(brancher, time_limit)
         highs = loaded_highs(
-            changed(near, objective=near.objective * factor), _limits(node_limit, time_limit)
+            changed(shifted, objective=shifted.objective * factor), _limits(node_limit, time_limit)
         )
         if brancher.gap:  # A relative gap depends on the constant.
             highs.setOptionValue("mip_rel_gap", float(brancher.gap))
-            highs.changeObjectiveOffset(near.constant * factor)
-            near = changed(near, constant=0.0)
+            highs.changeObjectiveOffset(shifted.constant * factor)
+            shifted = changed(shifted, constant=0.0)
         if known is not None:
             start = highspy.HighsSolution()
             start.col_value = (known / units.columns - origin).tolist()
@@ -90,7 +90,7 @@ class HighsSearch(MILPInstance, ExternalSearch):
 
         def report(event: Any) -> None:
             bounds = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
-            objective, bound = (b / factor + near.constant if math.isfinite(b) else None for b in bounds)
+            objective, bound = (b / factor + shifted.constant if math.isfinite(b) else None for b in bounds)
             brancher.report(event.data_out.mip_node_count, objective, bound)
 
         highs.cbMipInterrupt += report
@@ -98,9 +98,9 @@ class HighsSearch(MILPInstance, ExternalSearch):
         try:
             _run(highs)
         except KeyboardInterrupt as interrupt:
-            vars(interrupt)["result"] = self._result(highs, near, view, (1, 0.0), None)
+            vars(interrupt)["result"] = self._result(highs, shifted, view, (1, 0.0), None)
             raise
-        result = self._result(highs, near, view, (node_limit, time_limit), brancher.gap)
+        result = self._result(highs, shifted, view, (node_limit, time_limit), brancher.gap)
         if known is not None and result.status == "limit" and result.solution is None:
             return self._with_solution(result, known)  # Time was up before HiGHS looked at it.
         return result
@@ -108,19 +108,19 @@ class HighsSearch(MILPInstance, ExternalSearch):
     def _result(
         self,
         highs: Any,
-        near: MILP,
+        shifted: MILP,
         view: _View,
         limits: tuple[int | None, float | None],
         gap: float | None,
     ) -> Result:
-        """`highs` has solved `near`, which is the model as `view` shows it."""
+        """`highs` has solved `shifted`, which is the model as `view` shows it."""
         model, (units, origin, factor) = self.model, view
         status, info = highs.getModelStatus(), highs.getInfo()
         nodes = max(info.mip_node_count, 1)
         work = float(_NODE_WORK * nodes + max(info.simplex_iteration_count, 0))
         result = Result(status="limit", nodes=nodes, work=work, stopped=_STOPPED.get(status, "other-limit"))  # type: ignore[arg-type]
         if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
-            feasibility = loaded_highs(changed(near, objective=0 * near.objective), _limits(*limits))
+            feasibility = loaded_highs(changed(shifted, objective=0 * shifted.objective), _limits(*limits))
             _run(feasibility)
             status = feasibility.getModelStatus()
             if status == _Status.kOptimal:
@@ -136,14 +136,15 @@ class HighsSearch(MILPInstance, ExternalSearch):
             else math.inf
         )
         if math.isfinite(bound):
-            result = attrs.evolve(result, bound=bound / factor + near.constant)
+            result = attrs.evolve(result, bound=bound / factor + shifted.constant)
         if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
             result = self._with_solution(result, (highs.getSolution().col_value + origin) * units.columns)
         if status != _Status.kOptimal:
             return result
-        # HiGHS's tolerance on one column is forgiven, unless a penalty makes that a visible share.
-        slack = 1e-6 * min(np.abs(near.objective).max(), max(abs(result.bound or 0.0), 1.0))
-        slack += 1e-14 * np.abs(near.objective * origin).sum()
+        # The objective may differ from the bound by HiGHS's tolerance on the most expensive column, but by no
+        # more than that share of the bound.
+        slack = 1e-6 * min(np.abs(shifted.objective).max(), max(abs(result.bound or 0.0), 1.0))
+        slack += 1e-14 * np.abs(shifted.objective * origin).sum()
         if result.objective is not None and math.isclose(
             result.objective, result.bound or 0, rel_tol=1e-12, abs_tol=slack
         ):

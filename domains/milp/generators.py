@@ -133,8 +133,9 @@ def linear_separator(seed: int, *, points: int = 50, dimensions: int = 2, flips:
 
 
 def jeroslow_f(seed: int, *, variables: int = 16, breakpoint: float = 0.45) -> MILP:
-    """Infeasible: proved in 11 nodes if `min-gain` weighs less than `breakpoint`, else in
-    exponentially many.
+    """An infeasible model. The proof takes 11 nodes if `min-gain` weighs less than `breakpoint`.
+
+    Otherwise it takes exponentially many.
     """
     pivotal = _pivotal_costs(variables, breakpoint, 1 / 2)
     return _jeroslow(seed, np.arange(1, variables - 2), pivotal)

@@ -1,4 +1,4 @@
-"""A CSP's ways to better solutions, which the engine schedules beside the tree."""
+"""A CSP's improvers: the primal heuristics that the engine schedules beside the tree."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def new_improvers(run: CSPRun) -> list[Improver]:
-    """In the order of their first turns."""
+    """The improvers, in the order of their first turns."""
     domain, budget = run.domain, Budget()
     has_tasks = domain._has_tasks and domain._style.orders
     searches = [NeighbourhoodSearch(run, budget, *entry) for entry in neighbourhoods_for(has_tasks).items()]

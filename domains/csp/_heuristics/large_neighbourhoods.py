@@ -25,12 +25,15 @@ _FACTOR = 1.1  # and the factor by which it changes after each attempt.
 _LEAST_WORK = 20_000.0  # No attempt is made before the search has taken this much.
 _FAILED_SHARE = 0.1  # Failed attempts may take this share of the work since the last better solution,
 _EARLIER_SHARE = 0.5  # plus this share of all the work before that.
-_SETUP_WORK = 400.0  # Of one attempt,
+_SETUP_WORK = 400.0  # The work of setting up one attempt,
 _WORK_PER_VARIABLE = 0.1  # plus this for each variable.
 
 
 class Budget:
-    """Shared by the neighbourhoods. The bound of a CSP's tree says little, so the schedule cannot tell."""
+    """Limits the work of failed attempts, over all neighbourhoods.
+
+    The engine's schedule goes by the tree's bound, which says too little in a CSP.
+    """
 
     def __init__(self) -> None:
         self.rng = np.random.default_rng(0)
@@ -58,7 +61,8 @@ class NeighbourhoodSearch(Improver):
         return search.best is not None and self._budget.allows(search)
 
     def run(self, search: Search[CSPState], leaf: CSPState) -> float:
-        domain, layout, is_too_small = self._domain, self._domain._lowered.layout, True
+        domain, layout = self._domain, self._domain._lowered.layout
+        is_too_small = True
         root, work = self._neighbourhood_root(search)
         if root._failed == CONSISTENT:
             inner = TreeSearch(domain._under(root), weights=domain._neighbourhood_weights)

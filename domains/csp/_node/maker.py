@@ -1,4 +1,4 @@
-"""Making states: the kernel's children, with what is left to Python."""
+"""Making states: the kernel makes the children, and Python checks its own predicates and orders them."""
 
 from __future__ import annotations
 
@@ -31,6 +31,7 @@ LEVELS = {"arc": ARC, "forward": FORWARD, "none": NONE}
 BRANCHINGS = {"values": BY_VALUES, "halves": BY_HALVES, "binary": BY_FIRST}
 _ENTRY_WORK = 1.1  # Microseconds of lowering a model, for each variable of each propagator.
 _SETUP_WORK = 700.0  # Microseconds of setting a search up.
+_VIOLATIONS_WORK = 8.0  # Microseconds that Python spends on counting a node's violated constraints.
 
 
 class Maker:
@@ -44,7 +45,9 @@ class Maker:
         branching: str,
         restarts: bool = False,
     ) -> None:
-        layout, self._lowered, self._is_max = lowered.layout, lowered, mode == "max"
+        layout = lowered.layout
+        self._lowered = lowered
+        self._is_max = mode == "max"
         self._looks_ahead = LEVELS[propagation] != NONE
         self.space = Workspace(
             lowered,
@@ -57,12 +60,14 @@ class Maker:
         )
         #: For each variable, the number of its value in the best solution. Children that have it come first.
         self.guide: list[int] | None = None
-        self._notes_decisions = restarts
+        self._records_decisions = restarts
+        #: Whether to try setting all deferred times to their earliest values at once.
         self._completes = mode == "first" and propagation == "arc" and bool(self.space.is_deferred.any())
-        self._patience = GracePeriod()
-        checks = PythonChecks(self.space, self._patience, looks_ahead=self._looks_ahead)
+        self._grace_period = GracePeriod()
+        checks = PythonChecks(self.space, self._grace_period, looks_ahead=self._looks_ahead)
         self._checks = checks if lowered.python else None
-        #: What a child's loss is multiplied by to sort it; 0 keeps the kernel's order.
+        #: A child's loss is how much of the domains it removes. Children are sorted by this sign times their
+        #: loss, and 0 keeps the kernel's order.
         self._loss_sign = {"roomiest": 1, "tightest": -1}.get(value_order, 0)
         self._is_plain = not (self._checks or self._is_max or self._loss_sign or restarts or self._completes)
 
@@ -75,7 +80,7 @@ class Maker:
         return root
 
     def children(self, state: CSPState, variable: int, cutoff: int) -> list[CSPState]:
-        """`cutoff` is the most that the objective may be in them."""
+        """The children in the order to visit them. `cutoff` is the most that their objective may be."""
         space, guide = self.space, self.guide
         if self._is_plain and guide is None:
             return space.children(state, variable, cutoff)
@@ -84,7 +89,7 @@ class Maker:
         losses: list[int] = []
         children = space.children(state, variable, cutoff, losses)
         decisions = (
-            space.network.decisions[: len(children)].tolist() if self._notes_decisions or guide else []
+            space.network.decisions[: len(children)].tolist() if self._records_decisions or guide else []
         )
         if self._checks or self._is_max:
             children = self._all_finished(children)
@@ -99,22 +104,22 @@ class Maker:
         return ordered
 
     def below(self, state: CSPState, decisions: np.ndarray, cutoff: int) -> CSPState:
-        """A state under `state`, with these rows of a plan made."""
+        """A descendant of `state`, with the decisions applied and propagated."""
         return self._all_finished([self.space.below(state, decisions, cutoff)])[0]
 
     def renewed(self, root: CSPState, cutoff: int) -> CSPState:
         return self._all_finished([self.space.renewed(root, cutoff)])[0]
 
     def _earliest(self, state: CSPState) -> CSPState | None:
-        """With all times as early as they can be, if that is a solution and none below `state` is better."""
-        heads = self.space.headers(state)
-        times = np.flatnonzero(heads[:, ASSIGNED] == 0)
-        child = self.below(state, fixing(times, heads[times, LOW]), UNLIMITED)
+        """The state with all times at their earliest, if it is a solution and the best below `state`."""
+        headers = self.space.headers(state)
+        times = np.flatnonzero(headers[:, ASSIGNED] == 0)
+        child = self.below(state, fixing(times, headers[times, LOW]), UNLIMITED)
         is_best = child._failed == CONSISTENT and not child._unassigned and child._bound == state._bound
         return child if is_best else None
 
     def _sorted(self, children: list[CSPState], losses: list[int]) -> list[CSPState]:
-        """By their bound, and then by their loss."""
+        """The children sorted by their bound, and then by their loss."""
         sign, by_bound = self._loss_sign, -1 if self._is_max else 1
         if len(children) == 2:
             first, second = children
@@ -124,27 +129,30 @@ class Maker:
         return [children[place] for place in sorted(range(len(children)), key=keys.__getitem__)]
 
     def _all_finished(self, states: list[CSPState]) -> list[CSPState]:
-        self._patience.renew()
+        self._grace_period.renew()
         return [self._finished(state) for state in states]
 
     def _finished(self, state: CSPState) -> CSPState:
-        self._patience.check()
+        self._grace_period.check()
         if not self._is_max:
             return self._checks.propagated(state) if self._checks else state
         from domains.csp._kernel.violations import least_violations
 
         space, layout = self.space, self._lowered.layout
-        breaks = np.zeros((layout.branchable, layout.count.max(initial=0)), np.int32)
-        broken = least_violations(
-            space.network, space.scratch, space.leave_for(state), self._looks_ahead, breaks
+        violations = np.zeros((layout.branchable, layout.count.max(initial=0)), np.int32)
+        violated = least_violations(
+            space.network, space.scratch, space.leave_for(state), self._looks_ahead, violations
         )
         space.here = state
-        state._work += 8.0 + STEP_WORK * int(space.network.counters[STEPS])
-        broken += self._lowered.impossible + (self._checks.count_violated(state) if self._checks else 0)
-        state._bound = len(layout.constraint_start) - 1 - broken
+        state._work += _VIOLATIONS_WORK + STEP_WORK * int(space.network.counters[STEPS])
+        violated += self._lowered.impossible + (self._checks.count_violated(state) if self._checks else 0)
+        state._bound = len(layout.constraint_start) - 1 - violated
         return state
 
 
 def fixing(variables: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """The rows of a plan that give the variables the values of these numbers."""
+    """The decisions that give the variables the values with these numbers.
+
+    A decision is a row: the variable, its lowest and highest value number, and a number to remove or -1.
+    """
     return np.column_stack([variables, numbers, numbers, np.full(len(variables), -1)])

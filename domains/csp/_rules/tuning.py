@@ -17,11 +17,11 @@ def tuning_for(
     """`offered` names the domain's rules."""
     if not LIBRARY.names.keys() <= set(offered):
         return Tuning(rules=tuple(offered))
-    # Pressure sees nothing in times, and the rules for tasks nothing in other variables.
-    blind = [name for name in LIBRARY.names if "pressure" in name] if has_tasks else TASK_RULES
+    # The pressure rules say nothing about start times, and the rules for tasks nothing about other variables.
+    useless = [name for name in LIBRARY.names if "pressure" in name] if has_tasks else TASK_RULES
     return Tuning(
         rules=[
-            name for name in offered if (name in LIBRARY.names or name not in RULES) and name not in blind
+            name for name in offered if (name in LIBRARY.names or name not in RULES) and name not in useless
         ],
         settings=settings,
         selections=("depth-first", "jumping") if optimizes or mode == "max" else (),

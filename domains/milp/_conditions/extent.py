@@ -14,13 +14,12 @@ from domains.milp._model.milp import MILP, changed
 from treesearch import InputError
 from treesearch.plugins import cached_attribute, on_the_clock
 
-# As a coefficient, a bound beyond this would drown the rest of its row.
-_USABLE = 1e10
-_ROUNDS = 20
-# An LP's optimum is widened by this share, for its solver's tolerances.
-_LP_MARGIN = 1e-4
-# Implied bounds are widened for rounding. One this near a short decimal is that decimal.
-_NOISE, _DECIMALS = 1e-10, 6
+_LARGEST_BIG_M = 1e10  # A larger bound is of no use, since as a coefficient it would swamp its row.
+_ROUNDS = 20  # The most rounds of deriving bounds from the rows.
+_LP_MARGIN = 1e-4  # An LP's optimum is widened by this share, to allow for its solver's tolerances.
+# Implied bounds carry a margin for rounding error, which is removed again:
+_DECIMALS = 6  # a bound is rounded to this many decimals
+_NOISE = 1e-10  # if that moves it by no more than this.
 
 
 class Extent:
@@ -28,30 +27,33 @@ class Extent:
         self._model = model
 
     def most(self, terms: Mapping[int, float], owner: str) -> float:
-        """No solution has a larger sum. Failing such a number, the error names `owner` and a variable."""
+        """An upper bound on the sum. If there is none, the error names `owner` and an unbounded variable."""
         lower, upper = self._bounds
         ends = {column: (upper if weight > 0 else lower)[column] for column, weight in terms.items()}
-        open_ended = [column for column, end in ends.items() if abs(end) > _USABLE]
+        open_ended = [column for column, end in ends.items() if abs(end) > _LARGEST_BIG_M]
         if not open_ended:
             return math.fsum(weight * ends[column] for column, weight in terms.items())
-        if (most := self._most_by_lp(terms)) <= _USABLE:
+        if (most := self._most_by_lp(terms)) <= _LARGEST_BIG_M:
             return most
-        culprit = next((c for c in open_ended if self._most_by_lp({c: terms[c]}) > _USABLE), open_ended[0])
+        culprit = next(
+            (c for c in open_ended if self._most_by_lp({c: terms[c]}) > _LARGEST_BIG_M), open_ended[0]
+        )
         side = "an upper" if terms[culprit] > 0 else "a lower"
         raise InputError(
-            f"{owner} needs {side} bound on '{self._model.names[culprit]}', of at most {_USABLE:g} in size"
+            f"{owner} needs {side} bound on '{self._model.names[culprit]}', "
+            f"of at most {_LARGEST_BIG_M:g} in size"
         )
 
     @cached_attribute
     def _bounds(self) -> np.ndarray:
-        """Rows are asked only where the model's own bound is no use."""
+        """The model's lower and upper bounds. Those that are too large are replaced by what rows imply."""
         model = self._model
         own = bounds = np.array([model.lower, model.upper])
         for _ in range(_ROUNDS):
-            if not (is_open := np.abs(bounds) > _USABLE).any():
+            if not (is_open := np.abs(bounds) > _LARGEST_BIG_M).any():
                 break
             implied = np.array(implied_bounds(model, bounds[0], bounds[1], tolerance=0.0))
-            if not (is_found := is_open & (np.abs(implied) <= _USABLE)).any():
+            if not (is_found := is_open & (np.abs(implied) <= _LARGEST_BIG_M)).any():
                 break
             bounds = np.where(is_found, implied, bounds)
         with np.errstate(all="ignore"):

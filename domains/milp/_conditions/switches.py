@@ -1,4 +1,7 @@
-"""Special ordered sets, semi-continuous variables and indicator rows, restated exactly with binaries."""
+"""Special ordered sets, semi-continuous variables and indicator rows, restated exactly with binaries.
+
+A binary that turns a variable or a row on and off is called a switch.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,7 @@ class OrderedSet(NamedTuple):
 
     name: str
     order: int
-    #: By column.
+    #: Each member's weight, by its column.
     weights: Mapping[int, float]
     line: int | None = None
 
@@ -69,7 +72,7 @@ def with_switches(model: MILP, conditions: Sequence[Condition]) -> MILP:
 
 
 def _without(model: MILP, conditions: Sequence[Condition]) -> MILP:
-    """What holds whichever way the conditions go."""
+    """The model with its bounds and rows relaxed so that they hold whatever values the switches take."""
     lower, upper = model.lower.copy(), model.upper.copy()
     row_lower, row_upper = model.row_lower.copy(), model.row_upper.copy()
     for condition in conditions:
@@ -96,7 +99,7 @@ class _Builder:
             self._add_indicator(condition)
 
     def _add_set(self, ordered: OrderedSet) -> None:
-        """A switch for each run of neighbours that may be the ones."""
+        """Add a switch for each run of `order` neighbours. Only the chosen run's members may be nonzero."""
         members, order = sorted(ordered.weights, key=ordered.weights.__getitem__), ordered.order
         if len(members) <= order:
             return
@@ -134,7 +137,7 @@ class _Builder:
             terms = dict(zip(columns, (sign * model.matrix.data[entries]).tolist(), strict=True))
             side -= terms.pop(switch, 0.0) * value
             if (most := self._extent.most(terms, owner)) > side:
-                # With the switch at 0, the limit is the side of this row.
+                # The sum may reach `at_zero` if the switch is 0, and `at_one` if it is 1.
                 at_zero, at_one = (most, side) if value else (side, most)
                 self._rows.append((terms | {switch: at_zero - at_one}, -math.inf, at_zero))
 

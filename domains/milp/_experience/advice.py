@@ -14,10 +14,12 @@ from domains.milp._lp.interface import INTEGRALITY_TOLERANCE
 from domains.milp._model.milp import MILP
 from treesearch.plugins import cached_attribute
 
-# A memento fits if it knows this share of the model's columns, and the model has as much of its own.
+# A memento fits a model if they share at least this fraction of the columns of the larger of the two.
 _LEAST_SHARED = 0.3
-# Under costs that differ by more, a basis is worse than none, and what solutions agree on is chance.
+# Costs are alike if the `change` between their sketches is at most this. Beyond it, a remembered basis is
+# worse than none, and earlier solutions agree only by chance.
 _LIKE_COSTS = 0.3
+_USUAL_OF = 3  # A usual gap or gain is the median over this many of the nearest instances.
 
 
 class Advice:
@@ -40,22 +42,25 @@ class Advice:
         return values[~np.isnan(values).all(axis=1)]
 
     @cached_attribute
-    def excess(self) -> float:
-        """By what share the nearest solutions lay beyond their first LPs; 0 if that is not known."""
+    def usual_lp_gap(self) -> float:
+        """The relative gap between first LP and best solution on the nearest instances; 0 if unknown."""
         return self._usual("excess")
 
     @cached_attribute
-    def lift(self) -> float:
-        """The same of their last bounds."""
+    def usual_bound_gain(self) -> float:
+        """How far the bound moved from the first LP on the nearest instances, as a share of the final bound.
+
+        It is 0 if that is unknown.
+        """
         return self._usual("lift")
 
-    def _usual(self, share: str) -> float:
-        known = [memento[share] for memento in self._nearest if share in memento]
-        return float(np.median(known[:3])) if known and self.has_like_costs else 0.0
+    def _usual(self, key: str) -> float:
+        known = [memento[key] for memento in self._nearest if key in memento]
+        return float(np.median(known[:_USUAL_OF])) if known and self.has_like_costs else 0.0
 
     @cached_attribute
     def has_like_costs(self) -> bool:
-        """Whether those of the nearest instance are much like the model's."""
+        """Whether the costs of the nearest instance are much like the model's."""
         return change(cost_sketch_of(self._model, self._keys), self._nearest[0]["costs"]) <= _LIKE_COSTS
 
     def basis(self, presolved: MILP, columns: np.ndarray) -> np.ndarray | None:
@@ -68,7 +73,7 @@ class Advice:
 
     @cached_attribute
     def _nearest(self) -> list[Mapping[str, Any]]:
-        """Among equals, the latest comes first."""
+        """The mementos that fit, the nearest first. Among equals, the latest comes first."""
         fitting = list(filter(self._is_fitting, reversed(self._experience)))
         others = np.array([memento["sketch"] for memento in fitting])
         order = np.argsort(distances(sketch_of(self._model, self._keys), others), kind="stable")
@@ -81,7 +86,10 @@ class Advice:
         return shared >= _LEAST_SHARED * max(len(self._keys), len(memento["columns"]), 1)
 
     def _places_among(self, keys: np.ndarray) -> np.ndarray:
-        """Mementos of one model share their arrays of keys."""
+        """Where each of the model's columns stands among `keys`, or -1.
+
+        The result is cached by identity, since mementos of one model share their arrays of keys.
+        """
         if id(keys) not in self._places:
             self._places[id(keys)] = places_of(self._keys, keys)
         return self._places[id(keys)]
@@ -90,9 +98,9 @@ class Advice:
 def voted_bounds(
     model: MILP, voters: np.ndarray, x: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For a sub-MIP: each integer lies between the least and the most that a voter or `x` has for it.
+    """Bounds for a sub-MIP: each integer lies between the least and the most that a voter or `x` has for it.
 
-    A column that no voter knows keeps the model's bounds.
+    The `voters` are earlier solutions, a row each. A column that no voter knows keeps the model's bounds.
     """
     votes = voters if x is None else np.vstack([voters, x])
     lower = np.floor(np.fmin.reduce(votes) + INTEGRALITY_TOLERANCE)

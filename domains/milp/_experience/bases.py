@@ -10,8 +10,9 @@ from domains.milp._experience.keys import places_of, row_keys
 from domains.milp._kernel.program import AT_LOWER, BASIC
 from domains.milp._model.milp import MILP
 
-# A basis that needs more changes than this, for each of its tight rows, is no better than none.
-_MOST_MISFITS = 0.5
+# A stored basis is no better than none if it has more mismatches than this for each of its tight rows. A
+# mismatch is a new column, a tight row that is gone, or a basic variable too many or too few.
+_MOST_MISMATCHES = 0.5
 
 
 class StoredBasis(NamedTuple):
@@ -22,20 +23,23 @@ class StoredBasis(NamedTuple):
     row_status: np.ndarray
 
     def guess(self, model: MILP, keys: np.ndarray, places: np.ndarray) -> np.ndarray | None:
-        """For a presolved model whose columns have these `keys`, and these `places` in `column_status`."""
+        """A starting basis for a presolved model, or None if this one fits it too badly.
+
+        The model's columns have these `keys`, and these `places` in `column_status`.
+        """
         rows = places_of(row_keys(model.matrix, keys), self.tight_rows)
         statuses = np.append(self.column_status, AT_LOWER)[places], np.append(self.row_status, BASIC)[rows]
         basis = np.concatenate(statuses).astype(np.int8)
-        misfits = np.count_nonzero(places < 0) + len(self.tight_rows) - np.count_nonzero(rows >= 0)
-        misfits += abs(np.count_nonzero(basis == BASIC) - len(rows))
-        return basis if misfits <= _MOST_MISFITS * len(self.tight_rows) else None
+        mismatches = np.count_nonzero(places < 0) + len(self.tight_rows) - np.count_nonzero(rows >= 0)
+        mismatches += abs(np.count_nonzero(basis == BASIC) - len(rows))
+        return basis if mismatches <= _MOST_MISMATCHES * len(self.tight_rows) else None
 
 
 class RootBasis(NamedTuple):
-    """As the search leaves it. Keys are made only if it is to be remembered."""
+    """The basis as the search leaves it. Keys are computed only if it is to be remembered."""
 
     matrix: Any
-    #: For each column of the matrix, that of the user's model.
+    #: For each column of the matrix, the column of the user's model.
     columns: np.ndarray
     status: np.ndarray
     #: Its objective, as the user's model has it.

@@ -1,4 +1,4 @@
-"""Experience for HiGHS and SCIP: a start, which they find themselves where earlier solutions agree."""
+"""A start for HiGHS and SCIP. They find it themselves, in sub-MIPs that fix where earlier solutions agree."""
 
 from __future__ import annotations
 
@@ -14,15 +14,13 @@ from domains.milp._model.milp import MILP, changed, minimized_cost
 from treesearch import Brancher, Instance, TreeSearchError, solve
 from treesearch.plugins import without_warnings
 
-# How many of the nearest solutions vote on each sub-MIP in turn.
-_VOTERS = (1, 3, 8, 32)
-# Voters that leave more than this share of the integers open have nothing to say.
-_MOST_FREE = 0.3
-# A sub-MIP gets so many nodes, and this share of the wanted gap or the least gap.
-_NODES, _GAP_SHARE, _LEAST_GAP = 100, 0.3, 1e-4
-_TIME_SHARE = 0.5
-# A model with fewer entries is solved sooner than its sub-MIPs would pay.
-_LEAST_ENTRIES = 2000
+_VOTERS = (1, 3, 8, 32)  # How many of the nearest solutions must agree, for each sub-MIP in turn.
+_MOST_FREE = 0.3  # A sub-MIP is skipped as too hard if more than this share of the integers stays free.
+_NODES = 100  # The node limit of a sub-MIP.
+_GAP_SHARE = 0.3  # A sub-MIP is solved to this share of the wanted gap,
+_LEAST_GAP = 1e-4  # but to no smaller relative gap than this.
+_TIME_SHARE = 0.5  # All sub-MIPs together may take this share of the time limit.
+_LEAST_ENTRIES = 2000  # A model with fewer matrix entries is solved too quickly for sub-MIPs to pay.
 
 
 def head_start(
@@ -34,19 +32,20 @@ def head_start(
     seconds: float | None,
 ) -> tuple[np.ndarray | None, float | None]:
     """A solution at least as good as `best`, if there is any; and what is left of the `seconds`."""
-    started, gap, cost = time.monotonic(), brancher.gap or 0.0, minimized_cost(model)
+    started = time.monotonic()
+    gap, cost = brancher.gap or 0.0, minimized_cost(model)
     end = started + (math.inf if seconds is None else _TIME_SHARE * seconds)
     counts = sorted(
         {min(count, len(advice.solutions)) for count in _VOTERS[: None if advice.has_like_costs else 1]} - {0}
     )
     for count in counts if model.matrix.nnz >= _LEAST_ENTRIES else ():
-        part = _agreed(model, advice.solutions[:count])
-        if part is None or (left := end - time.monotonic()) <= 0:
+        sub_mip = _agreed(model, advice.solutions[:count])
+        if sub_mip is None or (left := end - time.monotonic()) <= 0:
             break
         try:
             with without_warnings():
                 result = solve(
-                    engine(part),
+                    engine(sub_mip),
                     node_limit=_NODES,
                     time_limit=None if seconds is None else left,
                     gap=max(_GAP_SHARE * gap, _LEAST_GAP),
@@ -71,7 +70,7 @@ def head_start(
 
 
 def _agreed(model: MILP, voters: np.ndarray) -> MILP | None:
-    """With each integer between the least and the most that a voter has for it."""
+    """The sub-MIP in which each integer lies within the voters' range; None if too many stay free."""
     least, most = (
         np.where(model.integer, side(bound), bound)
         for side, bound in ((np.ceil, model.lower), (np.floor, model.upper))

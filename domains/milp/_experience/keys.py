@@ -1,4 +1,4 @@
-"""Keys that tell the same columns and rows in two models, wherever they stand. A clash only spoils a hint."""
+"""Hash keys that match the columns and rows of two models, in any order. A collision only spoils a hint."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def column_keys(names: Sequence[str]) -> np.ndarray:
 
 
 def row_keys(matrix: Any, columns: np.ndarray) -> np.ndarray:
-    """Rows have no names, so one is known by its columns and their signs. Twins are told apart by order."""
+    """Rows have no names, so a row's key hashes its columns and signs. Equal rows are told apart by order."""
     terms = np.where(matrix.data > 0, columns[matrix.indices], mixed(columns)[matrix.indices])
     keys = np.diff(np.append(np.uint32(0), np.cumsum(terms, dtype=np.uint32))[matrix.indptr])
     order = np.argsort(keys, kind="stable")
@@ -33,7 +33,7 @@ def row_keys(matrix: Any, columns: np.ndarray) -> np.ndarray:
 
 
 def mixed(keys: np.ndarray) -> np.ndarray:
-    """Other keys, with nothing of the pattern that these may have."""
+    """The keys hashed again, so that any pattern in them is lost."""
     for factor in (0x9E3779B1, 0x85EBCA77):
         keys = (keys ^ (keys >> np.uint32(15))) * np.uint32(factor)
     return keys ^ (keys >> np.uint32(16))

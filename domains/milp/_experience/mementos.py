@@ -42,7 +42,7 @@ def memento_of(model: MILP, result: Result) -> dict[str, Any] | None:
         memento |= {"integers": keys[model.integer], "values": values[model.integer]}
     if isinstance(basis, RootBasis) and basis.columns.max(initial=0) < len(keys):
         memento |= basis.stored(keys)._asdict()
-        # By what share the solution, and the last bound, lay beyond the first LP.
+        # The relative distance from the first LP's value to the solution ("excess") and the bound ("lift").
         for name, value in (("excess", result.objective), ("lift", result.bound)):
             if value and math.isfinite(share := abs(1 - basis.value / value)):
                 memento[name] = share
@@ -50,7 +50,7 @@ def memento_of(model: MILP, result: Result) -> dict[str, Any] | None:
 
 
 def is_sound(memento: Mapping[str, Any]) -> bool:
-    """Whether it has the form of ours. A file may hold anything."""
+    """Whether a memento has the form that `memento_of` gives it. One from a file may hold anything."""
     for key, value in memento.items():
         if key in _TYPES and not (
             isinstance(value, np.ndarray) and (value.ndim, value.dtype) == (1, _TYPES[key])

@@ -1,4 +1,7 @@
-"""Fix and propagate: a depth-first search without LPs. After a restart it begins where it has failed most."""
+"""Fix and propagate: a depth-first search without LPs, called a descent here.
+
+It restarts after a growing number of failures, and branches first on the columns of recent conflicts.
+"""
 
 from __future__ import annotations
 
@@ -6,28 +9,32 @@ import numpy as np
 
 from domains.milp._kernel.vectors import as_int
 from domains.milp._model.sparse import line_of
-from domains.milp._node.propagation import Propagator, has_room, narrow, propagate, undo
+from domains.milp._node.propagation import Propagator, narrow, propagate, trail_has_room, undo
 from treesearch.plugins import Struct, compiled, compiled_helper
 
-# How a descent ends. If it is exhausted, the bounds hold no solution.
-FIXED, EXHAUSTED, GAVE_UP = range(3)
-_FIRST_RESTART, _RESTART_GROWTH = 30.0, 1.3
-# Each failure counts this many times as much as the one before.
-_RECENCY = 1.02
-# So many columns are remembered for their share in failures.
-_SUSPECTS = 1000
+# How a descent ends.
+FIXED = 0  # Every integer is fixed, and propagation has found no conflict.
+EXHAUSTED = 1  # It is proven that the bounds hold no solution.
+GAVE_UP = 2  # The steps or the trail ran out.
+_FIRST_RESTART = 30.0  # The first restart comes after this many failures.
+_RESTART_GROWTH = 1.3  # Each restart multiplies that limit by this factor,
+_LONGEST_RESTART = 1e4  # up to this many failures.
+_SCORE_GROWTH = 1.02  # Each failure counts this many times as much as the one before, as in VSIDS.
+_MOST_SCORED = 1000  # At most this many columns have a conflict score, since each decision scans them all.
 
 
 class Descent(Struct):
-    #: The integers, in the order to fix them in while none is to blame.
+    #: The integers, in the order in which they are fixed once no unfixed column has a conflict score.
     integers: np.ndarray
-    #: By column: the value to try first, and its share in recent failures.
+    #: By column: the value to try first.
     guide: np.ndarray
-    blame: np.ndarray
-    #: The columns with any blame.
-    suspects: np.ndarray
-    #: For each open decision: the trail's length before it and its place in `integers`, and its other side.
+    #: By column: how often it took part in failures, with recent ones counting most.
+    conflict_score: np.ndarray
+    #: The columns whose conflict score is not zero.
+    scored: np.ndarray
+    #: For each open decision: the trail's length before it, and how far `integers` had been scanned.
     marks: np.ndarray
+    #: For each open decision: the bounds of its other branch.
     others: np.ndarray
 
 
@@ -35,8 +42,8 @@ def new_descent(propagator: Propagator, guide: np.ndarray, order: np.ndarray | N
     return Descent(
         integers=np.flatnonzero(propagator.integer) if order is None else order,
         guide=np.rint(guide),
-        blame=np.zeros(len(guide)),
-        suspects=np.empty(_SUSPECTS, np.int64),
+        conflict_score=np.zeros(len(guide)),
+        scored=np.empty(_MOST_SCORED, np.int64),
         marks=np.empty((len(propagator.trail_column), 2), np.int64),
         others=np.empty((len(propagator.trail_column), 2)),
     )
@@ -46,14 +53,16 @@ def new_descent(propagator: Propagator, guide: np.ndarray, order: np.ndarray | N
 def descend(descent: Descent, propagator: Propagator, steps: int) -> int:
     """Narrow the bounds until every integer is fixed, for at most so many steps."""
     bounds, counts, end = propagator.bounds, propagator.counts, propagator.counts.steps + steps
-    depth, failures, patience, weight, place, suspects = 0, 0, _FIRST_RESTART, 1.0, 0, as_int(0)
+    depth = place = 0
+    failures, failure_limit = 0, _FIRST_RESTART
+    weight, scored_count = 1.0, as_int(0)
     column = as_int(-1)
     for other in descent.integers:
-        blame, descent.blame[other] = descent.blame[other], 0.0
-        suspects = _accuse(descent, propagator, other, blame, suspects)
-    while counts.steps < end and has_room(propagator):
+        score, descent.conflict_score[other] = descent.conflict_score[other], 0.0
+        scored_count = _bump_score(descent, propagator, other, score, scored_count)
+    while counts.steps < end and trail_has_room(propagator):
         if propagate(propagator):
-            column = _most_blamed(descent, propagator, suspects)
+            column = _highest_scored(descent, propagator, scored_count)
             while column < 0 and place < len(descent.integers):
                 other = descent.integers[place]
                 column, place = (
@@ -74,15 +83,17 @@ def descend(descent: Descent, propagator: Propagator, steps: int) -> int:
             continue
         if depth == 0:
             return EXHAUSTED
-        suspects = _accuse(descent, propagator, column, weight, suspects)
-        for member in line_of(propagator.rows.by_row, counts.broken):
-            suspects = _accuse(descent, propagator, as_int(member), weight, suspects)
-        weight, failures = weight * _RECENCY, failures + 1
-        if failures > patience:
-            for other in descent.suspects[:suspects]:
-                descent.blame[other] /= weight
+        scored_count = _bump_score(descent, propagator, column, weight, scored_count)
+        for member in line_of(propagator.rows.by_row, counts.violated_row):
+            scored_count = _bump_score(descent, propagator, as_int(member), weight, scored_count)
+        weight, failures = weight * _SCORE_GROWTH, failures + 1
+        if failures > failure_limit:
+            for other in descent.scored[:scored_count]:
+                descent.conflict_score[other] /= weight
             undo(propagator, descent.marks[0, 0])
-            depth, failures, patience, weight, place = 0, 0, min(patience * _RESTART_GROWTH, 1e4), 1.0, 0
+            depth = place = 0
+            failures, failure_limit = 0, min(failure_limit * _RESTART_GROWTH, _LONGEST_RESTART)
+            weight = 1.0
             continue
         depth -= 1
         column, place = propagator.trail_column[descent.marks[depth, 0]], descent.marks[depth, 1]
@@ -93,37 +104,39 @@ def descend(descent: Descent, propagator: Propagator, steps: int) -> int:
 
 
 @compiled_helper
-def _accuse(descent: Descent, propagator: Propagator, column: int, weight: float, suspects: int) -> int:
-    """Add to a column's blame, if there is room for it among the suspects; return how many these are."""
-    is_new = descent.blame[column] == 0.0
-    if propagator.integer[column] and weight > 0 and (not is_new or suspects < _SUSPECTS):
-        descent.blame[column] = max(descent.blame[column] + weight, 1e-300)
+def _bump_score(
+    descent: Descent, propagator: Propagator, column: int, weight: float, scored_count: int
+) -> int:
+    """Add to an integer's conflict score, unless `scored` has no room for it; return the new count."""
+    is_new = descent.conflict_score[column] == 0.0
+    if propagator.integer[column] and weight > 0 and (not is_new or scored_count < _MOST_SCORED):
+        descent.conflict_score[column] = max(descent.conflict_score[column] + weight, 1e-300)
         if is_new:
-            descent.suspects[suspects] = column
-            return suspects + 1
-    return suspects
+            descent.scored[scored_count] = column
+            return scored_count + 1
+    return scored_count
 
 
 @compiled_helper
-def _most_blamed(descent: Descent, propagator: Propagator, suspects: int) -> int:
+def _highest_scored(descent: Descent, propagator: Propagator, scored_count: int) -> int:
     chosen, most, bounds = as_int(-1), 0.0, propagator.bounds
-    for column in descent.suspects[:suspects]:
-        if bounds.lower[column] < bounds.upper[column] and descent.blame[column] > most:
-            chosen, most = column, descent.blame[column]
-    propagator.counts.steps += 10 + suspects // 2
+    for column in descent.scored[:scored_count]:
+        if bounds.lower[column] < bounds.upper[column] and descent.conflict_score[column] > most:
+            chosen, most = column, descent.conflict_score[column]
+    propagator.counts.steps += 10 + scored_count // 2
     return chosen
 
 
 @compiled
 def fix_in_turn(propagator: Propagator, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> int:
-    """Narrow each column to these bounds as far as it can go, and propagate. Return how many had to stay."""
-    bounds, refused = propagator.bounds, 0
+    """Narrow each column towards these bounds, and propagate. Return how many failed and were undone."""
+    bounds, failed = propagator.bounds, 0
     for column in columns:
         low, high, length = bounds.lower[column], bounds.upper[column], propagator.counts.changes
         new_low, new_high = min(max(lower[column], low), high), max(min(upper[column], high), low)
-        if (new_low > low or new_high < high) and has_room(propagator):
+        if (new_low > low or new_high < high) and trail_has_room(propagator):
             narrow(propagator, column, new_low, new_high)
             if not propagate(propagator):
                 undo(propagator, length)
-                refused += 1
-    return refused
+                failed += 1
+    return failed

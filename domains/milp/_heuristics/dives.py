@@ -14,25 +14,28 @@ from domains.milp._lp.interface import Backend, Parent, Solved, fractional
 from domains.milp._node.propagation import WORK_PER_STEP, Propagator, backtrack, narrow, propagate, undo
 from treesearch.plugins import compiled
 
-#: From fractional columns and their values: the whole numbers to round them to, and keys that order them.
-Aim = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
-#: The usual share of the fractional columns that one step rounds.
-BATCH = 0.25
-_DEAD_ENDS = 12
-_STEP_WORK, _COLUMN_WORK = 50.0, 0.004
+#: Given fractional columns and their values, it returns the integers to round them to, and sort keys.
+#: The columns with the lowest keys are rounded first.
+RoundingRule = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+BATCH = 0.25  # The usual share of the fractional columns that one step rounds.
+_LARGEST_BATCH = 0.5  # A dive that is short of budget raises that share up to this.
+_RETRY_DIVISOR = 6  # A batch that fails is tried again with its size divided by this.
+_DEAD_ENDS = 12  # A dive gives up after this many steps that were infeasible or cut off.
+_STEP_WORK = 50.0  # Microseconds that Python spends on a step,
+_COLUMN_WORK = 0.004  # plus this for each column.
 
 
-def towards(rounding: np.ufunc) -> Aim:
-    """Round all one way, those first that have the least way to go."""
+def towards(rounding: np.ufunc) -> RoundingRule:
+    """The rule that rounds every column with this function, and first those that move least."""
     return lambda columns, values: (rounding(values), np.abs(rounding(values) - values))
 
 
 class Dive(NamedTuple):
     backend: Backend
-    #: At the bounds to start from, and left so.
+    #: It holds the bounds to start from, and the dive restores them when it ends.
     propagator: Propagator
     effort: Effort
-    aim: Aim
+    rule: RoundingRule
     #: The share of the fractional columns that a step rounds, at least.
     batch: float = BATCH
     #: Whether to round all that is left, once the budget is spent.
@@ -41,7 +44,7 @@ class Dive(NamedTuple):
     def run(self, parent: Parent, x: np.ndarray, cutoff: float, budget: float) -> np.ndarray | None:
         """From a solved LP, an integral solution that costs less than `cutoff`, if `budget` work finds one.
 
-        If a batch fails, it rounds fewer, then the first column the other way, then goes back a step.
+        If a batch fails, it rounds fewer, then the first column the other direction, then goes back a step.
         """
         counts = self.propagator.counts
         start, steps = counts.changes, counts.steps
@@ -53,9 +56,12 @@ class Dive(NamedTuple):
 
     def _descend(self, parent: Parent, solved: Solved, cutoff: float, budget: float) -> np.ndarray | None:
         effort, propagator, first = self.effort, self.propagator, parent
-        # Each with the trail's length and the LP before it: columns, their values, and where these should go.
+        # A stack of the steps still to try. Each has the trail's length and the LP to start from, and then
+        # the columns to round, their values and their directions.
         untried: list[tuple[int, Parent, np.ndarray, np.ndarray, np.ndarray]] = []
-        start, begun, dead_ends, steps, last = propagator.counts.changes, effort.work, 0, 0, None
+        start, begun = propagator.counts.changes, effort.work
+        dead_ends = steps = 0
+        last = None  # The latest fractional solution, and its LP.
         while effort.work < begun + budget and dead_ends < _DEAD_ENDS and not effort.is_out_of_time():
             if solved.x is None or solved.bound >= cutoff:
                 dead_ends += 1
@@ -64,15 +70,18 @@ class Dive(NamedTuple):
             else:
                 last = solved.x, parent
                 values, spent = solved.x[columns], effort.work - begun
-                targets, keys = self.aim(columns, values)
+                targets, keys = self.rule(columns, values)
                 order, moves = np.argsort(keys.round(6), kind="stable"), targets - values
                 # Batches grow so that the dive can end within its budget.
-                hurry = min(4 * spent / max(steps, 1) / (budget - spent), 0.5) if steps > 2 else 0.0
-                size = int(max(self.batch, hurry) * len(order))
+                needed = (
+                    min(4 * spent / max(steps, 1) / (budget - spent), _LARGEST_BATCH) if steps > 2 else 0.0
+                )
+                size = int(max(self.batch, needed) * len(order))
                 tries = [(order[:1], -moves), (order[:1], moves)]
-                tries += [(order[:count], moves) for count in (size // 6, size) if count > 1]
+                tries += [(order[:count], moves) for count in (size // _RETRY_DIVISOR, size) if count > 1]
                 untried += [
-                    (propagator.counts.changes, parent, columns[at], values[at], way[at]) for at, way in tries
+                    (propagator.counts.changes, parent, columns[at], values[at], direction[at])
+                    for at, direction in tries
                 ]
             if not untried:
                 break
@@ -90,13 +99,18 @@ class Dive(NamedTuple):
     def _round_all(
         self, first: Parent, length: int, x: np.ndarray, parent: Parent, cutoff: float
     ) -> np.ndarray | None:
-        """Where each rounding only makes others fractional, a dive ends once the whole ones stay put too."""
+        """End a dive that is out of budget: fix all integers near `x`, and solve one last LP.
+
+        The integers that are already integral are fixed too. Otherwise the LP could make them fractional.
+        """
         propagator, targets = self.propagator, np.rint(x)
         backtrack(propagator, length)
         columns = fractional(propagator.integer, x)
-        targets[columns], keys = self.aim(columns, x[columns])
-        whole = np.setdiff1d(np.flatnonzero(propagator.integer), columns, assume_unique=True)
-        fix_in_turn(propagator, np.append(columns[np.argsort(keys, kind="stable")], whole), targets, targets)
+        targets[columns], keys = self.rule(columns, x[columns])
+        integral = np.setdiff1d(np.flatnonzero(propagator.integer), columns, assume_unique=True)
+        fix_in_turn(
+            propagator, np.append(columns[np.argsort(keys, kind="stable")], integral), targets, targets
+        )
         solved = self.backend.solve(*integer_bounds(propagator, first), parent, cutoff)
         self.effort.work += solved.work
         if solved.x is None or solved.bound >= cutoff or len(fractional(propagator.integer, solved.x)):
@@ -106,14 +120,17 @@ class Dive(NamedTuple):
 
 @compiled
 def _round(
-    propagator: Propagator, length: int, columns: np.ndarray, values: np.ndarray, ways: np.ndarray
+    propagator: Propagator, length: int, columns: np.ndarray, values: np.ndarray, directions: np.ndarray
 ) -> bool:
-    """From this `length` of the trail, round each column its way or leave it; False if the first fails."""
+    """Undo the trail to `length`, then round each column in its direction and propagate.
+
+    A column whose rounding is infeasible is skipped. If that is the first column, return False.
+    """
     undo(propagator, length)
     for place in range(len(columns)):
         column, length = columns[place], propagator.counts.changes
         low, high = propagator.bounds.lower[column], propagator.bounds.upper[column]
-        if ways[place] > 0:
+        if directions[place] > 0:
             low = max(low, np.ceil(values[place]))
         else:
             high = min(high, np.floor(values[place]))

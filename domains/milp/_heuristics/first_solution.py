@@ -1,4 +1,4 @@
-"""Which ways to a first solution the root tries, and for how long."""
+"""The heuristics with which the root looks for a first solution, and their budgets."""
 
 from __future__ import annotations
 
@@ -11,51 +11,52 @@ from domains.milp._node.objective import Incumbent
 from domains.milp._node.propagation import WORK_PER_STEP, backtrack, propagator_of, settle
 from domains.milp._node.relaxation import Relaxation
 
-# A dive may take this much work, and as much as the root has so far.
-_DIVE_WORK = 5000.0
-# The search without LPs is for gaps above this share of the cost.
-_WIDE_GAP = 0.15
-# Its steps for the first solution, and how they grow with each one found; and its work in all.
-_FIRST_STEPS, _GROWTH, _DESCENT_WORK = 1_200_000.0, 1.25, 400_000.0
-_SETUP_WORK, _SOLUTION_WORK = 250.0, 100.0
+# All work is counted in about microseconds.
+_DIVE_WORK = 5000.0  # A dive may take this much work, plus as much as the root has taken so far.
+_WIDE_GAP = 0.15  # Fix and propagate runs only without a solution, or if the relative gap is above this.
+_FIRST_STEPS = 1_200_000.0  # It may take this many propagation steps for its first solution.
+_GROWTH = 1.25  # Each solution that it finds multiplies that limit by this factor.
+_DESCENT_WORK = 400_000.0  # It may take this much work in all.
+_SETUP_WORK = 250.0  # The work of setting up the propagator.
+_SOLUTION_WORK = 100.0  # The work of checking a solution.
 
 
 class FirstSolution:
-    """Looks for solutions that cost less than `cost`: that of `best`, if there is one."""
+    """Looks for solutions that cost less than `cost`, which is the cost of `best` if there is one."""
 
     def __init__(self, lp: RootLP, relaxation: Relaxation, best: Incumbent | None, cost: float) -> None:
         self._lp, self._relaxation, self._best, self._cost = lp, relaxation, best, cost
         self._propagator = propagator_of(relaxation.without_cuts(), lp.cost)
         lp.effort.work += _SETUP_WORK
         #: False once it is proven that there is no better solution.
-        self.has_hope = self._aim_higher()
+        self.can_improve = self._propagate_cutoff()
 
     def run(self) -> Incumbent | None:
         lp = self._lp
         assert lp.solved.x is not None
         budget = min(_DIVE_WORK + lp.effort.work, lp.effort.limit / 4)
         for rounding in (np.ceil, np.rint):
-            if self._best is None and self.has_hope:
+            if self._best is None and self.can_improve:
                 dive = Dive(lp.backend, self._propagator, lp.effort, towards(rounding))
-                self._offer(dive.run(lp.as_parent, lp.solved.x, self._ceiling(), budget))
+                self._offer(dive.run(lp.as_parent, lp.solved.x, self._cutoff(), budget))
         if not self._cost - lp.solved.bound <= _WIDE_GAP * abs(self._cost) < np.inf:
             self._descend()
         return self._best
 
     def _descend(self) -> None:
-        """Fix the integers by propagation alone and solve for the rest, for as long as that gains."""
+        """Fix the integers by propagation alone and solve for the rest, while that finds better solutions."""
         lp, propagator = self._lp, self._propagator
         guide = lp.solved.x if self._best is None else self._relaxation.project(self._best.x)
         assert guide is not None
         descent, allowance = new_descent(propagator, guide), _FIRST_STEPS
         end = lp.effort.work + min(_DESCENT_WORK, lp.effort.limit / 8)
-        while self.has_hope and lp.effort.work < end and not lp.effort.is_out_of_time():
+        while self.can_improve and lp.effort.work < end and not lp.effort.is_out_of_time():
             steps, x = propagator.counts.steps, None
             allowance = min(allowance, (end - lp.effort.work) / WORK_PER_STEP)
             outcome = descend(descent, propagator, int(allowance))
-            self.has_hope = outcome != EXHAUSTED
+            self.can_improve = outcome != EXHAUSTED
             if outcome == FIXED:
-                x = lp.solve_within(*integer_bounds(propagator, lp.as_parent), self._ceiling()).x
+                x = lp.solve_within(*integer_bounds(propagator, lp.as_parent), self._cutoff()).x
             backtrack(propagator, 0)
             lp.effort.work += WORK_PER_STEP * (propagator.counts.steps - steps)
             if x is None or not self._offer(x):
@@ -63,8 +64,8 @@ class FirstSolution:
             descent.guide[:] = np.rint(x)
             allowance *= _GROWTH
 
-    def _ceiling(self) -> float:
-        return self._relaxation.objective.ceiling(self._cost)
+    def _cutoff(self) -> float:
+        return self._relaxation.objective.cutoff(self._cost)
 
     def _offer(self, x: np.ndarray | None) -> bool:
         """Keep a point if the user's model accepts it, and it is the best so far."""
@@ -72,12 +73,12 @@ class FirstSolution:
             return False
         self._lp.effort.work += _SOLUTION_WORK
         found = self._relaxation.solution(np.where(self._lp.model.integer, np.rint(x), x))
-        if found is None or found.cost >= self._ceiling():
+        if found is None or found.cost >= self._cutoff():
             return False
         self._best, self._cost = found, found.cost
-        self.has_hope = self._aim_higher()
+        self.can_improve = self._propagate_cutoff()
         return True
 
-    def _aim_higher(self) -> bool:
-        """Narrow the bounds for good to what may beat the best solution; False if nothing can."""
-        return self._lp.solved.bound < self._ceiling() and settle(self._propagator, self._ceiling())
+    def _propagate_cutoff(self) -> bool:
+        """Tighten the bounds permanently by the cutoff; False if no better solution is possible."""
+        return self._lp.solved.bound < self._cutoff() and settle(self._propagator, self._cutoff())

@@ -1,4 +1,4 @@
-"""A MILP's ways to better solutions, which the engine schedules beside the tree."""
+"""A MILP's improvers: the primal heuristics that the engine schedules beside the tree."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from treesearch import Improver
 
 
 def new_improvers(make_sub_mip: SubMIPMaker, advice: Advice | None, with_usual: bool) -> list[Improver]:
-    """In the order of their first turns."""
+    """The improvers, in the order of their first turns. `with_usual` adds those that need no experience."""
     context, improvers = Context(advice), list[Improver]()
     if advice is not None:
         improvers += [Repairs(context, advice), Agreement(context, make_sub_mip, advice)]

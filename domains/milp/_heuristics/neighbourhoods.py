@@ -14,13 +14,20 @@ from domains.milp._node.propagation import Rows
 from domains.milp._node.state import MILPState
 from treesearch.plugins import compiled
 
-_CLOSE = 1e-6
+_CLOSE = 1e-6  # Two values that differ by no more than this agree.
+#: The first share of the neighbourhoods that compare solutions. At this share, exactly the columns on which
+#: the solutions differ are free.
+DIFFERING_SHARE = 0.1
+_LEAST_DIFFERING = 5  # If fewer columns differ, the neighbourhood is sized as if this many did.
+# A walk skips long rows, which would connect everything. It draws its limit from these shares of the columns,
+_ROW_LENGTH_SHARES = (0.02, 0.1, 0.5)
+_SHORT_ROW = 10  # and adds this many entries.
 
 
 class Fixing(NamedTuple):
-    #: In the order to narrow them in.
+    #: The columns to fix, in that order.
     columns: np.ndarray
-    #: By column of the model.
+    #: The bounds to give them, indexed by column of the model.
     lower: np.ndarray
     upper: np.ndarray
 
@@ -28,8 +35,9 @@ class Fixing(NamedTuple):
 class Neighbourhood(NamedTuple):
     name: str
     choose: Callable[[Context, MILPState, float], Fixing]
-    #: The share to free at first, and how many solutions it needs.
+    #: The share of the integers to leave free at first.
     share: float
+    #: How many solutions it needs.
     solutions: int = 1
 
 
@@ -38,16 +46,17 @@ def open_integers(context: Context) -> np.ndarray:
     return context.integers[(bounds.lower < bounds.upper)[context.integers]]
 
 
-def _keeping(columns: np.ndarray, urges: np.ndarray, free: float, values: np.ndarray) -> Fixing:
-    """Fix all but the `free` columns with the greatest urge to move, those with the least first."""
-    order = columns[np.argsort(urges, kind="stable")]
+def _fix_all_but(columns: np.ndarray, priorities: np.ndarray, free: float, values: np.ndarray) -> Fixing:
+    """Leave free the `free` columns of the highest priority. Fix the others at `values`, the lowest first."""
+    order = columns[np.argsort(priorities, kind="stable")]
     return Fixing(order[: max(len(order) - int(np.ceil(free)), 0)], values, values)
 
 
 def _nearness(context: Context, seeds: np.ndarray) -> np.ndarray:
     """By column, from 1 down to 0: how soon a walk along short rows gets there from the seeds."""
     rows, width = context.propagator.rows, len(context.model.lower)
-    order, longest = np.empty(width, np.int64), int(context.random.choice([0.02, 0.1, 0.5]) * width) + 10
+    order = np.empty(width, np.int64)
+    longest = int(context.random.choice(_ROW_LENGTH_SHARES) * width) + _SHORT_ROW
     shuffled = context.random.permutation(width)
     _walk(
         rows, np.append(seeds, shuffled), len(seeds), longest, order, np.zeros(width + len(rows.lower), bool)
@@ -61,7 +70,10 @@ def _nearness(context: Context, seeds: np.ndarray) -> np.ndarray:
 def _walk(
     rows: Rows, starts: np.ndarray, seeds: int, longest: int, order: np.ndarray, seen: np.ndarray
 ) -> None:
-    """Order the columns breadth first from the first `seeds` starts, and on from the others at a dead end."""
+    """Order the columns breadth first, along rows of at most `longest` entries.
+
+    The walk begins at the first `seeds` of `starts`. Whenever it runs out, it goes on from the next start.
+    """
     head = tail = 0
     for place, start in enumerate(starts):
         if not seen[start]:
@@ -78,31 +90,32 @@ def _walk(
 
 
 def _rens(context: Context, leaf: MILPState, share: float) -> Fixing:
-    """Fix what the LP leaves whole."""
+    """Fix the integers that are integral in the LP solution."""
     x, columns = leaf._maker.lp_solution(leaf), open_integers(context)
     distances = np.abs(x - np.rint(x))[columns]
     seeds = columns[distances > _CLOSE]
-    urges = np.where(
+    priorities = np.where(
         distances > _CLOSE, 1 + distances, _nearness(context, context.random.permutation(seeds))[columns]
     )
-    return _keeping(columns, urges, _times_share(len(seeds), share), np.rint(x))
+    return _fix_all_but(columns, priorities, _free_count(len(seeds), share), np.rint(x))
 
 
-def _times_share(differing: int, share: float) -> float:
-    """At the first share, just the columns that differ are free."""
-    return max(differing, 5) * share / 0.1
+def _free_count(differing: int, share: float) -> float:
+    """How many columns to leave free, if the solutions differ in `differing` columns."""
+    return max(differing, _LEAST_DIFFERING) * share / DIFFERING_SHARE
 
 
 def where_they_differ(context: Context, differences: np.ndarray, share: float) -> Fixing:
+    """Leave free the integers whose `differences` are not zero, and fix the others at the best solution."""
     columns = open_integers(context)
     seeds = columns[differences[columns] > _CLOSE]
-    free = _times_share(len(seeds), share)
-    # If they are too many, those near one of them are kept free. If too few, their neighbours join them.
+    free = _free_count(len(seeds), share)
+    # If too many differ, only those near one of them stay free. If too few do, their neighbours are free too.
     starts = context.random.permutation(seeds if len(seeds) else columns)[
         : 1 if free < len(seeds) else max(len(seeds), 1)
     ]
-    urges = (differences[columns] > _CLOSE) + _nearness(context, starts)[columns]
-    return _keeping(columns, urges, free, context.solution())
+    priorities = (differences[columns] > _CLOSE) + _nearness(context, starts)[columns]
+    return _fix_all_but(columns, priorities, free, context.solution())
 
 
 def _rins(context: Context, leaf: MILPState, share: float) -> Fixing:
@@ -117,7 +130,7 @@ def _crossover(context: Context, leaf: MILPState, share: float) -> Fixing:
     return where_they_differ(context, distance, share)
 
 
-def _chosen(context: Context, values: np.ndarray) -> np.ndarray:
+def _nonzero_integers(context: Context, values: np.ndarray) -> np.ndarray:
     """The open integers that a solution does not leave at zero; or all, if there are none."""
     columns = open_integers(context)
     return columns[values[columns] != 0] if values[columns].any() else columns
@@ -126,15 +139,15 @@ def _chosen(context: Context, values: np.ndarray) -> np.ndarray:
 def _connected(context: Context, leaf: MILPState, share: float) -> Fixing:
     """Free the integers near a few, in the graph of rows."""
     values, columns = context.solution(), open_integers(context)
-    seeds = context.random.permutation(_chosen(context, values))[: context.random.integers(1, 4)]
-    return _keeping(columns, _nearness(context, seeds)[columns], share * len(columns), values)
+    seeds = context.random.permutation(_nonzero_integers(context, values))[: context.random.integers(1, 4)]
+    return _fix_all_but(columns, _nearness(context, seeds)[columns], share * len(columns), values)
 
 
 def _connected_choices(context: Context, leaf: MILPState, share: float) -> Fixing:
-    """Take back the solution's choices near one of them. Whatever could stand in for those is free."""
+    """Fix the solution's nonzero integers, except those near one of them. All its zeros are free."""
     values = context.solution()
-    columns = _chosen(context, values)
-    return _keeping(
+    columns = _nonzero_integers(context, values)
+    return _fix_all_but(
         columns,
         _nearness(context, context.random.permutation(columns)[:1])[columns],
         share * len(columns),
@@ -144,21 +157,23 @@ def _connected_choices(context: Context, leaf: MILPState, share: float) -> Fixin
 
 def _random_choices(context: Context, leaf: MILPState, share: float) -> Fixing:
     values = context.solution()
-    columns = _chosen(context, values)
-    return _keeping(columns, context.random.random(len(columns)), share * len(columns), values)
+    columns = _nonzero_integers(context, values)
+    return _fix_all_but(columns, context.random.random(len(columns)), share * len(columns), values)
 
 
 def _random(context: Context, leaf: MILPState, share: float) -> Fixing:
     columns = open_integers(context)
-    return _keeping(columns, context.random.random(len(columns)), share * len(columns), context.solution())
+    return _fix_all_but(
+        columns, context.random.random(len(columns)), share * len(columns), context.solution()
+    )
 
 
 NEIGHBOURHOODS = (
-    Neighbourhood("rins", _rins, 0.1),
-    Neighbourhood("rens", _rens, 0.1, solutions=0),
+    Neighbourhood("rins", _rins, DIFFERING_SHARE),
+    Neighbourhood("rens", _rens, DIFFERING_SHARE, solutions=0),
     Neighbourhood("connected", _connected, 0.2),
     Neighbourhood("connected choices", _connected_choices, 0.3),
-    Neighbourhood("crossover", _crossover, 0.1, solutions=3),
+    Neighbourhood("crossover", _crossover, DIFFERING_SHARE, solutions=3),
     Neighbourhood("random choices", _random_choices, 0.3),
     Neighbourhood("random", _random, 0.3),
 )

@@ -1,4 +1,7 @@
-"""Solutions from those of earlier instances: taken over and repaired, or searched for where these differ."""
+"""Improvers that use the solutions of earlier instances: by repairing them, or by sub-MIPs around them.
+
+The solutions of the nearest instances are called voters. An integer is fixed where they all agree.
+"""
 
 from __future__ import annotations
 
@@ -10,24 +13,32 @@ from domains.milp._experience.advice import Advice, voted_bounds
 from domains.milp._heuristics.context import Context, MILPImprover
 from domains.milp._heuristics.descent import fix_in_turn
 from domains.milp._heuristics.dives import integer_bounds
-from domains.milp._heuristics.neighbourhoods import Fixing, Neighbourhood, open_integers, where_they_differ
+from domains.milp._heuristics.neighbourhoods import (
+    DIFFERING_SHARE,
+    Fixing,
+    Neighbourhood,
+    open_integers,
+    where_they_differ,
+)
 from domains.milp._heuristics.sub_mips import SubMIPMaker, solve_sub_mip
 from domains.milp._lp.interface import Parent
 from domains.milp._node.state import MILPState
 from treesearch import Search
 
-# A search of a small model waits for this work, beside which one repair costs little.
+# Unless the root is long, repairs wait for this much work (in microseconds), beside which one costs little.
 _LEAST_WORK = 50_000.0
 # Repairs go on to further solutions until they have taken this share of the search's work.
 _REPAIR_SHARE = 0.15
-# How many of the nearest solutions vote: on a dive, and on each sub-MIP in turn.
-_DIVE_VOTERS, _VOTERS = 3, (3, 8, 32)
-# Voters that leave more than this share of the integers open have nothing to say.
-_MOST_FREE = 0.4
+_DIVE_VOTERS = 3  # This many voters guide a dive.
+_VOTERS = (3, 8, 32)  # The number of voters for each sub-MIP in turn.
+_MOST_FREE = 0.4  # A sub-MIP is skipped as too hard if more than this share of the integers stays free.
 
 
 class Repairs(MILPImprover):
-    """The nearest solutions as far as propagation allows; and for a gap, a dive towards them."""
+    """Fixes integers at each earlier solution as far as propagation allows.
+
+    If a gap is wanted on a large model, it then dives towards the voters.
+    """
 
     name = "experience"
 
@@ -42,11 +53,13 @@ class Repairs(MILPImprover):
         return search.work >= _LEAST_WORK or leaf._maker.is_root_long
 
     def _attempt(self, search: Search[MILPState], leaf: MILPState) -> None:
-        context, x, self._has_run = self._context, leaf._maker.lp_solution(leaf), True
-        earlier, columns, began = _earlier(context, self._advice), open_integers(context), context.end()
+        context, x = self._context, leaf._maker.lp_solution(leaf)
+        self._has_run = True
+        earlier, columns = _earlier(context, self._advice), open_integers(context)
+        began = context.end()
         for values in earlier:
             values = np.where(np.isnan(values), np.rint(x), values)
-            # What a solution chose matters more than what it left out.
+            # A solution's nonzeros matter more than its zeros, so they are fixed first.
             keys = np.abs(values - x)[columns] - 2 * (values[columns] != 0)
             fix_in_turn(context.propagator, columns[np.argsort(keys, kind="stable")], values, values)
             bounds = context.propagator.bounds
@@ -62,20 +75,20 @@ class Repairs(MILPImprover):
         context, backend, node = self._context, leaf._maker.backend, leaf._maker.parent(leaf)
         fix_in_turn(context.propagator, *_agreement(context, voters, x))
         lower, upper = integer_bounds(context.propagator, node)
-        solved = backend.solve(lower, upper, node, context.ceiling)
+        solved = backend.solve(lower, upper, node, context.cutoff)
         context.effort.work += solved.work
         vote = np.where(np.isnan(voters), x, voters).mean(axis=0)
 
-        def aim(columns: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def rule(columns: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             targets = np.clip(np.rint((vote[columns] + values) / 2), np.floor(values), np.ceil(values))
             return targets, np.abs(targets - values)
 
         if solved.x is not None:
-            context.dive(Parent(lower, upper, solved.basis, solved.bound), solved.x, aim, budget)
+            context.dive(Parent(lower, upper, solved.basis, solved.bound), solved.x, rule, budget)
 
 
 class Agreement(MILPImprover):
-    """Sub-MIPs with all fixed that the nearest solutions and the LP agree on; ever more of them vote."""
+    """Solves sub-MIPs that fix the integers on which the voters and the LP agree, with ever more voters."""
 
     name = "agreed experience"
 
@@ -102,7 +115,7 @@ class Agreement(MILPImprover):
             ):
                 context.waits_for_root = True
             if not outcome.is_complete and not context.is_good_enough(search, search.objective):
-                self._counts = []  # A looser one would be harder still.
+                self._counts = []  # More voters would fix less, which is harder still.
             if not context.begin_again() or context.is_good_enough(search, search.objective):
                 return
 
@@ -130,7 +143,7 @@ def _agreement(context: Context, voters: np.ndarray, x: np.ndarray) -> Fixing:
 
 
 def remembered_neighbourhoods(advice: Advice) -> list[Neighbourhood]:
-    """They fix where the best solution agrees with a few earlier ones, or with all."""
+    """Neighbourhoods that fix where the best solution agrees with a few earlier ones, or with all."""
 
     def unlike(context: Context, earlier: np.ndarray, share: float) -> Fixing:
         return where_they_differ(context, np.nansum(np.abs(earlier - context.solution()), axis=0), share)
@@ -144,4 +157,7 @@ def remembered_neighbourhoods(advice: Advice) -> list[Neighbourhood]:
     def every(context: Context, leaf: MILPState, share: float) -> Fixing:
         return unlike(context, _earlier(context, advice), share)
 
-    return [Neighbourhood("near experience", few, 0.1), Neighbourhood("wide experience", every, 0.1)]
+    return [
+        Neighbourhood("near experience", few, DIFFERING_SHARE),
+        Neighbourhood("wide experience", every, DIFFERING_SHARE),
+    ]

@@ -25,17 +25,18 @@ _SETTINGS = FAST | {
     "cut_rounds": 4,
     "tighten": ["round-bound", "propagate", "heuristic", "fix"],
 }
-# A part may take this much work, this for each entry of the model, and this share of the search's so far.
-_WORK, _WORK_PER_ENTRY, _SHARE = 25_000.0, 1.5, 0.02
-# The share that is freed changes by this factor at first, and then by less each time that it turns.
-_FIRST_FACTOR, _LEAST_FACTOR = 1.6, 1.15
-# A part that is searched out within this share of its budget was too small.
-_TOO_EASY = 0.5
-# However long its root takes, a part may take so many times that.
-_ROOT_TIMES, _FIRST_NODES = 3.0, 3
-_SETUP_WORK = 3000.0
-# Where a gap is wanted, a part is searched to this share of it.
-_GAP_SHARE = 0.2
+# All work is counted in about microseconds.
+_WORK = 25_000.0  # A sub-MIP's budget is this much work,
+_WORK_PER_ENTRY = 1.5  # plus this for each matrix entry of the model,
+_SHARE = 0.02  # plus this share of the main search's work so far.
+_ROOT_TIMES = 3.0  # The budget is raised to this many times the work of the sub-MIP's root,
+_SUCCESS_TIMES = 1.5  # and at each better solution to this many times the sub-MIP's work so far.
+_FIRST_NODES = 3  # The budget is first checked after this many nodes, which count as the root.
+_SETUP_WORK = 3000.0  # The work of setting up a sub-MIP.
+_GAP_SHARE = 0.2  # If a gap is wanted, a sub-MIP is solved to this share of that gap.
+_FIRST_FACTOR = 1.6  # A neighbourhood grows or shrinks by this factor at first.
+_LEAST_FACTOR = 1.15  # The factor falls towards this each time that the direction changes.
+_TOO_EASY = 0.5  # A sub-MIP that is solved within this share of its budget was too small.
 
 
 class Outcome(NamedTuple):
@@ -54,13 +55,13 @@ def solve_sub_mip(
     fix_in_turn(context.propagator, *fixing)
     lower = np.where(model.integer, bounds.lower, model.lower)
     upper = np.where(model.integer, bounds.upper, model.upper)
-    part = Reduction.none(changed(model, lower=lower, upper=upper)).without(lower == upper, lower)
+    sub_mip = Reduction.none(changed(model, lower=lower, upper=upper)).without(lower == upper, lower)
     context.charge(3)
     worst = np.inf if not model.maximize else -np.inf
     domain = make_sub_mip(
-        part.widened_by_noise().model,
+        sub_mip.widened_by_noise().model,
         _SETTINGS,
-        Inputs(cutoff=worst if before is None else before, work=budget),
+        Inputs(objective_limit=worst if before is None else before, work=budget),
     )
     inner, best = TreeSearch(domain, weights=DEFAULT_WEIGHTS, selection="plunge"), None
     is_complete = is_out_of_time = False
@@ -71,10 +72,10 @@ def solve_sub_mip(
         if inner.nodes <= _FIRST_NODES:
             budget = max(budget, _ROOT_TIMES * inner.work)
         if inner.best is not best:
-            best, budget = inner.best, max(budget, 1.5 * inner.work)
+            best, budget = inner.best, max(budget, _SUCCESS_TIMES * inner.work)
             if context.is_good_enough(search, inner.objective):
                 break
-    context.offer(best and part.restore(best._found.x))
+    context.offer(best and sub_mip.restore(best._found.x))
     context.effort.work += inner.work + _SETUP_WORK
     return Outcome(search.objective != before, is_complete, inner.work / budget)
 

@@ -1,4 +1,4 @@
-"""Dives from the tree's nodes, each with another aim."""
+"""Dives from the tree's nodes, which take turns among several rounding rules."""
 
 from __future__ import annotations
 
@@ -6,14 +6,15 @@ import numpy as np
 
 from domains.milp._heuristics.context import Context, MILPImprover
 from domains.milp._heuristics.descent import fix_in_turn
-from domains.milp._heuristics.dives import Aim, towards
+from domains.milp._heuristics.dives import RoundingRule, towards
 from domains.milp._model.locks import locks
 from domains.milp._node.state import MILPState
 from treesearch import Search
 
-# A dive may take this much work, and this share of the search's so far, up to that of its first dive's start.
-_WORK, _SHARE = 20_000.0, 1.0
-_BATCHES = (0.25, 0.1, 0.03)
+_WORK = 20_000.0  # A dive's budget is this much work, in about microseconds,
+_SHARE = 1.0  # plus this share of the work that the search had done before its first dive.
+_LEAST_SHARE = 0.05  # Later, the budget grows so that it is at least this share of the search's work.
+_BATCHES = (0.25, 0.1, 0.03)  # The share of the fractional columns that a step rounds, for each dive in turn.
 
 
 class Dives(MILPImprover):
@@ -28,18 +29,18 @@ class Dives(MILPImprover):
 
     def _attempt(self, search: Search[MILPState], leaf: MILPState) -> None:
         context, maker = self._context, leaf._maker
-        self._budget = max(self._budget or _WORK + _SHARE * search.work, 0.05 * search.work)
+        self._budget = max(self._budget or _WORK + _SHARE * search.work, _LEAST_SHARE * search.work)
         x, parent = maker.lp_solution(leaf), maker.parent(leaf)
         fix_in_turn(context.propagator, context.integers, parent.lower, parent.upper)
-        aims = [towards(np.ceil), self._by_locks, towards(np.rint), self._by_rows_covered]
+        rules = [towards(np.ceil), self._by_locks, towards(np.rint), self._by_rows_covered]
         if context.pool:
-            aims = [aim for other in aims for aim in (other, self._guided)]
-        aim, batch = aims[self._count % len(aims)], _BATCHES[self._count % len(_BATCHES)]
+            rules = [rule for other in rules for rule in (other, self._guided)]
+        rule, batch = rules[self._count % len(rules)], _BATCHES[self._count % len(_BATCHES)]
         self._count += 1
-        context.dive(parent, x, aim, self._budget, batch)
+        context.dive(parent, x, rule, self._budget, batch)
 
     def _guided(self, columns: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Towards the best solution."""
+        """Guided diving: round towards the best solution."""
         targets = np.clip(
             self._context.pool[-1].x[self._context.maker.relaxation.columns[columns]],
             np.floor(values),
@@ -48,21 +49,21 @@ class Dives(MILPImprover):
         return targets, np.abs(targets - values)
 
     @property
-    def _by_locks(self) -> Aim:
-        """The way that fewer rows stand against."""
+    def _by_locks(self) -> RoundingRule:
+        """Round in the direction with fewer locks."""
         down, up = locks(self._context.model)
 
-        def aim(columns: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def rule(columns: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             lead = (down - up)[columns]
             targets = np.where(
                 lead > 0, np.ceil(values), np.where(lead < 0, np.floor(values), np.rint(values))
             )
             return targets, np.abs(targets - values)
 
-        return aim
+        return rule
 
     def _by_rows_covered(self, columns: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The dear way, for the least cost for each row that the column stands in."""
+        """Vector length diving: round in the expensive direction, first where that costs least per row."""
         cost = self._context.maker.objective.cost[columns]
         start = self._context.propagator.rows.by_column.start
         targets = np.where(cost < 0, np.floor(values), np.ceil(values))

@@ -12,10 +12,16 @@ from domains.milp._node.propagation import WORK_PER_STEP, Bounds
 from domains.milp._node.state import MILPState
 from treesearch import Search
 
-# An attempt takes these steps, and these for each entry of the matrix; but no more than the clock can wait.
-_STEPS, _STEPS_PER_ENTRY, _MOST_STEPS = 2_000_000, 300, 50_000_000
-# Once there is a solution, they stop after so many attempts in vain with an LP to guide them.
-_PATIENCE = 1
+# A step is about one visit to a matrix entry.
+_STEPS = 2_000_000  # An attempt may take this many steps,
+_STEPS_PER_ENTRY = 300  # plus this many for each matrix entry,
+_MOST_STEPS = 50_000_000  # but no more than this, because it does not check the time limit.
+# Once there are a solution and an LP, each improver stops after this many failed attempts in a row.
+_MOST_FAILURES = 1
+_SOLUTION_STEPS = 10_000  # The steps that are counted for each solution that feasibility jump finds.
+# After the search's first solution, jumps go on for as many steps again as they have taken, plus this many.
+_EXTRA_STEPS = 1_000_000
+_JUMP_WORK_PER_STEP = 0.6 * WORK_PER_STEP  # In microseconds. A jump's steps are cheaper than propagation's.
 
 
 class _WithoutLP(MILPImprover):
@@ -26,7 +32,7 @@ class _WithoutLP(MILPImprover):
     def _suits(self, search: Search[MILPState], leaf: MILPState) -> bool:
         if search.best is None:
             return True
-        return bool(leaf._record) and self._failures < _PATIENCE
+        return bool(leaf._record) and self._failures < _MOST_FAILURES
 
     def _attempt(self, search: Search[MILPState], leaf: MILPState) -> None:
         self._attempts += 1
@@ -48,20 +54,21 @@ class _WithoutLP(MILPImprover):
         return jumper
 
     def _jumped(self, jumper: Jumper, steps: int) -> np.ndarray | None:
-        """Each solution lowers the cutoff, for as long as the steps last."""
+        """The best point that jumps find within `steps`. Each solution lowers the cutoff for the next."""
         context, best, upper = self._context, None, jumper.rows.upper
-        cost, objective, cutoff = context.maker.objective.cost, context.maker.objective, upper[-1]
+        cost, objective = context.maker.objective.cost, context.maker.objective
+        old_cutoff = upper[-1]  # The last row is the objective.
         jumper.counts.steps = 0
         while jumper.counts.steps < steps and jump(jumper, steps - jumper.counts.steps):
             best, reached = jumper.x.copy(), float(np.sum(cost * jumper.x))
-            upper[-1] = min(objective.ceiling(reached), reached - 1e-4 * abs(reached) - 1e-6)
+            upper[-1] = min(objective.cutoff(reached), reached - 1e-4 * abs(reached) - 1e-6)
             if not cost.any():
                 break
-            jumper.counts.steps += 10_000
-            # What follows the first solution is for better improvers.
-            steps = min(steps, 2 * jumper.counts.steps + 1_000_000) if not context.pool else steps
-        upper[-1] = cutoff
-        context.effort.work += 0.6 * WORK_PER_STEP * jumper.counts.steps
+            jumper.counts.steps += _SOLUTION_STEPS
+            # Stop soon after a first solution, since other improvers are better at improving it.
+            steps = min(steps, 2 * jumper.counts.steps + _EXTRA_STEPS) if not context.pool else steps
+        upper[-1] = old_cutoff
+        context.effort.work += _JUMP_WORK_PER_STEP * jumper.counts.steps
         return best
 
 
@@ -81,7 +88,7 @@ class Jump(_WithoutLP):
 
 
 class FixAndPropagate(_WithoutLP):
-    """Where backtracking does not end in time, jumps repair what is left."""
+    """Fixes the integers in turn. If that does not end within its steps, feasibility jump takes over."""
 
     name = "fix-and-propagate"
 

@@ -22,32 +22,39 @@ from domains.milp._node.rounding import round_solution
 from domains.milp._node.workspace import Workspace
 from treesearch.plugins import compiled, compiled_helper
 
-# What became of a child. From ROUNDED on, Python has to look at it before the next is made.
-OPEN, INFEASIBLE, CUT_OFF, OUT_OF_REACH, ROUNDED, INTEGRAL, UNFINISHED, IN_DOUBT = range(8)
-# Work in microseconds: for each column of a child, and for each matrix entry that is visited.
-_COLUMN_WORK, _STEP_WORK = 0.005, 0.0017
+# The status of a child. The order matters: from ROUNDED on, Python must handle it before the next is made.
+OPEN = 0  # The child is not pruned.
+INFEASIBLE = 1  # Its bounds, propagation or its LP show that it has no solution.
+CUT_OFF = 2  # Its LP bound has reached the cutoff.
+OUT_OF_REACH = 3  # It lies outside `Workspace.reach`, so it is not needed.
+ROUNDED = 4  # It is open, and rounding has found a point that Python must check.
+INTEGRAL = 5  # Its LP solution is integral within the tolerance, and Python must check that.
+UNFINISHED = 6  # The kernel stopped before its LP was solved.
+IN_DOUBT = 7  # The kernel could not prove its answer to the LP.
+_COLUMN_WORK = 0.005  # Microseconds for each column of a child.
+_ENTRY_WORK = 0.0017  # Microseconds for each matrix entry that propagation or rounding visits.
 
 
 @compiled
 def make_children(
-    space: Workspace, simplex: DenseSimplex, column: int, first: int, last: int, ceiling: float
+    space: Workspace, simplex: DenseSimplex, column: int, first: int, last: int, cutoff: float
 ) -> int:
     """Make the children from side `first` to `last` (0 is down); return the last side that was made."""
     program, vertex, iterate, answer = simplex.program, simplex.vertex, simplex.iterate, simplex.answer
     for side in range(first, last + 1):
-        outcome, is_open = space.up if side else space.down, _begin(space, ceiling)
-        if space.fixes and ceiling < math.inf:
-            _fix_at_vertex(space, simplex, ceiling)
+        outcome, is_open = space.up if side else space.down, _begin(space, cutoff)
+        if space.fixes and cutoff < math.inf:
+            _fix_at_vertex(space, simplex, cutoff)
         if not _open(space, column, side, is_open):
             continue
-        bounds, limit = space.child_lp_bounds, min(ceiling / program.unit, lp.FAR)
+        bounds, limit = space.child_lp_bounds, min(cutoff / program.unit, lp.FAR)
         status = solve_from_vertex(program, vertex, iterate, answer, bounds.lower, bounds.upper, limit)
         outcome.work += solve_work(program, vertex, iterate)
         if status == lp.INFEASIBLE:
             outcome.status = INFEASIBLE
         elif status == lp.OPTIMAL or status == lp.CUT_OFF:
             bound = iterate.counts.bound * program.unit
-            _close(space, side, answer.x, answer.reduced, answer.basis, bound, ceiling)
+            _close(space, side, answer.x, answer.reduced, answer.basis, bound, cutoff)
         else:
             outcome.status = UNFINISHED if status == lp.UNFINISHED else IN_DOUBT
         if outcome.status >= ROUNDED:
@@ -56,9 +63,9 @@ def make_children(
 
 
 @compiled
-def open_child(space: Workspace, column: int, side: int, ceiling: float) -> bool:
+def open_child(space: Workspace, column: int, side: int, cutoff: float) -> bool:
     """Set `space.child_lp_bounds`; False if no LP is needed."""
-    return _open(space, column, side, _begin(space, ceiling))
+    return _open(space, column, side, _begin(space, cutoff))
 
 
 @compiled
@@ -69,10 +76,10 @@ def close_child(
     reduced: np.ndarray,
     basis: np.ndarray,
     bound: float,
-    ceiling: float,
+    cutoff: float,
 ) -> None:
-    """Judge the LP's solution, and write the record."""
-    _close(space, side, x, reduced, basis, bound, ceiling)
+    """Set the child's status from its LP solution, and write its record if it has candidates."""
+    _close(space, side, x, reduced, basis, bound, cutoff)
 
 
 @compiled
@@ -86,8 +93,8 @@ def keep_candidate(
 
 
 @compiled_helper
-def _begin(space: Workspace, ceiling: float) -> bool:
-    """False if the bounds that hold everywhere have left nothing of the node."""
+def _begin(space: Workspace, cutoff: float) -> bool:
+    """Start a child from its parent's bounds and the global bounds; False if these contradict each other."""
     child, parent, narrowed, crossed = space.child_bounds, space.bounds, space.narrowed, 0
     for j in range(len(child.lower)):
         low, high = max(parent.lower[j], narrowed.lower[j]), min(parent.upper[j], narrowed.upper[j])
@@ -95,7 +102,7 @@ def _begin(space: Workspace, ceiling: float) -> bool:
         crossed += (low > high) & space.integer[j]
     space.propagator.counts.steps = space.propagator.counts.inferred = 0
     if space.propagates:
-        set_cutoff(space.propagator, ceiling)
+        set_cutoff(space.propagator, cutoff)
     return crossed == 0
 
 
@@ -108,10 +115,12 @@ def _narrow(space: Workspace, j: int, lower: float, upper: float) -> None:
 
 
 @compiled_helper
-def _within_cost(space: Workspace, j: int, level: float, reduced: float, room: float) -> tuple[float, float]:
-    """An integer's bounds, without the values that would cost more than `room`."""
+def _reduced_cost_bounds(
+    space: Workspace, j: int, level: float, reduced: float, gap: float
+) -> tuple[float, float]:
+    """An integer's bounds, without the values whose reduced cost would raise the LP bound beyond `gap`."""
     lower, upper = space.child_bounds.lower[j], space.child_bounds.upper[j]
-    steps = np.floor(room / abs(reduced) + 1e-6)
+    steps = np.floor(gap / abs(reduced) + 1e-6)
     if reduced > 0 and level == lower:
         return lower, min(upper, level + steps)
     if reduced < 0 and level == upper:
@@ -120,19 +129,20 @@ def _within_cost(space: Workspace, j: int, level: float, reduced: float, room: f
 
 
 @compiled_helper
-def _fix_at_vertex(space: Workspace, simplex: DenseSimplex, ceiling: float) -> None:
-    """The ceiling may have come down since the parent was made."""
-    point, program, room = simplex.vertex.point, simplex.program, ceiling - space.counts.bound
-    for place in range(simplex.vertex.counts.block, simplex.vertex.counts.width if room > 0 else 0):
+def _fix_at_vertex(space: Workspace, simplex: DenseSimplex, cutoff: float) -> None:
+    """Reduced-cost fixing with the parent's LP, since the cutoff may have fallen after that was solved."""
+    point, program, gap = simplex.vertex.point, simplex.program, cutoff - space.counts.bound
+    for place in range(simplex.vertex.counts.block, simplex.vertex.counts.width if gap > 0 else 0):
         j = as_int(point.nonbasic[place])
         reduced = point.reduced[place] * program.unit * program.inverse_scale[j]
-        if abs(reduced) * (space.bounds.upper[j] - space.bounds.lower[j]) > room and space.integer[j]:
-            lower, upper = _within_cost(space, j, space.x[j], reduced, room)
+        if abs(reduced) * (space.bounds.upper[j] - space.bounds.lower[j]) > gap and space.integer[j]:
+            lower, upper = _reduced_cost_bounds(space, j, space.x[j], reduced, gap)
             _narrow(space, j, lower, upper)
 
 
 @compiled_helper
 def _open(space: Workspace, column: int, side: int, is_open: bool) -> bool:
+    """Apply the branching's bound change and propagate it; True if the child's LP must be solved."""
     place, bounds, outcome = 0, space.child_bounds, space.up if side else space.down
     while space.columns[space.candidates[place]] != column:
         place += 1
@@ -148,7 +158,7 @@ def _open(space: Workspace, column: int, side: int, is_open: bool) -> bool:
         status = OUT_OF_REACH
     counts = space.propagator.counts
     outcome.status, outcome.cost, outcome.inferences = status, math.inf, counts.inferred
-    outcome.work, counts.steps = _STEP_WORK * counts.steps, 0
+    outcome.work, counts.steps = _ENTRY_WORK * counts.steps, 0
     set_lp_bounds(space, bounds, space.child_lp_bounds)
     return status == OPEN
 
@@ -161,21 +171,23 @@ def _close(
     reduced: np.ndarray,
     basis: np.ndarray,
     bound: float,
-    ceiling: float,
+    cutoff: float,
 ) -> None:
     outcome, bounds = space.up if side else space.down, space.child_bounds
     outcome.status, outcome.cost = CUT_OFF, bound
-    if bound >= ceiling:
+    if bound >= cutoff:
         return
-    has_rounded = space.rounds and round_solution(space, x, reduced, bound, ceiling)
+    has_rounded = space.rounds and round_solution(space, x, reduced, bound, cutoff)
     count = 0
     for j in range(len(x)):
         space.listed[count], space.keys[count] = j, x[j]
         count += space.integer[j] & (abs(x[j] - np.rint(x[j])) > INTEGRALITY_TOLERANCE)
     outcome.status = INTEGRAL if not count else ROUNDED if has_rounded else OPEN
-    outcome.work += _COLUMN_WORK * len(x) + _STEP_WORK * space.propagator.counts.steps
+    outcome.work += _COLUMN_WORK * len(x) + _ENTRY_WORK * space.propagator.counts.steps
     if count:
-        for j in range(len(x) if space.fixes and ceiling < math.inf else 0):
-            if (abs(reduced[j]) * (bounds.upper[j] - bounds.lower[j]) > ceiling - bound) & space.integer[j]:
-                bounds.lower[j], bounds.upper[j] = _within_cost(space, j, x[j], reduced[j], ceiling - bound)
+        for j in range(len(x) if space.fixes and cutoff < math.inf else 0):
+            if (abs(reduced[j]) * (bounds.upper[j] - bounds.lower[j]) > cutoff - bound) & space.integer[j]:
+                bounds.lower[j], bounds.upper[j] = _reduced_cost_bounds(
+                    space, j, x[j], reduced[j], cutoff - bound
+                )
         outcome.candidates, outcome.size = count, write_record(space, side, count, x, basis)

@@ -1,7 +1,8 @@
 """The body of a large node's record: where its bounds and its basis differ from the root's.
 
-Its first two words count the changes of bounds that need numbers, and the others. The numbers follow, and
-then a word for each change: a variable and a code. The LP's solution is computed again from the basis.
+Its first word counts the floats that follow, which are the listed bounds, and its second counts the changes.
+After the floats comes a word for each change: a variable and a code. The LP's solution is not stored, but
+computed again from the basis.
 """
 
 from __future__ import annotations
@@ -12,8 +13,10 @@ from domains.milp._kernel.vectors import copy
 from domains.milp._node.workspace import Workspace
 from treesearch.plugins import compiled_helper
 
-# Codes after those of a basis: fixed at the root's lower or upper bound, or with the next two numbers.
-_AT_LOWER, _AT_UPPER, _LISTED = 4, 5, 6
+# The codes of a change, which take three bits. Codes 0 to 3 are the variable's new status in the basis.
+_AT_LOWER = 4  # The column is fixed at the root's lower bound.
+_AT_UPPER = 5  # The column is fixed at the root's upper bound.
+_LISTED = 6  # The column's bounds are the next two floats.
 
 
 @compiled_helper

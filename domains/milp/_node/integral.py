@@ -13,7 +13,7 @@ from domains.milp._node.relaxation import Relaxation
 
 class Verdict(NamedTuple):
     found: Incumbent | None
-    #: Why to fathom the node, or else the column to branch on though it is within the tolerance.
+    #: Why the node is fathomed. If None, `column` is to be branched on, though it is within the tolerance.
     reason: str | None = None
     column: int = -1
 
@@ -21,23 +21,24 @@ class Verdict(NamedTuple):
 def judge_integral(relaxation: Relaxation, x: np.ndarray, bound: float, unfixed: np.ndarray) -> Verdict:
     """`bound` is the node's, and `unfixed` marks the columns that it has not fixed."""
     model, original, objective = relaxation.model, relaxation.gate.model, relaxation.objective
-    movable = model.integer & unfixed
+    branchable = model.integer & unfixed
     rounded, terms = np.where(model.integer, np.rint(x), x), objective.cost * x
-    # An LP's solution may cost a little more than its proven bound; with large terms, too much.
+    # An LP's solution may cost a little more than its proven bound. With large terms that could hide a better
+    # solution, so the excess is capped.
     reached = min(exact_sum(terms), bound + objective.resolution + 64 * ROUNDING * np.abs(terms).sum())
-    enough = reached + objective.tolerance(reached)
-    enough += 4 * ROUNDING * abs(objective.constant - original.constant)
+    acceptable = reached + objective.tolerance(reached)
+    acceptable += 4 * ROUNDING * abs(objective.constant - original.constant)
     found = relaxation.solution(rounded)
-    is_proven = found is not None and found.cost <= enough
+    is_proven = found is not None and found.cost <= acceptable
     if relaxation.is_sub_mip:
         return Verdict(found, "integral")
-    if not original.integer.all() and (found is None or not (is_proven or movable.any())):
+    if not original.integer.all() and (found is None or not (is_proven or branchable.any())):
         found = relaxation.completed(rounded) or found
-    if found is not None and (found.cost <= enough or not movable.any()):
+    if found is not None and (found.cost <= acceptable or not branchable.any()):
         return Verdict(found, "integral")
-    if not movable.any():  # The completion has proven it.
+    if not branchable.any():  # `completed` has proven that these integers allow no solution.
         return Verdict(None, "infeasible")
-    # The integer most to blame: in a violated row if possible, and furthest from an integer.
-    blamed = movable & (violated_rows(model, rounded) @ abs(model.matrix) > 0)
-    columns = np.flatnonzero(blamed if blamed.any() else movable)
+    # Branch on the integer that rounding moved furthest, and prefer those in violated rows.
+    in_violated_row = branchable & (violated_rows(model, rounded) @ abs(model.matrix) > 0)
+    columns = np.flatnonzero(in_violated_row if in_violated_row.any() else branchable)
     return Verdict(found, column=int(columns[np.argmax(np.abs(x - rounded)[columns])]))

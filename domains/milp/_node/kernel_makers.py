@@ -16,8 +16,8 @@ from domains.milp._node.relaxation import Relaxation
 from domains.milp._node.state import MILPState
 from treesearch.plugins import cached_attribute, specialized
 
-# Python's share of a child beside the sparse kernel, in microseconds, and what each variable adds.
-_SPARSE_CHILD_WORK, _VARIABLE_WORK = 10.0, 0.002
+_SPARSE_CHILD_WORK = 10.0  # Microseconds that Python spends on a child with the sparse kernel,
+_VARIABLE_WORK = 0.002  # plus this for each column and row.
 
 
 def maker_for(relaxation: Relaxation) -> StateMaker:
@@ -70,35 +70,35 @@ class _DenseMaker(_KernelMaker):
         return self._load_and_factorize(space, kernel.simplex, state._record, state._count, state._cost)
 
     def children(
-        self, state: MILPState, column: int, ceiling: float, first: int = 0, last: int = 1
+        self, state: MILPState, column: int, cutoff: float, first: int = 0, last: int = 1
     ) -> list[MILPState]:
         made, kernel = [], self.backend
         with self.lock:
             while first <= last:
                 if not self.focus(state):
-                    made.append(self._child(state, column, first, ceiling))
+                    made.append(self._child(state, column, first, cutoff))
                     first += 1
                     continue
                 shared_work = kernel.factor_work / 2
-                reached = self._make_children(self.space, kernel.simplex, column, first, last, ceiling)
+                reached = self._make_children(self.space, kernel.simplex, column, first, last, cutoff)
                 for side in range(first, reached):
-                    made.append(self._state(side, ceiling, shared_work))
+                    made.append(self._state(side, cutoff, shared_work))
                 if self._outcomes[reached].status < steps.ROUNDED:
-                    made.append(self._state(reached, ceiling, shared_work))
+                    made.append(self._state(reached, cutoff, shared_work))
                 else:
                     self._outcomes[reached].work += shared_work
-                    made.append(self._finish_after_kernel(state, reached, ceiling))
+                    made.append(self._finish_after_kernel(state, reached, cutoff))
                 first = reached + 1
         return made
 
-    def _finish_after_kernel(self, state: MILPState, side: int, ceiling: float) -> MILPState:
+    def _finish_after_kernel(self, state: MILPState, side: int, cutoff: float) -> MILPState:
         status, kernel, bounds = self._outcomes[side].status, self.backend, self.space.child_lp_bounds
         if status < steps.UNFINISHED:
-            return self._judge(side, kernel.answer.x, kernel.answer.basis, ceiling, None)
+            return self._judge(side, kernel.answer.x, kernel.answer.basis, cutoff, None)
         solved = kernel.go_on(
-            status == steps.IN_DOUBT, bounds.lower, bounds.upper, self.parent(state), ceiling
+            status == steps.IN_DOUBT, bounds.lower, bounds.upper, self.parent(state), cutoff
         )
-        return self._finish(side, solved, ceiling)
+        return self._finish(side, solved, cutoff)
 
 
 class _SparseMaker(_KernelMaker):
@@ -118,15 +118,15 @@ class _SparseMaker(_KernelMaker):
         space.x[space.candidates[: state._count]] = space.values[: state._count]
         return work
 
-    def _child(self, state: MILPState, column: int, side: int, ceiling: float) -> MILPState:
+    def _child(self, state: MILPState, column: int, side: int, cutoff: float) -> MILPState:
         if not self.focus(state):
-            return super()._child(state, column, side, ceiling)
+            return super()._child(state, column, side, cutoff)
         kernel, bounds = self.backend, self.space.child_lp_bounds
         work = kernel.factor_work / 2 + _SPARSE_CHILD_WORK + _VARIABLE_WORK * len(self.space.basis)
-        if not steps.open_child(self.space, column, side, ceiling):
-            return self._state(side, ceiling, work)
-        solved = kernel.solve_here(bounds.lower, bounds.upper, ceiling)
+        if not steps.open_child(self.space, column, side, cutoff):
+            return self._state(side, cutoff, work)
+        solved = kernel.solve_here(bounds.lower, bounds.upper, cutoff)
         solved = solved or kernel.ask_highs(
             bounds.lower, bounds.upper, self.parent(state), kernel.take_work()
         )
-        return self._finish(side, solved, ceiling, None, work)
+        return self._finish(side, solved, cutoff, None, work)

@@ -23,9 +23,10 @@ from domains.milp._node.state import MILPState
 from domains.milp._node.workspace import new_workspace
 from treesearch import TreeSearchError
 
-# Python's share in microseconds: of any node, of one whose LP it has to see to, and of checking a solution.
-NODE_WORK, ASSISTED_WORK, _SOLUTION_WORK = 7.5, 25.0, 60.0
-# By what became of a child.
+NODE_WORK = 7.5  # Microseconds that Python spends on any node.
+ASSISTED_WORK = 25.0  # Further microseconds for a node whose LP is called from Python.
+_SOLUTION_WORK = 60.0  # Microseconds of checking a solution.
+# Why a child is fathomed, indexed by its status in `children`.
 REASONS = (None, "infeasible", "bound", "out of reach")
 
 
@@ -59,11 +60,11 @@ class StateMaker:
         self.wants_entropies = False
         #: Whether the root has taken so long that the search will not be a short one.
         self.is_root_long = False
-        #: What the rules keep of this relaxation.
+        #: The `Reader` with which the library's rules score nodes. It is made on first use.
         self.reader: Any = None
 
     def reading_kernel(self) -> KernelBackend:
-        """For rules that read the basis, whichever back end solves the LPs."""
+        """The kernel from which rules read the basis, whichever back end solves the LPs."""
         if self._reading_kernel is None:
             lp = scaled_lp(self.relaxation.model, self.objective.cost)
             self._reading_kernel = kernel_for(lp, self.space.root_basis)
@@ -73,14 +74,14 @@ class StateMaker:
         return self.space.root_basis if self._has_bases else None
 
     def factorize_for_reading(self) -> bool:
-        """Whether the reading kernel can stand at the node in focus."""
+        """Factorise the basis of the node in focus in the reading kernel; False if that is not possible."""
         bounds = self.space.lp_bounds
         return (
             self._has_bases
             and self.reading_kernel().factorize(bounds.lower, bounds.upper, self.space.basis) >= 0
         )
 
-    def root(self, solved: Solved, known: Incumbent | None, extra_work: float, ceiling: float) -> MILPState:
+    def root(self, solved: Solved, known: Incumbent | None, extra_work: float, cutoff: float) -> MILPState:
         """The state of the root's LP. It reports `known`, unless it finds a better solution itself."""
         space = self.space
         for bounds in (space.child_bounds, space.child_lp_bounds):
@@ -88,17 +89,17 @@ class StateMaker:
         space.down.work = space.down.inferences = space.propagator.counts.steps = 0
         self._has_bases = solved.basis is not None
         space.root_basis[:] = 0 if solved.basis is None else solved.basis
-        return self._finish(0, solved, ceiling, known, extra_work + ASSISTED_WORK)
+        return self._finish(0, solved, cutoff, known, extra_work + ASSISTED_WORK)
 
     def children(
-        self, state: MILPState, column: int, ceiling: float, first: int = 0, last: int = 1
+        self, state: MILPState, column: int, cutoff: float, first: int = 0, last: int = 1
     ) -> list[MILPState]:
-        """The children from side `first` to `last`, where 0 is down. They need no cost from `ceiling` on."""
+        """The children from side `first` to `last`, where 0 is down. Their LPs may stop at `cutoff`."""
         with self.lock:
-            return [self._child(state, column, side, ceiling) for side in range(first, last + 1)]
+            return [self._child(state, column, side, cutoff) for side in range(first, last + 1)]
 
     def decisions(self, state: MILPState) -> list[tuple[int, float, float]]:
-        """For each integer whose bounds are not the root's: its column in the user's model, and those."""
+        """For each integer whose bounds are not the root's: its column in the user's model and its bounds."""
         with self.lock:
             self.focus(state)
             bounds, root = self.space.bounds, self.space.root
@@ -120,12 +121,12 @@ class StateMaker:
                 bounds.upper[places] = np.minimum(upper, parent.upper[places])
             space.down.work = space.down.inferences = space.propagator.counts.steps = 0
             if np.any(bounds.lower > bounds.upper):
-                return self._finish(0, Solved(math.inf), root._ceiling)
-            solved = self.backend.solve(bounds.lower.copy(), bounds.upper.copy(), parent, root._ceiling)
-            return self._finish(0, solved, root._ceiling)
+                return self._finish(0, Solved(math.inf), root._cutoff)
+            solved = self.backend.solve(bounds.lower.copy(), bounds.upper.copy(), parent, root._cutoff)
+            return self._finish(0, solved, root._cutoff)
 
     def focus(self, state: MILPState) -> bool:
-        """Load the state into the work space; True if the back end is a kernel, and stands at its basis."""
+        """Load the state into the work space; True if the back end is a kernel that has factorised it."""
         if state._record is not self._loaded:
             self._loaded, self._parent = b"", None
             load(self.space, state._record, state._count)
@@ -141,7 +142,7 @@ class StateMaker:
         return self._parent
 
     def lp_solution(self, state: MILPState) -> np.ndarray:
-        """Of an open state, over the searched model's columns."""
+        """The LP solution of an open state, over the searched model's columns."""
         with self.lock:
             self.focus(state)
             return self.space.x.copy()
@@ -165,18 +166,18 @@ class StateMaker:
             columns, values = space.candidates[missing], space.values[missing]
             table[missing] = backend.probe(parent, columns, values, iterations, wants_entropies)
 
-    def _child(self, state: MILPState, column: int, side: int, ceiling: float) -> MILPState:
+    def _child(self, state: MILPState, column: int, side: int, cutoff: float) -> MILPState:
         parent, bounds = self.parent(state), self.space.child_lp_bounds
-        if not steps.open_child(self.space, column, side, ceiling):
-            return self._state(side, ceiling, ASSISTED_WORK)
-        solved = self.backend.solve(bounds.lower.copy(), bounds.upper.copy(), parent, ceiling)
-        return self._finish(side, solved, ceiling)
+        if not steps.open_child(self.space, column, side, cutoff):
+            return self._state(side, cutoff, ASSISTED_WORK)
+        solved = self.backend.solve(bounds.lower.copy(), bounds.upper.copy(), parent, cutoff)
+        return self._finish(side, solved, cutoff)
 
     def _finish(
         self,
         side: int,
         solved: Solved,
-        ceiling: float,
+        cutoff: float,
         known: Incumbent | None = None,
         extra_work: float = ASSISTED_WORK,
     ) -> MILPState:
@@ -189,16 +190,16 @@ class StateMaker:
         if solved.x is None:
             outcome.status = steps.INFEASIBLE if solved.bound == math.inf else steps.CUT_OFF
             outcome.cost = solved.bound
-            return self._state(side, ceiling, 0.0, known)
+            return self._state(side, cutoff, 0.0, known)
         reduced = np.zeros(len(solved.x)) if solved.reduced is None else solved.reduced
         basis = np.zeros(len(self.space.basis), np.int8) if solved.basis is None else solved.basis
-        steps.close_child(self.space, side, solved.x, reduced, basis, solved.bound, ceiling)
-        return self._judge(side, solved.x, basis, ceiling, known)
+        steps.close_child(self.space, side, solved.x, reduced, basis, solved.bound, cutoff)
+        return self._judge(side, solved.x, basis, cutoff, known)
 
     def _judge(
-        self, side: int, x: np.ndarray, basis: np.ndarray, ceiling: float, known: Incumbent | None
+        self, side: int, x: np.ndarray, basis: np.ndarray, cutoff: float, known: Incumbent | None
     ) -> MILPState:
-        """Check what the compiled steps take for a solution."""
+        """Make the child's state, after checking any rounded or integral point that the kernels found."""
         space, outcome, found, reason = self.space, self._outcomes[side], None, None
         status = outcome.status
         if status == steps.ROUNDED:
@@ -212,12 +213,12 @@ class StateMaker:
             outcome.status = steps.OPEN
         if known is not None and (found is None or known.cost <= found.cost):
             found = known
-        return self._state(side, ceiling, _SOLUTION_WORK * (status >= steps.ROUNDED), found, reason)
+        return self._state(side, cutoff, _SOLUTION_WORK * (status >= steps.ROUNDED), found, reason)
 
     def _state(
         self,
         side: int,
-        ceiling: float,
+        cutoff: float,
         work: float,
         found: Incumbent | None = None,
         reason: str | None = None,
@@ -225,11 +226,11 @@ class StateMaker:
         status, cost, spent, count, size, inferences = self._outcomes[side].values()
         reason = reason or REASONS[status]
         if found is not None:
-            ceiling = min(ceiling, self.objective.ceiling(found.cost))
+            cutoff = min(cutoff, self.objective.cutoff(found.cost))
         return MILPState(
             self,
             cost,
-            ceiling,
+            cutoff,
             work=(spent + work + NODE_WORK) // 1,
             inferences=inferences,
             reason=reason,

@@ -12,10 +12,11 @@ from domains.milp._model.milp import MILP
 
 
 class Incumbent(NamedTuple):
-    """A solution of the user's model that has passed the gate."""
+    """A solution of the user's model that `SolutionGate` has accepted."""
 
-    #: Its objective as the search minimises it, and as the user's model has it.
+    #: Its objective as the search minimises it, without the searched model's constant.
     cost: float
+    #: Its objective in the user's model.
     value: float
     x: np.ndarray
 
@@ -24,24 +25,26 @@ class Objective:
     def __init__(
         self, model: MILP, costs: np.ndarray, *, step: float | None, is_dropped: bool = False
     ) -> None:
-        """`model` is searched in place of the user's, whose `costs` say how fine a difference counts.
+        """`model` is the one that is searched. The user's `costs` decide how small a difference still counts.
 
-        With `is_dropped`, all costs are zero: if the LP is unbounded, any solution proves the MILP so.
+        With `is_dropped`, all costs are zero. That is for an unbounded LP, where any solution proves that the
+        MILP is unbounded too.
         """
         self.sign = -1.0 if model.maximize else 1.0
         self.constant = model.constant
         self.cost = np.zeros(len(model.objective)) if is_dropped else self.sign * model.objective
         self.is_dropped = is_dropped
-        #: If bounds are to be rounded: what the cost of every solution is a multiple of.
+        #: The cost of every solution is a multiple of this. None if bounds are not to be rounded.
         self.step = step
+        #: The last argument and result of `cutoff_for`.
         self._latest = math.nan, math.nan
         sizes = np.abs(costs[(costs != 0) & (not is_dropped)])
         self._smallest = float(sizes.min(initial=1.0))
-        #: Costs further apart than this and their rounding differ, however large they are.
+        #: Two costs differ if they are further apart than this plus rounding error, however large they are.
         self.resolution = 1e-6 * float(np.clip(1.0, sizes.min(), sizes.max()) if len(sizes) else 1.0)
 
     def valued(self, original: MILP, x: np.ndarray | None) -> Incumbent | None:
-        """`x` is what the gate has made of a point of the user's model, which is `original`."""
+        """`x` with its objective. It is a point of the user's model, `original`, that the gate accepted."""
         if x is None:
             return None
         if self.is_dropped:
@@ -58,25 +61,25 @@ class Objective:
         return min(self.noise(cost), self.resolution + 4 * ROUNDING * abs(cost))
 
     def noise(self, cost: float) -> float:
-        """How far LPs of the same value may come out apart."""
+        """How far apart the computed objectives of two LPs may be if their true ones are equal."""
         return 1e-11 * abs(cost) + 1e-9 * self._smallest
 
-    def ceiling(self, cost: float) -> float:
-        """Once a solution of this cost is known, a node with an LP bound from here on holds no better one."""
+    def cutoff(self, cost: float) -> float:
+        """The LP bound at or above which a node holds no better solution than one of this cost."""
         if cost == math.inf:
             return cost
-        ceiling = cost - self.tolerance(cost)
+        cutoff = cost - self.tolerance(cost)
         if self.step is None:
-            return ceiling
+            return cutoff
         # A solution may use cheap columns that presolve has fixed, and then lies between two multiples.
         steps = math.ceil(cost / self.step - min(1e-6, self.resolution / self.step)) - 1
-        return min(ceiling, self.step * (steps + 1e-3 + 1e-9 * abs(steps)))
+        return min(cutoff, self.step * (steps + 1e-3 + 1e-9 * abs(steps)))
 
-    def ceiling_for(self, value: float) -> float:
-        """`ceiling`, for a solution's objective in the model's sense."""
+    def cutoff_for(self, value: float) -> float:
+        """`cutoff`, for a solution's objective in the model's sense."""
         latest = self._latest  # Another thread may replace it.
         if value != latest[0]:
-            self._latest = latest = value, math.inf if self.is_dropped else self.ceiling(self.cost_of(value))
+            self._latest = latest = value, math.inf if self.is_dropped else self.cutoff(self.cost_of(value))
         return latest[1]
 
     def cost_of(self, value: float) -> float:
@@ -90,7 +93,7 @@ class Objective:
 
 
 def infeasible_gain(cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, root_x: np.ndarray) -> float:
-    """One constant per instance, above the 1-norm of the costs and above what branching can gain."""
+    """The gain assigned to an infeasible child: above the costs' 1-norm, and what branching can gain."""
     spans = np.where(np.isfinite(upper - lower), upper - lower, np.inf)
     reach = np.maximum(1.0, np.minimum(spans, 10 * np.abs(root_x).max(initial=1.0)))
     # Unlike `sum`, this adds in the same order on every machine.

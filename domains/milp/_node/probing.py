@@ -12,8 +12,7 @@ from domains.milp._node.gains import gather_gains
 from domains.milp._node.maker import StateMaker
 from domains.milp._node.state import MILPState
 
-# Python's share of asking for probes, in microseconds.
-_CALL_WORK = 6.0
+_CALL_WORK = 6.0  # Microseconds that Python spends on one request for probes.
 
 
 def gains(state: MILPState, places: np.ndarray) -> tuple[np.ndarray, float]:
@@ -25,7 +24,7 @@ def gains(state: MILPState, places: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def long_gains(state: MILPState, places: np.ndarray, iterations: int) -> np.ndarray:
-    """The raw gains of probes of another length than the settings ask for. They are not remembered."""
+    """The raw gains of probes with this iteration limit in place of the settings'. They are not cached."""
     table = blank_probes(state._count)
     state._maker.probe(state, places, iterations, table)
     return table[places, GAINS]
@@ -38,7 +37,7 @@ def entropies(state: MILPState) -> np.ndarray:
 
 
 def work_of(state: MILPState) -> float:
-    """Of probing all candidates."""
+    """The work of probing all the state's candidates, or 0 if it has not been probed."""
     return 0.0 if state._memo is None else _CALL_WORK + math.fsum(state._memo[:, PROBE_WORK].ravel().tolist())
 
 

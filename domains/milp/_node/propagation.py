@@ -13,14 +13,19 @@ from domains.milp._model.milp import MILP
 from domains.milp._model.sparse import Sparse, largest_by_row, sparse_arrays
 from treesearch.plugins import Counters, Struct, compiled, compiled_helper
 
-#: Work is counted so that a unit takes about a microsecond.
-WORK_PER_STEP = 2e-3
-# Bounds can creep towards each other for long. So a continuous one must gain this share of its range (at a
-# node, and elsewhere),
-_WORTHWHILE_SHARE = (0.01, 0.001)
-# and each row is visited only so often on average.
-_VISITS_PER_ROW = 4
-_CHANGES_PER_COLUMN = 16
+WORK_PER_STEP = 2e-3  # Microseconds for each step, which is about one visit to a matrix entry.
+# Bounds can creep towards each other for a long time. So a continuous bound is tightened only if it gains
+# this share of the column's range, or of its own size plus 1 if that is less.
+_LEAST_GAIN_AT_NODES = 0.01
+_LEAST_GAIN_ELSEWHERE = 0.001  # The same share for presolve, cuts and heuristics, which keep a trail.
+_LEAST_GAINS = (_LEAST_GAIN_AT_NODES, _LEAST_GAIN_ELSEWHERE)
+_VISITS_PER_ROW = 4  # For the same reason, one propagation visits each row at most this often on average,
+_EXTRA_VISITS = 16  # plus this many visits in all.
+_CHANGES_PER_COLUMN = 16  # A trail holds this many bound changes for each column,
+_EXTRA_CHANGES = 1000  # plus this many.
+_ROW_STEPS = 6  # The steps that are counted for visiting a row, besides those for its entries.
+# `undo` does not add back a change of activity this large, since rounding error would swamp the slack.
+_HUGE_CHANGE = 1e9
 
 
 class Bounds(Struct):
@@ -29,17 +34,18 @@ class Bounds(Struct):
 
 
 class Rows(Struct):
-    """The model's rows, and last the cost, whose upper side is the cutoff."""
+    """The model's rows, followed by the objective as a row whose upper side is the cutoff."""
 
     by_row: Sparse
     by_column: Sparse
     lower: np.ndarray
     upper: np.ndarray
-    #: By how much each may be missed.
+    #: By how much each row may be violated.
     tolerance: np.ndarray
 
 
 class Progress(Counters):
+    #: The ends of the circular queue of rows.
     head: int
     tail: int
     #: The length of the trail.
@@ -47,18 +53,19 @@ class Progress(Counters):
     #: The matrix entries visited, and the integer bounds tightened.
     steps: int
     inferred: int
-    #: The last row that could not hold.
-    broken: int
+    #: The last row that was found infeasible.
+    violated_row: int
 
 
 class Propagator(Struct):
     rows: Rows
     integer: np.ndarray
     bounds: Bounds
-    #: If not empty: how far each row's sides may be off. Continuous bounds then give way only by that and by
-    #: rounding, and not by the tolerance, so that they can stand in for the rows.
+    #: If not empty: the possible error in each row's sides. Continuous bounds are then relaxed only by that
+    #: and by rounding error, not by the tolerance, so that they are exact enough to replace the rows.
     noise: np.ndarray
-    #: For a row's lower and upper side: the room that it may lose before any bound can follow. NaN is none.
+    #: For each row's lower and upper side: the slack that it can lose before it can tighten any bound. NaN
+    #: means unknown, so that any loss queues the row.
     spare: np.ndarray
     queue: np.ndarray
     queued: np.ndarray
@@ -85,7 +92,7 @@ def rows_of(model: MILP, cost: np.ndarray) -> Rows:
 def new_propagator(
     rows: Rows, integer: np.ndarray, bounds: Bounds, *, changes: int = 0, noise: np.ndarray | None = None
 ) -> Propagator:
-    """With nothing queued, and a trail for so many `changes`."""
+    """A propagator with an empty queue, and a trail that holds this many `changes`."""
     height = len(rows.lower)
     return Propagator(
         rows=rows,
@@ -104,13 +111,13 @@ def new_propagator(
 def propagator_of(
     model: MILP, cost: np.ndarray, cutoff: float = math.inf, noise: np.ndarray | None = None
 ) -> Propagator:
-    """One whose changes can be undone, at the model's bounds and with every row queued."""
+    """A propagator whose changes can be undone, at the model's bounds and with every row queued."""
     rows, bounds = rows_of(model, cost), Bounds(lower=model.lower.copy(), upper=model.upper.copy())
     rows.tolerance[:] *= np.minimum(np.append(largest_by_row(model.matrix), np.abs(cost).max(initial=0)), 1.0)
     rows.upper[-1] = cutoff
     if noise is not None:
         rows.tolerance[:] += noise
-    changes = _CHANGES_PER_COLUMN * len(cost) + 1000
+    changes = _CHANGES_PER_COLUMN * len(cost) + _EXTRA_CHANGES
     propagator = new_propagator(rows, model.integer, bounds, changes=changes, noise=noise)
     propagator.queue[:], propagator.queued[:] = np.arange(len(propagator.queue)), True
     propagator.counts.tail = len(propagator.queued)
@@ -156,13 +163,14 @@ def narrow(propagator: Propagator, column: int, lower: float, upper: float) -> N
         propagator.counts.changes = length + 1
     bounds.lower[column], bounds.upper[column] = lower, upper
     if lower > old_lower:
-        _take_room(propagator, column, lower - old_lower)
+        _reduce_slack(propagator, column, lower - old_lower)
     if upper < old_upper:
-        _take_room(propagator, column, upper - old_upper)
+        _reduce_slack(propagator, column, upper - old_upper)
 
 
 @compiled_helper
-def _take_room(propagator: Propagator, column: int, move: float) -> None:
+def _reduce_slack(propagator: Propagator, column: int, move: float) -> None:
+    """Take a bound's `move` off the slack of the column's rows, and queue those with none to spare."""
     rows, source = propagator.rows, propagator.rows.by_column
     propagator.counts.steps += as_int(source.start[column + 1] - source.start[column])
     for entry in range(source.start[column], source.start[column + 1]):
@@ -193,7 +201,7 @@ def undo(propagator: Propagator, length: int) -> None:
             for entry in range(source.start[column], source.start[column + 1] if now != before else 0):
                 loss = source.value[entry] * (now - before)
                 propagator.spare[source.at[entry], np.uint64(loss > 0)] += (
-                    abs(loss) if abs(loss) < 1e9 else math.nan
+                    abs(loss) if abs(loss) < _HUGE_CHANGE else math.nan
                 )
         propagator.counts.steps += as_int(source.start[column + 1] - source.start[column])
         bounds.lower[column], bounds.upper[column] = lower, upper
@@ -206,17 +214,17 @@ def backtrack(propagator: Propagator, length: int) -> None:
 
 
 @compiled_helper
-def has_room(propagator: Propagator) -> bool:
-    """Whether the trail, if there is one, can take a change of every column, twice over."""
+def trail_has_room(propagator: Propagator) -> bool:
+    """Whether the trail can take two more changes of every column. True if there is no trail."""
     size = len(propagator.trail_column)
     return size == 0 or propagator.counts.changes + 2 * len(propagator.integer) < size
 
 
 @compiled_helper
 def propagate(propagator: Propagator) -> bool:
-    """Work off the queue; False if a row can no longer hold."""
+    """Propagate the queued rows until the queue is empty; False if a row is infeasible."""
     rows, counts, feasible = propagator.rows, propagator.counts, True
-    budget = _VISITS_PER_ROW * len(propagator.queued) + 16
+    budget = _VISITS_PER_ROW * len(propagator.queued) + _EXTRA_VISITS
     while counts.head != counts.tail:
         row = as_int(propagator.queue[counts.head])
         counts.head = counts.head + 1 if counts.head + 1 < len(propagator.queue) else 0
@@ -225,17 +233,17 @@ def propagate(propagator: Propagator) -> bool:
         for sign in (1.0, -1.0):
             side = rows.upper[row] if sign > 0 else -rows.lower[row]
             if feasible and budget > 0 and side < math.inf and not _tighten_row(propagator, row, sign, side):
-                feasible, counts.broken = False, row
+                feasible, counts.violated_row = False, row
     return feasible
 
 
 @compiled_helper
 def _tighten_row(propagator: Propagator, row: int, sign: float, side: float) -> bool:
-    """Enforce sign * activity <= side."""
+    """Tighten bounds by the constraint sign * activity <= side; False if it is infeasible."""
     source, lower, upper = propagator.rows.by_row, propagator.bounds.lower, propagator.bounds.upper
     least = size = widest = 0.0
     unbounded, length = 0, as_int(source.start[row + 1] - source.start[row])
-    propagator.counts.steps += 6 + length
+    propagator.counts.steps += _ROW_STEPS + length
     for entry in range(source.start[row], source.start[row + 1]):
         weight, j = sign * source.value[entry], source.at[entry]
         term = min(weight * lower[j], weight * upper[j])
@@ -243,30 +251,32 @@ def _tighten_row(propagator: Propagator, row: int, sign: float, side: float) -> 
         unbounded += term == -math.inf
         term = 0.0 if term == -math.inf else term
         least, size = least + term, size + abs(term)
-    room = real_room = side - least + (propagator.rows.tolerance[row] + 1e-12 * size)
-    if unbounded > 1 or (widest <= room and not unbounded):
+    slack = continuous_slack = side - least + (propagator.rows.tolerance[row] + 1e-12 * size)
+    if unbounded > 1 or (widest <= slack and not unbounded):
         return True
-    if room < 0 and not unbounded:
+    if slack < 0 and not unbounded:
         return False
-    share, is_exact = _WORTHWHILE_SHARE[as_int(len(propagator.trail_column) > 0)], len(propagator.noise) > 0
+    share, is_exact = _LEAST_GAINS[as_int(len(propagator.trail_column) > 0)], len(propagator.noise) > 0
     if is_exact:
-        if length == 1:  # A bound in disguise, which the column's other end must not blur.
+        if length == 1:  # The row is just a bound, so the column's other bound must add no rounding error.
             share = least = size = 0.0
-        real_room = side - least
-        is_whole = length == 1 or (side == np.floor(side) and size + abs(side) < 2.0**52)
+        continuous_slack = side - least
+        is_integral = length == 1 or (side == np.floor(side) and size + abs(side) < 2.0**52)
         for entry in range(source.start[row], source.start[row + 1] if length > 1 else 0):
             weight, j = sign * source.value[entry], source.at[entry]
             term = min(weight * lower[j], weight * upper[j])
-            is_whole &= term == np.floor(term)
-        real_room += propagator.noise[row] + (not is_whole) * (2 + length) * ROUNDING * (size + abs(side))
-    for entry in range(source.start[row], source.start[row + 1] if has_room(propagator) else 0):
+            is_integral &= term == np.floor(term)
+        continuous_slack += propagator.noise[row] + (not is_integral) * (2 + length) * ROUNDING * (
+            size + abs(side)
+        )
+    for entry in range(source.start[row], source.start[row + 1] if trail_has_room(propagator) else 0):
         j, weight = as_int(source.at[entry]), sign * source.value[entry]
-        # Seen from the end of its range that takes the least room, the column can go up to `limit`.
+        # The column is mirrored if its weight is negative. It adds least at `near`, and can rise to `limit`.
         near, far = (lower[j], upper[j]) if weight > 0 else (-upper[j], -lower[j])
         if unbounded and near > -math.inf:
             continue
         start = 0.0 if unbounded or (is_exact and length == 1 and not propagator.integer[j]) else near
-        limit = start + (room if propagator.integer[j] else real_room) / abs(weight)
+        limit = start + (slack if propagator.integer[j] else continuous_slack) / abs(weight)
         if propagator.integer[j]:
             limit = np.floor(limit)
         elif not unbounded and side == least and size == 0.0 and not is_exact:

@@ -1,8 +1,8 @@
 """A solved node as one string of bytes.
 
-It holds the candidates' values and their columns in the user's model. In a large LP `differences` follow. In
-a small one it is a list of other numbers, and a code for each column and row. A code has two bits each for
-the basis, the bounds and the value.
+This string is called the node's record. It begins with the candidates' values and their columns in the user's
+model. For a large LP, the rest is described in `differences`. For a small LP, the rest is the listed bounds
+and values, and then a byte for each column and row: two bits each for its basis status, bounds and value.
 """
 
 from __future__ import annotations
@@ -18,8 +18,11 @@ from domains.milp._node.propagation import Bounds
 from domains.milp._node.workspace import Workspace
 from treesearch.plugins import compiled, compiled_helper
 
-# The bounds are the root's, fixed at one of the root's, or listed. The value is zero, at a bound, or listed.
-_AS_USUAL, _AT_LOWER, _AT_UPPER, _LISTED = range(4)
+# The codes for a column's bounds, and for its value.
+_DEFAULT = 0  # The bounds are the root's. The value is zero.
+_AT_LOWER = 1  # The column is fixed at the root's lower bound. The value is the node's lower bound.
+_AT_UPPER = 2  # The column is fixed at the root's upper bound. The value is the node's upper bound.
+_LISTED = 3  # The bounds, or the value, are the next in the list of floats.
 
 
 @compiled_helper
@@ -41,10 +44,10 @@ def write_record(space: Workspace, half: int, count: int, x: np.ndarray, basis: 
         bounds = _LISTED
         bounds = _AT_UPPER if low == root.upper[j] else bounds
         bounds = _AT_LOWER if high == root.lower[j] else bounds
-        bounds = _AS_USUAL if (low == root.lower[j]) & (high == root.upper[j]) else bounds
+        bounds = _DEFAULT if (low == root.lower[j]) & (high == root.upper[j]) else bounds
         value = _AT_UPPER if level == high else _LISTED
         value = _AT_LOWER if level == low else value
-        codes[j] = basis[j] | bounds << 2 | (_AS_USUAL if level == 0.0 else value) << 4
+        codes[j] = basis[j] | bounds << 2 | (_DEFAULT if level == 0.0 else value) << 4
     for j in range(len(x)):
         if codes[j] >> 2 & 3 == _LISTED:
             out.floats[end], out.floats[end + one] = box.lower[j], box.upper[j]
@@ -87,7 +90,7 @@ def _read_codes(space: Workspace, codes: np.ndarray, at: int) -> None:
         high = root.lower[j] if bounds == _AT_LOWER else root.upper[j]
         if bounds == _LISTED:
             low, high, at = inbox.floats[at], inbox.floats[at + 1], at + 2
-        level = 0.0 if value == _AS_USUAL else low if value == _AT_LOWER else high
+        level = 0.0 if value == _DEFAULT else low if value == _AT_LOWER else high
         if value == _LISTED:
             level, at = inbox.floats[at], at + 1
         box.lower[j], box.upper[j], space.x[j] = low, high, level
@@ -98,12 +101,8 @@ def set_lp_bounds(space: Workspace, known: Bounds, for_lp: Bounds) -> None:
     """The LP implies a continuous column's bounds anyway, so it gets them only if the column is fixed."""
     for j in range(len(space.x)):
         matters = space.integer[j] | (known.lower[j] == known.upper[j])
-        low, high, root_low, root_high = (
-            known.lower[j],
-            known.upper[j],
-            space.root.lower[j],
-            space.root.upper[j],
-        )
+        low, high = known.lower[j], known.upper[j]
+        root_low, root_high = space.root.lower[j], space.root.upper[j]
         for_lp.lower[j], for_lp.upper[j] = low if matters else root_low, high if matters else root_high
 
 

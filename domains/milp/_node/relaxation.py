@@ -21,11 +21,11 @@ class Relaxation:
     model: MILP
     #: How many of those rows come before the cuts.
     own_rows: int
-    #: For each of its columns, in rising order, that of the user's model.
+    #: For each of its columns, the column of the user's model. They are in rising order.
     columns: np.ndarray
-    #: From a solution of `model` to one of the user's model.
+    #: Postsolve: maps a solution of `model` to one of the user's model.
     restore: Callable[[np.ndarray], np.ndarray]
-    #: The other way.
+    #: Maps a solution of the user's model to the columns of `model`.
     project: Callable[[np.ndarray], np.ndarray]
     #: Over the columns of `model`, and with its constant.
     objective: Objective
@@ -33,7 +33,7 @@ class Relaxation:
     backend: Backend | None
     settings: Settings
     infeasible_gain: float
-    #: Whether it is searched only for solutions, so that a doubtful node may be dropped.
+    #: A sub-MIP is searched only for solutions and proves nothing, so a doubtful node may be dropped.
     is_sub_mip: bool = False
     #: Some optimal solution lies within these bounds, so children beyond them are dropped.
     reach: tuple[np.ndarray, np.ndarray] | None = None
@@ -42,10 +42,10 @@ class Relaxation:
         """A point of the searched model as a solution of the user's, if the gate admits it."""
         gate, x = self.gate, self.restore(x)
         if self.settings.presolve and not self.is_sub_mip and not gate.model.integer.all():
-            # Bounds that presolve rounded outwards have left their mark in the last digits.
-            neat = np.clip(x.round(6), gate.model.lower, gate.model.upper)
-            neat = np.where(np.abs(neat - x) <= np.minimum(1e-11 + 1e-12 * np.abs(x), 1e-8), neat, x)
-            if (found := self.objective.valued(gate.model, gate.admit(neat))) is not None:
+            # Presolve rounds bounds outwards, which leaves noise in the last digits. Try without it first.
+            tidy = np.clip(x.round(6), gate.model.lower, gate.model.upper)
+            tidy = np.where(np.abs(tidy - x) <= np.minimum(1e-11 + 1e-12 * np.abs(x), 1e-8), tidy, x)
+            if (found := self.objective.valued(gate.model, gate.admit(tidy))) is not None:
                 return found
         return self.objective.valued(gate.model, gate.admit(x))
 

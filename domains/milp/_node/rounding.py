@@ -8,40 +8,42 @@ from domains.milp._kernel.vectors import as_int, fill
 from domains.milp._node.workspace import Workspace
 from treesearch.plugins import compiled_helper
 
-_TOLERANCE = 1e-6
-# They are sorted by insertion.
-_MOST_STEPS = 5000
+_TOLERANCE = 1e-6  # A value this near an integer is rounded to it, even against the safe direction.
+_ROW_TOLERANCE = 1e-7  # The rounded point may violate a row by this much,
+_STEP_TOLERANCE = 1e-9  # but a step towards a lower cost only by this much.
+_MOST_STEPS = 5000  # About this many steps are listed at most, because they are sorted by insertion.
 
 
 @compiled_helper
-def round_solution(
-    space: Workspace, x: np.ndarray, reduced: np.ndarray, bound: float, ceiling: float
-) -> bool:
-    """Round `x` the safe way, then step columns towards a lower cost while rows allow.
+def round_solution(space: Workspace, x: np.ndarray, reduced: np.ndarray, bound: float, cutoff: float) -> bool:
+    """Round `x` in the directions without locks, then step integers by 1 towards a lower cost (1-opt).
 
-    True if that leaves in `space.rounded` a point that seems to meet the rows, and costs less than `ceiling`.
+    True if that leaves in `space.rounded` a point that seems to meet the rows, and costs less than `cutoff`.
     """
     rows, rounded, source, cost = space.rows, space.rounded, space.rows.by_column, 0.0
-    for j in range(len(x) if space.is_large else 0):  # Too dear there, unless it is sure to succeed.
-        if space.integer[j] & (abs(x[j] - np.rint(x[j])) > _TOLERANCE) & (space.safe_way[j] == 0):
+    # On a large LP, rounding is too expensive to try unless every fractional column has a safe direction.
+    for j in range(len(x) if space.is_large else 0):
+        if space.integer[j] & (abs(x[j] - np.rint(x[j])) > _TOLERANCE) & (space.safe_direction[j] == 0):
             return False
     activity = space.activity
     fill(activity, 0.0)
     for j in range(len(x)):
-        whole = np.rint(x[j] + (0.5 - _TOLERANCE) * space.safe_way[j])
-        rounded[j] = whole if space.integer[j] else x[j]
+        integral = np.rint(x[j] + (0.5 - _TOLERANCE) * space.safe_direction[j])
+        rounded[j] = integral if space.integer[j] else x[j]
     for j in range(len(x)):
         if rounded[j] != 0.0:
             cost += rounded[j] * space.cost[j]
             space.propagator.counts.steps += as_int(source.start[j + 1] - source.start[j])
             for entry in range(source.start[j], source.start[j + 1]):
                 activity[source.at[entry]] += rounded[j] * source.value[entry]
-    broken = 0
+    violated = 0
     for row in range(len(activity) - 1):
-        broken += (activity[row] < rows.lower[row] - 1e-7) | (activity[row] > rows.upper[row] + 1e-7)
-    if broken:
+        violated += (activity[row] < rows.lower[row] - _ROW_TOLERANCE) | (
+            activity[row] > rows.upper[row] + _ROW_TOLERANCE
+        )
+    if violated:
         return False
-    for place in range(_list_steps(space, x, reduced, ceiling - bound)):
+    for place in range(_list_steps(space, x, reduced, cutoff - bound)):
         j = as_int(space.listed[place])
         step = 1.0 if space.cost[j] < 0 else -1.0
         if _fits(space, j, step):
@@ -49,12 +51,15 @@ def round_solution(
             cost += step * space.cost[j]
             for entry in range(source.start[j], source.start[j + 1]):
                 activity[source.at[entry]] += step * source.value[entry]
-    return cost < ceiling
+    return cost < cutoff
 
 
 @compiled_helper
 def _list_steps(space: Workspace, x: np.ndarray, reduced: np.ndarray, gap: float) -> int:
-    """List the columns that can take a step now: first those that the LP likes most, then minds least."""
+    """List the integers that can step to a lower cost, and return how many there are.
+
+    Steps towards the LP's value come first. Among equals, those with a small reduced cost for their cost do.
+    """
     count, listed, keys = 0, space.listed, space.keys
     for j in range(len(x)):
         step = 1.0 if space.cost[j] < 0 else -1.0
@@ -80,6 +85,6 @@ def _fits(space: Workspace, j: int, step: float) -> bool:
     for entry in range(source.start[j], source.start[j + 1]):
         row = source.at[entry]
         activity = space.activity[row] + step * source.value[entry]
-        if not rows.lower[row] - 1e-9 <= activity <= rows.upper[row] + 1e-9:
+        if not rows.lower[row] - _STEP_TOLERANCE <= activity <= rows.upper[row] + _STEP_TOLERANCE:
             return False
     return True

@@ -12,17 +12,18 @@ if TYPE_CHECKING:
     from domains.milp._node.maker import StateMaker
     from domains.milp._node.objective import Incumbent
 
-_COLUMN, _VALUE = np.dtype(np.uint32), np.dtype(np.float64)
+_COLUMN = np.dtype(np.uint32)  # The type of a candidate's column in a record.
+_VALUE = np.dtype(np.float64)  # The type of a candidate's value in a record.
 
 
 class MILPState:
     """What your own rules can read: `columns`, `values`, `x` and `lp_value`.
 
-    Only `StateMaker` makes states, and nothing changes one but for the memo of its probes.
+    Only `StateMaker` makes states. A state never changes, except that it caches its probes.
     """
 
     __slots__ = (
-        "_ceiling", "_cost", "_count", "_found", "_inferences", "_maker", "_memo",
+        "_cost", "_count", "_cutoff", "_found", "_inferences", "_maker", "_memo",
         "_reason", "_record", "_work",
     )  # fmt: skip
 
@@ -30,7 +31,7 @@ class MILPState:
         self,
         maker: StateMaker,
         cost: float,
-        ceiling: float,
+        cutoff: float,
         *,
         work: float = 0.0,
         inferences: int = 0,
@@ -40,13 +41,20 @@ class MILPState:
         found: Incumbent | None = None,
     ) -> None:
         self._maker = maker
-        #: The LP's minimised objective, and the cost from which on nothing below is worth finding.
-        self._cost, self._ceiling = cost, ceiling
-        #: What it took to make, and how many integer bounds propagation tightened on the way.
-        self._work, self._inferences = work, inferences
-        #: Why it is fathomed; or else its record, with `count` candidates.
-        self._reason, self._record, self._count = reason, record, count
+        #: The LP's objective, as the search minimises it.
+        self._cost = cost
+        #: Solutions below this node are wanted only if they cost less than this.
+        self._cutoff = cutoff
+        #: The work of making this state.
+        self._work = work
+        #: How many integer bounds propagation tightened while it was made.
+        self._inferences = inferences
+        #: Why it is fathomed, or None if it is open.
+        self._reason = reason
+        #: An open state's record (see `record.py`), and the number of candidates in that.
+        self._record, self._count = record, count
         self._found = found
+        #: The table of its probes so far.
         self._memo: np.ndarray | None = None
 
     @property
@@ -74,8 +82,8 @@ class MILPState:
 
     @property
     def _gap(self) -> float:
-        """The most that a child can gain to any effect."""
-        return max(min(self._ceiling - self._cost, self._maker.infeasible_gain), 0.0)
+        """The distance from the LP bound to the cutoff. A larger gain than this makes no difference."""
+        return max(min(self._cutoff - self._cost, self._maker.infeasible_gain), 0.0)
 
     def identity(self) -> object:
         """All but the maker and the memo, for `check_domain`."""

@@ -1,4 +1,7 @@
-"""The data and work space of the compiled steps at a node, all in the units of the searched model."""
+"""The data and work space of the compiled steps at a node, all in the units of the searched model.
+
+The work space holds one node at a time, unpacked from its record. That node is said to be "in focus".
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,8 @@ from domains.milp._model.milp import MILP
 from domains.milp._node.propagation import Bounds, Propagator, Rows, new_propagator, rows_of
 from treesearch.plugins import Counters, Struct
 
-# A denser objective gains nothing from propagation that reduced costs do not give for less.
+# The objective is propagated only if it has at most this many terms. With more, reduced-cost fixing finds the
+# same bounds for less work.
 _PROPAGATED_OBJECTIVE_ENTRIES = 16
 
 
@@ -22,7 +26,7 @@ class Buffer(Struct):
 
 
 class Focus(Counters):
-    """Of the node in focus."""
+    """The number of candidates and the LP bound of the node in focus."""
 
     candidates: int
     bound: float
@@ -35,7 +39,7 @@ class Outcome(Counters):
     cost: float
     work: float
     candidates: int
-    #: Of its record, in bytes.
+    #: The size of its record, in bytes.
     size: int
     inferences: int
 
@@ -44,13 +48,13 @@ class Workspace(Struct):
     rows: Rows
     cost: np.ndarray
     integer: np.ndarray
-    #: For each column, that of the user's model.
+    #: For each column, the column of the user's model.
     columns: np.ndarray
-    #: The way that a column can be rounded without breaking a row: -1, 1, or 0 if neither or both.
-    safe_way: np.ndarray
+    #: The direction in which a column has no locks, so that rounding violates no row. 0 if neither or both.
+    safe_direction: np.ndarray
     root: Bounds
     root_basis: np.ndarray
-    #: The root's bounds, as far as better solutions have narrowed them since.
+    #: The global bounds: the root's, tightened by reduced costs whenever a better solution is found.
     narrowed: Bounds
     #: Children that leave these bounds are dropped.
     reach: Bounds
@@ -59,7 +63,7 @@ class Workspace(Struct):
     fixes: bool
     #: Whether the LP is large, so that records hold only `differences`.
     is_large: bool
-    #: The node in focus: all that is known of its columns, what of that its LP has, and its solution.
+    #: The node in focus: its propagated bounds, the bounds that its LP gets, and its LP solution.
     counts: Focus
     bounds: Bounds
     lp_bounds: Bounds
@@ -77,6 +81,7 @@ class Workspace(Struct):
     #: Where records are read, and where those of both children are written, each in its half.
     inbox: Buffer
     outbox: Buffer
+    #: Scratch space: a number for each row, and a list of columns with a number for each.
     activity: np.ndarray
     listed: np.ndarray
     keys: np.ndarray
@@ -104,7 +109,7 @@ def new_workspace(
         cost=np.ascontiguousarray(cost),
         integer=np.ascontiguousarray(model.integer),
         columns=(np.arange(width) if columns is None else columns).astype(np.uint32),
-        safe_way=(down > 0).astype(float) - (up > 0),
+        safe_direction=(down > 0).astype(float) - (up > 0),
         root=bounds(),
         root_basis=np.zeros(width + height, np.int8),
         narrowed=bounds(),

@@ -15,10 +15,10 @@ _SMALLEST_REDUCED_COST = 1e-7  # Below this share of the largest cost, a reduced
 _WIDEST_RANGE = 1e6  # A bound is set only if it leaves the integer fewer values than this.
 
 
-def cutoff_for(objective: Objective, cost: float) -> float:
+def cost_limit_for(objective: Objective, cost: float) -> float:
     """If a solution of this cost is not optimal, the optimum is at most this."""
     if objective.step is not None and cost < math.inf:
-        cost = objective.step * math.floor(objective.ceiling(cost) / objective.step + 1e-4)
+        cost = objective.step * math.floor(objective.cutoff(cost) / objective.step + 1e-4)
     return cost + 8 * ROUNDING * (abs(cost) + abs(objective.constant))
 
 

@@ -11,7 +11,10 @@ from domains.milp._settings import Settings
 
 
 def objective_step(original: MILP, model: MILP, is_wide: np.ndarray, settings: Settings) -> float | None:
-    """For `model`, which is `original` or a reduction of it. `is_wide` marks its wide open integers."""
+    """The step of `model`, which is `original` or a reduction of it; None if there is none to use.
+
+    `is_wide` marks the integers whose ranges are so wide that branching alone might never end.
+    """
     priced, is_wanted = model.objective != 0, "round-bound" in settings.tighten
     if model.integer[priced].all():
         if is_wide[priced].any():

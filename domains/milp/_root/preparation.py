@@ -29,7 +29,7 @@ from domains.milp._node.maker import StateMaker
 from domains.milp._node.objective import Incumbent, Objective, infeasible_gain
 from domains.milp._node.relaxation import Relaxation
 from domains.milp._node.state import MILPState
-from domains.milp._presolve.cutoff import bounded_by_reduced_costs, cutoff_for
+from domains.milp._presolve.cutoff import bounded_by_reduced_costs, cost_limit_for
 from domains.milp._presolve.precision import precision_for
 from domains.milp._presolve.reduction import Reduction
 from domains.milp._presolve.rounds import Presolver
@@ -41,26 +41,29 @@ from domains.milp._wide.lattice import Lattice
 from domains.milp._wide.search import search_wide
 from treesearch import TreeSearchError
 
-# The root starts again on a model that loses this share of its columns. Four tighter entries count as one.
-_WORTH_A_RESTART, _ENTRIES_PER_COLUMN = 0.15, 4
-# With `improve`, a root that has taken this much work leaves solutions to the improvers.
+_WORTH_A_RESTART = 0.15  # The root restarts if presolving again removes this share of the columns.
+_ENTRIES_PER_COLUMN = 4  # For that test, this many tightened coefficients count as one removed column.
+# A root that has taken this much work (in about microseconds) is long. With `improve`, it then skips its own
+# heuristics and leaves solutions to the improvers.
 _LONG_ROOT = 100_000.0
-_LARGE_ENTRIES, _LARGE_ENTRIES_WHEN_WARM = 20_000, 200_000
-# From a remembered basis, a large root takes about this share of the work.
-_WARM_SHARE = 0.25
+_WARM_SHARE = 0.25  # From a remembered basis, a large root takes about this share of its usual work.
+_LARGE_ENTRIES = 20_000  # With this many matrix entries a model is large: its first LP pauses for improvers.
+_LARGE_ENTRIES_WHEN_WARM = 200_000  # An LP that starts from a remembered basis pauses only with this many.
+_SUB_MIP_PROBING = 0.1  # A sub-MIP's presolve gives probing this share of the usual effort.
 
 
 class Preparation:
     def __init__(self, model: MILP, settings: Settings, inputs: Inputs) -> None:
         if settings.cuts:
             compile_ahead.arrange()
-        self._settings, self._inputs, model = settings, inputs, without_noise(model)
+        self._settings, self._inputs = settings, inputs
+        model = without_noise(model)
         # A sub-MIP has the units of the search that it belongs to.
-        self._units = better_units(model) if inputs.cutoff is None else None
-        self._gate = SolutionGate(model, self._units, is_trusting=inputs.cutoff is not None)
+        self._units = None if inputs.is_sub_mip else better_units(model)
+        self._gate = SolutionGate(model, self._units, is_trusting=inputs.is_sub_mip)
         self._original = self._gate.model
         self._reduction = Reduction.to_units(model, self._units)
-        #: The whole model, in the units of the search.
+        #: The model before presolve, in the units of the search.
         self._scaled = self._reduction.model
         self._objective = self._objective_of(self._scaled)
         self.precision = precision_for(self._scaled, self._objective.resolution)
@@ -69,30 +72,33 @@ class Preparation:
         self._maker: tuple[RootLP | None, StateMaker] | None = None
         #: Set once nothing is left to search: the least that any solution costs.
         self._final_bound: float | None = None
-        self._reported_work, self._is_warm = 0.0, False
+        self._reported_work = 0.0
+        #: Whether the model is large, and its first LP starts from a remembered basis.
+        self._is_warm = False
         self.effort = Effort(limit=inputs.work)
         self.lp: RootLP | None = None
-        #: What the tree is expected to take, once something is known of that.
+        #: The work that the tree is expected to take, or 0 while that is unknown.
         self.tree_work = 0.0
-        #: By how many levels of the tree the last cuts raised the bound.
+        #: How far the last cuts raised the bound, in levels of branching that would gain as much.
         self.levels_cut = 0.0
         self.known: Incumbent | None = None
-        #: That of the first LP, if the sparse kernel could start from it on another instance.
+        #: The basis of the first LP, if the sparse kernel could start from it on another instance.
         self.first_basis: RootBasis | None = None
 
     def steps(self) -> Iterator[None]:
         """Prepare the root. At each pause, `state` is a root that could be searched, if it has an LP."""
         settings, reduction = self._settings, self._reduction
-        if goes_to_highs(self._original, settings) and self._inputs.cutoff is None and self._solve_pure_lp():
+        if goes_to_highs(self._original, settings) and not self._inputs.is_sub_mip and self._solve_pure_lp():
             return
         if settings.presolve and not is_plainly_infeasible(self._original):
-            cutoff = cutoff_for(self._objective, self._to_beat())
-            if (reduction := self._presolver(cutoff).run(reduction)) is None:  # type: ignore[assignment]
+            cost_limit = cost_limit_for(self._objective, self._to_beat())
+            if (reduction := self._presolver(cost_limit).run(reduction)) is None:  # type: ignore[assignment]
                 self._final_bound = math.inf
                 return
         lattice = Lattice(reduction.model)
         self._adopt(reduction, lattice.wide)
-        model, before = lattice.with_divisor_rows(of_all_integers=settings.presolve), self.effort.work
+        model = lattice.with_divisor_rows(of_all_integers=settings.presolve)
+        work_before = self.effort.work
         if is_plainly_infeasible(model) or (lattice.wide.any() and Solutions(model).are_none()):
             self._final_bound = math.inf
             return
@@ -104,11 +110,11 @@ class Preparation:
         self.offer(self._inputs.start)
         if self._is_wide.any() and (settings.presolve or self._objective.is_dropped) and self._settle_wide():
             return
-        # On a large model, `reformulate` and the implied cuts do the same for far less.
+        # On a large model, `reformulate` and the implied cuts do the job of `cliques` for far less work.
         is_done = settings.reformulate and "implied" in settings.cuts and self._lp.solver.name == "sparse"
         if "cliques" in settings.tighten and not is_done and self._lp.needs_branching():
             self.lp = strengthen(self._lp)
-        lp_work = self.effort.work - before
+        lp_work = self.effort.work - work_before
         yield
         yield from self.go_on_cutting()
         if not settings.improve or not self.is_long:
@@ -119,12 +125,13 @@ class Preparation:
 
     def state(self) -> MILPState:
         """The root as it stands, with the work since this was last asked."""
-        lp, work, maker = self.lp, self.take_work(), self._maker_for(self.lp)
+        lp, work = self.lp, self.take_work()
+        maker = self._maker_for(lp)
         if self._final_bound is None and lp is None:
             return MILPState(maker, -math.inf, math.inf, work=work // 1)
         maker.is_root_long = self.is_long
         solved = self._lp.solved if self._final_bound is None else Solved(self._final_bound)
-        return maker.root(solved, self.known, work, self._ceiling())
+        return maker.root(solved, self.known, work, self._cutoff())
 
     def take_work(self) -> float:
         work, self._reported_work = self.effort.work - self._reported_work, self.effort.work
@@ -141,14 +148,17 @@ class Preparation:
     def narrowed(self) -> MILP:
         """The root's model, without the values of its integers that cannot beat the known solution."""
         return bounded_by_reduced_costs(
-            self._lp.model, self._lp.solved, cutoff_for(self._objective, self._to_beat())
+            self._lp.model, self._lp.solved, cost_limit_for(self._objective, self._to_beat())
         )
 
     def restart(self, least_gain: float = 0.0) -> Iterator[None]:
-        """Presolve again without what cannot beat the known solution; keep that if it gains this share."""
+        """Presolve again, without the values that cannot beat the known solution.
+
+        The result is kept only if it removes at least the share `least_gain` of the columns.
+        """
         lp, cost = self._lp, self._to_beat()
         reduction = self._reduction.with_other_rows(self.narrowed())
-        smaller = self._presolver(cutoff_for(self._objective, cost)).run(reduction)
+        smaller = self._presolver(cost_limit_for(self._objective, cost)).run(reduction)
         if smaller is None:
             self._final_bound = cost
             return
@@ -171,7 +181,7 @@ class Preparation:
 
     @property
     def wants_advice(self) -> bool:
-        """Whether the root is to pause for what experience suggests."""
+        """Whether the root should pause, so that the improvers that use experience can run."""
         return self._inputs.advice is not None and (self._is_warm or self.effort.work >= _LONG_ROOT / 2)
 
     @property
@@ -180,7 +190,7 @@ class Preparation:
         return self.lp
 
     def _solve_pure_lp(self) -> bool:
-        """Whether HiGHS has found an optimum or proven that there is none."""
+        """Give a model without integers to HiGHS; True if it finds an optimum or proves infeasibility."""
         from domains.milp._lp.checked_lp import solve_checked
         from domains.milp._lp.highs_runs import lp_work
 
@@ -198,24 +208,25 @@ class Preparation:
         self._final_bound = self._to_beat()
         return True
 
-    def _presolver(self, cutoff: float) -> Presolver:
-        probing = 1.0 if self._inputs.cutoff is None else 0.1
+    def _presolver(self, cost_limit: float) -> Presolver:
+        probing = _SUB_MIP_PROBING if self._inputs.is_sub_mip else 1.0
         return Presolver(
             effort=self.effort,
             precision=self.precision,
             reformulates=self._settings.reformulate,
-            cutoff=cutoff,
+            cutoff=cost_limit,
             probing=probing,
         )
 
     def _to_beat(self) -> float:
-        """The cost of the known solution, or else the inputs's cutoff."""
+        """The cost of the known solution, or else that of a sub-MIP's objective limit."""
         if self.known is not None:
             return self.known.cost
-        return math.inf if self._inputs.cutoff is None else self._objective.cost_of(self._inputs.cutoff)
+        limit = self._inputs.objective_limit
+        return math.inf if limit is None else self._objective.cost_of(limit)
 
-    def _ceiling(self) -> float:
-        return self._objective.ceiling(self._to_beat())
+    def _cutoff(self) -> float:
+        return self._objective.cutoff(self._to_beat())
 
     def _remembered_basis(self, model: MILP) -> np.ndarray | None:
         if self._inputs.advice is None or first_solver(model, self._settings, True).name != "sparse":
@@ -254,12 +265,12 @@ class Preparation:
             self._reach = x - distance, x + distance
 
     def _solved(self, model: MILP, cost: np.ndarray, basis: np.ndarray | None = None) -> RootLP:
-        reuses_factors = self._settings.improve or self._inputs.cutoff is not None
+        reuses_factors = self._settings.improve or self._inputs.is_sub_mip
         solver = first_solver(model, self._settings, reuses_factors)
         return on_best_kernel(RootLP(model, cost, solver, self.effort, basis), self._settings)
 
     def _settle_wide(self) -> bool:
-        """Whether a search in the steps of the equations has left nothing to do."""
+        """Search the lattice of the equations' integer solutions; True if that solves the model."""
         model, near = self._reduction.model, self._lp.solved.x
         if len(model.lower) > SMALL or near is None or not self._lp.needs_branching():
             return False
@@ -275,18 +286,18 @@ class Preparation:
     def go_on_cutting(self) -> Iterator[None]:
         if self._settings.cuts and not self._objective.is_dropped:
             rounds = CutRounds(self._lp, self._settings, self.tree_work)
-            while self._lp.solved.bound < self._ceiling() and rounds.advance():
+            while self._lp.solved.bound < self._cutoff() and rounds.advance():
                 self.lp = rounds.lp
                 yield
             self.levels_cut = rounds.levels
-            self.lp = on_best_kernel(rounds.outcome(self._ceiling()), self._settings)
+            self.lp = on_best_kernel(rounds.outcome(self._cutoff()), self._settings)
 
     def _find_solutions(self, lp_work: float) -> None:
         lp = self._lp
         if "dive" in self._settings.tighten and lp.solved.x is not None:
             maker = self._maker_for(lp)
             state = maker.root(
-                lp.solved, None, lp_work, math.inf if self._inputs.cutoff is None else self._ceiling()
+                lp.solved, None, lp_work, self._cutoff() if self._inputs.is_sub_mip else math.inf
             )
             if state._reason is None:
                 found, work = dive(state, maker, self.effort.limit / 4)
@@ -295,13 +306,14 @@ class Preparation:
         if self._settings.first_solution and not self._objective.is_dropped and lp.needs_branching():
             heuristic = FirstSolution(lp, self._maker_for(lp).relaxation, self.known, self._to_beat())
             self.known = heuristic.run()
-            if not heuristic.has_hope and self._to_beat() < math.inf:
+            if not heuristic.can_improve and self._to_beat() < math.inf:
                 self._final_bound = self._to_beat()
 
     def _is_worth_presolving_again(self) -> bool:
-        if self.known is None or self._lp.solved.bound >= self._ceiling():
+        if self.known is None or self._lp.solved.bound >= self._cutoff():
             return False
-        # With few columns to drop, presolve finds much only if few bear the cutoff, as a makespan does.
+        # If reduced costs fix few columns, presolve gains much only if few columns have a cost, as with a
+        # makespan. Only then does the cutoff propagate well.
         bounded = self.narrowed()
         return (
             not np.mean(bounded.lower == bounded.upper) < _WORTH_A_RESTART / 2 < np.mean(self._lp.cost != 0)
@@ -341,7 +353,7 @@ class Preparation:
                 backend=None if lp is None else lp.backend,
                 settings=self._settings,
                 infeasible_gain=gain,
-                is_sub_mip=self._inputs.cutoff is not None,
+                is_sub_mip=self._inputs.is_sub_mip,
                 reach=self._reach,
             )
             self._maker = lp, maker_for(relaxation)

@@ -18,14 +18,15 @@ from treesearch.plugins import TimeIsUp, seconds_left
 class Root(NamedTuple):
     state: MILPState
     maker: StateMaker
-    #: Whether the time limit may have cut it short.
-    hurried: bool
+    #: Whether the time limit may have cut its preparation short.
+    is_cut_short: bool
+    #: The id of the process that prepared it.
     process: int
     first_basis: RootBasis | None
 
     def can_be_reused(self) -> bool:
-        """A forked process may have inherited a lock that another thread held."""
-        return not self.hurried and self.process == os.getpid()
+        """Not if it was cut short, nor after a fork, which may inherit a lock that another thread held."""
+        return not self.is_cut_short and self.process == os.getpid()
 
 
 def prepare(model: MILP, settings: Settings, inputs: Inputs) -> Root:
@@ -37,5 +38,6 @@ def prepare(model: MILP, settings: Settings, inputs: Inputs) -> Root:
         if preparation.lp is None:
             raise
         preparation.effort.hurried = True
-    state, hurried = preparation.state(), preparation.effort.hurried or seconds_left() <= 0
-    return Root(state, state._maker, hurried, os.getpid(), preparation.first_basis)
+    state = preparation.state()
+    is_cut_short = preparation.effort.hurried or seconds_left() <= 0
+    return Root(state, state._maker, is_cut_short, os.getpid(), preparation.first_basis)

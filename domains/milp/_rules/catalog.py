@@ -11,8 +11,8 @@ LIBRARY = Library().members() | {"log-reliability": LogReliabilityRule()}
 RULES: dict[str, Any] = CLASSIC | LIBRARY
 #: What `learn` mixes.
 DEFAULT_RULES = ("min-gain", "max-gain")
-#: What `solve` uses: a fit to strong branching on twelve families' training files at once. The rates add a
-#: memory, which keeps it safe on models unlike those.
+#: What `solve` uses. They were fitted to strong branching on the training files of twelve families at once.
+#: The two rates are pseudocosts, which learn during a search and so keep it safe on other kinds of model.
 DEFAULT_WEIGHTS = {
     "fractionality": 0.28,
     "-softness": 0.16,
@@ -21,10 +21,13 @@ DEFAULT_WEIGHTS = {
     "down-rate": 0.17,
     "up-rate": 0.17,
 }
-#: What else `tune` starts from.
+#: The other mixtures from which `tune` starts.
 STARTS = ({"reliability": 1.0}, {"pseudocost": 1.0})
 #: The weights of `min-gain` that the literature recommends.
 BASELINES = {
-    f"linear {part}/{whole}": {"min-gain": part / whole, "max-gain": (whole - part) / whole}
-    for part, whole in ((1, 2), (2, 3), (5, 6))
+    f"linear {numerator}/{denominator}": {
+        "min-gain": numerator / denominator,
+        "max-gain": (denominator - numerator) / denominator,
+    }
+    for numerator, denominator in ((1, 2), (2, 3), (5, 6))
 }

@@ -10,10 +10,11 @@ import numpy as np
 from domains.milp._rules.pseudocosts import PseudocostRule, ReliabilityRule
 from treesearch import Rule
 
-# Keeps a product informative when one of its gains is zero.
-_SMALLEST_GAIN = 1e-6
-# Mixtures fitted to probes of ten iterations build trees up to half as large again.
-_TEACHER_ITERATIONS, _TEACHER_FLOOR = 100, 1e-3
+_SMALLEST_GAIN = 1e-6  # Gains count as at least this, so that a product is informative even if one is zero.
+# The simplex iterations of the teacher's probes. Mixtures that are fitted to probes of only ten iterations
+# build trees up to 50% larger.
+_TEACHER_ITERATIONS = 100
+_TEACHER_FLOOR = 1e-3  # The teacher counts a gain as at least this share of the gap.
 
 
 class Prober(Protocol):
@@ -58,7 +59,7 @@ def _most_fractional(instance: Prober, state: Any, candidates: Sequence[int]) ->
 def best_product(gains: np.ndarray, gap: float) -> int:
     """The first row with the highest product of gains.
 
-    Beyond the `gap` to the best solution a child is fathomed, so it gains no more (Shah and Dey, 2025).
+    Gains are capped at the `gap` to the cutoff, since beyond it a child is pruned (Shah and Dey, 2025).
     """
     least = _SMALLEST_GAIN * gap
     products = [max(min(down, gap), least) * max(min(up, gap), least) for down, up in gains.tolist()]

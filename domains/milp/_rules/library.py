@@ -16,7 +16,7 @@ from domains.milp._node.state import MILPState
 from domains.milp._node.workspace import Workspace
 from domains.milp._rules import quantities
 from domains.milp._rules.pseudocosts import ReliabilityRule, record
-from domains.milp._rules.quantities import BRANCHINGS, DOWN_RATE, FAILED, INFERRED, PRICE_PEAK, Sheet
+from domains.milp._rules.quantities import BRANCHINGS, DOWN_RATE, FAILED, INFERRED, PRICE_PEAK, ScoringData
 from treesearch.plugins import RuleGroup, compiled, specialized
 
 # In the order of `quantities`.
@@ -26,9 +26,10 @@ _NAMES = (
     "price-peak", "sensitivity", "softness", "down-penalty", "up-penalty", "least-penalty",
     "down-rate", "up-rate", "inferences", "failures",
 )  # fmt: skip
+# A history is indexed by column, direction and statistic. Its last row totals all columns.
 _NO_HISTORY = np.zeros((1, 2, 5))
-# Python's share in microseconds, of scoring and of keeping a history.
-_SCORING_WORK, _HISTORY_WORK = 2.0, 3.0
+_SCORING_WORK = 2.0  # Microseconds that Python spends on scoring a node.
+_HISTORY_WORK = 3.0  # Microseconds that Python spends on recording a branching in the history.
 
 
 class Reader:
@@ -41,18 +42,17 @@ class Reader:
         filled = np.diff(sizes.indptr) > 0
         largest[filled] = np.maximum.reduceat(sizes.data, sizes.indptr[:-1][filled])
         sizes.data /= np.repeat(largest, np.diff(sizes.indptr))
-        sheet = Sheet(
+        data = ScoringData(
             sizes=sparse_arrays(sizes.tocsc()),
             row_size=largest,
             by_row=np.zeros((5, height)),
             penalties=np.zeros((2, width)),
             least_step=np.append(simplex.program.inverse_scale * model.integer, np.zeros(height)),
         )
-        asked = False, 0.0, _NO_HISTORY, np.zeros(0, np.int64), np.zeros((0, 0))
-        #: Called with whether the simplex stands at the node, the most that a child can usefully gain, a
-        #: history, the chosen quantities and their scores.
+        sample_arguments = False, 0.0, _NO_HISTORY, np.zeros(0, np.int64), np.zeros((0, 0))
+        #: `quantities.score` with its first three arguments filled in.
         self.score = functools.partial(
-            specialized(quantities.score, space, simplex, sheet, *asked), space, simplex, sheet
+            specialized(quantities.score, space, simplex, data, *sample_arguments), space, simplex, data
         )
 
 
@@ -84,9 +84,9 @@ class Library(RuleGroup):
         self, instance: Any, state: Any, candidates: Any, history: Any, chosen: np.ndarray, scores: np.ndarray
     ) -> float:
         if len(candidates) != state._count:  # A subclass offers only some of them.
-            whole = np.empty((len(chosen), state._count))
-            work = self.fill(instance, state, state.columns, history, chosen, whole)
-            scores[:] = whole[:, state.columns.searchsorted(candidates)]
+            of_all = np.empty((len(chosen), state._count))
+            work = self.fill(instance, state, state.columns, history, chosen, of_all)
+            scores[:] = of_all[:, state.columns.searchsorted(candidates)]
             return work
         if history is None:
             return (instance._read(state, _NO_HISTORY, chosen, scores) + _SCORING_WORK) // 1
@@ -95,16 +95,18 @@ class Library(RuleGroup):
     def observe(
         self, instance: Any, state: Any, candidate: Any, children: Sequence[Any], history: Any
     ) -> None:
-        _noting()(history, state.columns, state.values, int(candidate), *instance._outcomes(state, children))
+        _recorder()(
+            history, state.columns, state.values, int(candidate), *instance._outcomes(state, children)
+        )
 
 
 @functools.cache
-def _noting() -> Callable[..., None]:
-    return specialized(_note, _NO_HISTORY, np.zeros(0, np.uint32), np.zeros(0), 0, 0.0, 0.0, 0, 0)
+def _recorder() -> Callable[..., None]:
+    return specialized(_record_branching, _NO_HISTORY, np.zeros(0, np.uint32), np.zeros(0), 0, 0.0, 0.0, 0, 0)
 
 
 @compiled
-def _note(
+def _record_branching(
     history: np.ndarray,
     columns: np.ndarray,
     values: np.ndarray,

@@ -13,12 +13,13 @@ from domains.milp._kernel.vectors import as_int
 from treesearch import Rule
 from treesearch.plugins import compiled, compiled_helper, specialized
 
-_SMALLEST_GAIN = 1e-6
-#: `reliability` trusts a column's pseudocosts after this many observations each way,
-_RELIABLE = 4
-#: and probes at most this many of the others at a node, the most promising first.
-_MAX_PROBED = 32
-_COLUMNS, _FLOATS, _PLACES = np.zeros(0, np.uint32), np.zeros(0), np.zeros(0, np.int64)
+_SMALLEST_GAIN = 1e-6  # Gains count as at least this, so that a product is informative even if one is zero.
+_RELIABLE = 4  # `reliability` trusts a column's pseudocosts after this many observations each way.
+_MAX_PROBED = 32  # It probes at most this many unreliable candidates at a node, the most promising first.
+# Empty arrays, which give the kernels the types of their arguments.
+_COLUMNS = np.zeros(0, np.uint32)
+_FLOATS = np.zeros(0)
+_PLACES = np.zeros(0, np.int64)
 
 
 class History:
@@ -26,7 +27,7 @@ class History:
         #: By column and direction: the summed gain per unit, and how often one was seen.
         #: The last row totals all columns, and stands in for those never seen.
         self.table = table
-        #: Of the probes at the latest node.
+        #: The work of the probes at the latest node.
         self.probing_work = 0.0
 
 
@@ -72,8 +73,8 @@ class ReliabilityRule(PseudocostRule):
         history.probing_work = 0.0
         if count := _kernels()[0](history.table, columns, values, scores, places):
             places = places[:count]
-            gains, history.probing_work, ceiling = instance._probe(state, places)
-            _score_probed(history.table, columns, values, places, gains, ceiling, scores)
+            gains, history.probing_work, infeasible_gain = instance._probe(state, places)
+            _score_probed(history.table, columns, values, places, gains, infeasible_gain, scores)
         return scores
 
 
@@ -125,7 +126,7 @@ def _estimate(
 def _record_branching(
     table: np.ndarray, columns: np.ndarray, values: np.ndarray, column: int, down: float, up: float
 ) -> None:
-    """Gains that are not finite are of children that are infeasible or unknown."""
+    """Record both children's gains. One that is not finite is skipped: its child is infeasible or unknown."""
     for place in range(len(columns)):
         for side in range(2 if columns[place] == column else 0):
             if (up if side else down) < math.inf:
@@ -139,13 +140,13 @@ def _score_probed(
     values: np.ndarray,
     places: np.ndarray,
     gains: np.ndarray,
-    ceiling: float,
+    infeasible_gain: float,
     scores: np.ndarray,
 ) -> None:
-    """Record the gains below `ceiling`, and score again: by the gains where there are any."""
+    """Record the gains of feasible probes. Then score again, and the probed candidates by their own gains."""
     for seen in range(len(places)):
         for up in range(2):
-            if gains[seen, up] < ceiling:
+            if gains[seen, up] < infeasible_gain:
                 record(table, as_int(columns[places[seen]]), values[places[seen]], up, gains[seen, up])
     for place in range(len(columns)):
         scores[place] = _product(table, as_int(columns[place]), values[place])

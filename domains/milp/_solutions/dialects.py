@@ -23,7 +23,7 @@ _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
 # A number, a name, a value and perhaps a reduced cost. Stars mark a value beyond its bounds.
 _CBC_LINE = re.compile(rf"(?:\*\*\s*)?(\d{{1,9}})\s+(\S+)\s+({_NUMBER})(?:\s+{_NUMBER})?")
 _HIGHS_COLUMNS = re.compile(r"# Columns (-?)(\d{1,9})( sparse)?")
-# By their first lines.
+# The formats that are refused, each by a pattern for its first line.
 _NOT_READ = {
     r"\{\s*(?:\".*)?": "JSON",
     r"Columns|\d+ \d+ : Number of columns.*": "this style of HiGHS's",

@@ -19,9 +19,9 @@ from domains.milp._solutions.files import read_solution
 from treesearch import InputError, TreeSearchError, TreeSearchWarning
 from treesearch.plugins import on_the_clock
 
-# Other solvers' solutions miss whole numbers, bounds and rows by up to this. Such misses are mended.
-_SLACK = 1e-5
-_TERMS_SHOWN = 4
+# Other solvers' solutions violate integrality, bounds and rows by up to this. Such violations are repaired.
+_TOLERANCE = 1e-5
+_TERMS_SHOWN = 4  # A warning shows this many terms of a violated row.
 
 
 def checked_start(model: MILP, start: Mapping[Any, Any] | str | os.PathLike[str]) -> np.ndarray | None:
@@ -32,12 +32,12 @@ def checked_start(model: MILP, start: Mapping[Any, Any] | str | os.PathLike[str]
     whose = f"the start in {start}" if is_file else "the start"
     values = dict(_entries(start)) if isinstance(start, Mapping) else read_solution(start)
     columns = _columns(model, values)
-    if strangers := [name for name in values if name not in columns]:
-        _warn(f"{whose} has {len(strangers):,} names that the model lacks, such as '{strangers[0]}'")
+    if unknown := [name for name in values if name not in columns]:
+        _warn(f"{whose} has {len(unknown):,} names that the model lacks, such as '{unknown[0]}'")
     given = np.full(len(model.names), np.nan)
     for name in values.keys() & columns.keys():
         given[columns[name]] = values[name]
-    x, fault = _mended(SolutionGate.of(model), given)
+    x, fault = _repaired(SolutionGate.of(model), given)
     if fault is not None:
         _warn(f"{whose} {fault}; the search goes on without it")
     return None if fault else x
@@ -48,7 +48,7 @@ def _warn(message: str) -> None:
 
 
 def _entries(start: Mapping[Any, Any]) -> Iterator[tuple[str, float]]:
-    """Keys may be a modelling library's variables, and values whole arrays."""
+    """Keys may be a modelling library's variables, and values may be arrays."""
     for key, value in start.items():
         name = getattr(key, "name", key)
         name = str(name() if callable(name) else name)
@@ -63,7 +63,7 @@ def _entries(start: Mapping[Any, Any]) -> Iterator[tuple[str, float]]:
 
 
 def _columns(model: MILP, values: Mapping[str, float]) -> dict[str, int]:
-    """By name. Another solver knows only the stand-ins of a file that we wrote."""
+    """The columns by name. That includes the substitute names in our files, which other solvers repeat."""
     columns = {name: column for column, name in enumerate(model.names)}
     if not values.keys() <= columns.keys():
         for written in (mps_names(model.names), lp_names(model.names)):
@@ -71,14 +71,14 @@ def _columns(model: MILP, values: Mapping[str, float]) -> dict[str, int]:
     return columns
 
 
-def _mended(gate: SolutionGate, given: np.ndarray) -> tuple[np.ndarray, str | None]:
-    """`given` is NaN where it has no value. Also returns what is wrong with it, if anything."""
+def _repaired(gate: SolutionGate, given: np.ndarray) -> tuple[np.ndarray, str | None]:
+    """The repaired start, and what is still wrong with it or None. `given` is NaN where it has no value."""
     model, is_missing = gate.model, np.isnan(given)
     x = np.where(model.integer, np.rint(given), given)
     x[is_missing] = 0.0
     lower = np.where(model.integer, np.ceil(model.lower), model.lower)
     x = np.clip(x, lower, np.where(model.integer, np.floor(model.upper), model.upper)) + 0.0
-    for column in np.flatnonzero(np.abs(x - given) > _SLACK)[:1]:
+    for column in np.flatnonzero(np.abs(x - given) > _TOLERANCE)[:1]:
         bounds = f"between {model.lower[column]:g} and {model.upper[column]:g}"
         wanted = f"a whole number {bounds}" if model.integer[column] else bounds
         return x, f"has {model.names[column]} = {given[column]:.10g}, which is not {wanted}"
@@ -87,31 +87,31 @@ def _mended(gate: SolutionGate, given: np.ndarray) -> tuple[np.ndarray, str | No
     x = _with_switches_set(model, x, is_missing)
     if (admitted := gate.admit(x)) is not None:
         return admitted, None
-    broken = violated_rows(model, x)
+    violated = violated_rows(model, x)
     activity = model.matrix @ x
-    misses = np.maximum(model.row_lower - activity, activity - model.row_upper)
-    is_gross = misses > _SLACK * np.maximum(abs(model.matrix) @ np.abs(x), 1.0)
-    if (is_missing & ~model.integer).any() or not is_gross.any():
+    violations = np.maximum(model.row_lower - activity, activity - model.row_upper)
+    is_large = violations > _TOLERANCE * np.maximum(abs(model.matrix) @ np.abs(x), 1.0)
+    if (is_missing & ~model.integer).any() or not is_large.any():
         with contextlib.suppress(TreeSearchError), on_the_clock():
             if not model.integer.all() and (completed := gate.complete(x)) is not None:
                 return completed, None
-    row, others = int(np.argmax(broken)), int(broken.sum()) - 1
+    row, others = int(np.argmax(violated)), int(violated.sum()) - 1
     fault = f"breaks row {row + 1} ({_row_text(model, row)}), which comes to {activity[row]:.10g}"
     return x, fault + f", and {others:,} more" * bool(others)
 
 
 def _with_switches_set(model: MILP, x: np.ndarray, is_missing: np.ndarray) -> np.ndarray:
-    """A user knows nothing of the binaries that restate SOS sets and semi-continuous variables."""
+    """Fill in the missing switches, which restate SOS sets and the like and are unknown to the user."""
     switches = [j for j in np.flatnonzero(is_missing) if model.names[j].startswith(SWITCH_PREFIX)]
     if not switches:
         return x
     from domains.milp._lp.highs_runs import Status, loaded_highs, run_bounded
 
-    part = model.matrix[:, switches]
-    rows, rest = np.flatnonzero(np.diff(part.indptr)), model.matrix @ x - part @ x[switches]
-    sides = (model.row_lower - rest - _SLACK)[rows], (model.row_upper - rest + _SLACK)[rows]
+    block = model.matrix[:, switches]
+    rows, rest = np.flatnonzero(np.diff(block.indptr)), model.matrix @ x - block @ x[switches]
+    sides = (model.row_lower - rest - _TOLERANCE)[rows], (model.row_upper - rest + _TOLERANCE)[rows]
     fit = MILP(
-        np.zeros(len(switches)), part[rows], row_lower=sides[0], row_upper=sides[1], upper=1, integer=True
+        np.zeros(len(switches)), block[rows], row_lower=sides[0], row_upper=sides[1], upper=1, integer=True
     )
     with on_the_clock():
         if run_bounded(highs := loaded_highs(fit)) == Status.kOptimal:

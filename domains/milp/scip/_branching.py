@@ -13,7 +13,8 @@ from domains.milp._settings import Settings
 from domains.milp.scip._probing import ProbeFailed, SCIPProber, SCIPState
 from treesearch import Brancher, InputError, Policy, TreeSearchWarning
 
-_ABOVE_SCIPS_OWN = 10**7
+_PRIORITY = 10**7  # Our rule's priority, which is above those of all SCIP's own rules.
+_LEAST_VARIABLES = 25_000  # Histories have room for this many, since a user may add some after `attach`.
 _LEAVE_IT_TO_SCIP = {"result": SCIP_RESULT.DIDNOTRUN}
 
 _WATCHED = SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.BESTSOLFOUND
@@ -31,7 +32,7 @@ class PolicyRule(pyscipopt.Branchrule):
         self._unsolved: dict[int, tuple[SCIPState, int, bool]] = {}
 
     def include_in(self, model: Any) -> None:
-        model.includeBranchrule(self, "treesearch", "a learned mixture of rules", _ABOVE_SCIPS_OWN, -1, 1.0)
+        model.includeBranchrule(self, "treesearch", "a learned mixture of rules", _PRIORITY, -1, 1.0)
         model.includeEventhdlr(_ChildWatcher(self), "treesearch", "reports children's gains to the rules")
 
     def branchinitsol(self) -> None:
@@ -112,7 +113,7 @@ class _ChildWatcher(pyscipopt.Eventhdlr):
 
 
 class _AttachedRule(PolicyRule):
-    """In a user's own model, nobody is there to raise the error afterwards."""
+    """The rule in a user's own model. It warns of an error, since no code of ours runs later to raise it."""
 
     def fail(self, error: BaseException) -> None:
         super().fail(error)
@@ -134,5 +135,5 @@ def attach_policy(model: Any, policy: Policy) -> None:
     )
     prober._probe_iterations = probing.probe_iterations
     prober.shortlist_size = probing.probe_best
-    prober._size_histories(max(model.getNVars(), 25_000))  # Variables may still be added.
+    prober._size_histories(max(model.getNVars(), _LEAST_VARIABLES))
     _AttachedRule(prober, Brancher.following(policy, prober)).include_in(model)

@@ -15,7 +15,7 @@ from treesearch.plugins import import_extra, read_text
 PAPER = "paper"
 _SETTING = re.compile(r'\s*([^\s=#]+)\s*=\s*("[^"]*"|[^\s#]+)\s*(?:fix)?\s*(?:#.*)?')
 _EMPHASIS = re.compile(r"\s*emphasis\s*:([^#]*)(?:#.*)?")
-_OVERALL = (
+_EMPHASES = (
     "default", "benchmark", "counter", "cpsolver", "easycip", "feasibility", "hardlp", "numerics",
     "optimality",
 )  # fmt: skip
@@ -70,13 +70,13 @@ def checked(settings: Any) -> str | dict[str, Any]:
 def _emphasize(model: Any, text: str) -> None:
     scip = import_extra("pyscipopt", "scip")
     match re.sub("[:=]", " ", text, count=1).split():
-        case [kind] if kind in _OVERALL:
+        case [kind] if kind in _EMPHASES:
             model.setEmphasis(getattr(scip.SCIP_PARAMEMPHASIS, kind.upper()))
         case [part, level] if part in _SETTERS and level in _LEVELS:
             getattr(model, _SETTERS[part])(getattr(scip.SCIP_PARAMSETTING, level.upper()))
         case _:
             raise InputError(
-                f"SCIP has no emphasis '{text.strip()}'. Use one of {', '.join(_OVERALL)}; "
+                f"SCIP has no emphasis '{text.strip()}'. Use one of {', '.join(_EMPHASES)}; "
                 f"or one of {', '.join(_SETTERS)} and then one of {', '.join(_LEVELS)}"
             )
 

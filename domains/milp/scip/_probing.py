@@ -21,7 +21,7 @@ from domains.milp.scip._reading import Snapshot, copy_of_lp
 from treesearch import Instance
 
 _BASIS_CODES = {"lower": 0, "basic": 1, "upper": 2, "zero": 3}
-_NO_LIMIT = 2**31 - 1
+_NO_LIMIT = 2**31 - 1  # The largest iteration limit that SCIP takes.
 
 
 class ProbeFailed(Exception):
@@ -40,7 +40,7 @@ class SCIPState:
         self.model, self._count = model, len(order)
         self.variables = [variables[place] for place in order]
         self.columns, self.values = numbers[order], np.array(values)[order]
-        #: What 1 in SCIP's own objective is worth in the model's.
+        #: The factor from the objective of SCIP's transformed problem to the model's.
         self.unit = unit
         #: The LP's objective in the model's units, as a minimisation and up to a constant.
         self.cost = model.getLPObjVal() * unit
@@ -51,7 +51,7 @@ class SCIPState:
 class Measures:
     """What is known of one run of SCIP's."""
 
-    #: What 1 in the objective that SCIP made is worth in the model's.
+    #: The factor from the objective of SCIP's transformed problem to the model's.
     unit = 1.0
     infeasible_gain: float
     snapshot: Snapshot | None = None
@@ -63,7 +63,7 @@ class SCIPProber(Instance):
     kind = "milp"
     column_count: int
     _probe_iterations: int | str
-    #: What 1 in the objective that SCIP was given is worth in the model's.
+    #: The factor from the objective that SCIP was given to the model's.
     _given_unit = 1.0
     _measures_type = Measures
 
@@ -159,10 +159,8 @@ class SCIPProber(Instance):
         lp, basis = copy_of_lp(state.model), _basis_of(state.model)
         positions = np.array([variable.getCol().getLPPos() for variable in state.variables], np.uint32)
         limit = None if self._probe_iterations == "full" else int(self._probe_iterations)
-        backend, parent = (
-            make_backend("auto", scaled_lp(lp, lp.objective)),
-            Parent(lp.lower, lp.upper, basis, 0.0),
-        )
+        backend = make_backend("auto", scaled_lp(lp, lp.objective))
+        parent = Parent(lp.lower, lp.upper, basis, 0.0)
         return backend.probe(parent, positions, state.values, limit, True)[:, ENTROPIES]
 
     def child_gains(self, state: SCIPState, children: Sequence[float | None]) -> np.ndarray:
@@ -178,7 +176,7 @@ def _objective_scale(model: Any, variables: list[Any]) -> float:
     point = model.createSol()
     try:
         offset = model.getSolObjVal(point)
-        # So far out that the offset costs no digits, and yet finite to SCIP.
+        # The value is so large that the offset costs no digits, and yet SCIP takes it as finite.
         model.setSolVal(point, variable, 2.0**60 / max(abs(variable.getObj()), 1.0))
         return float(abs((model.getSolObjVal(point) - offset) / model.getSolObjVal(point, original=False)))
     finally:

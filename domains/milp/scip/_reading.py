@@ -36,7 +36,7 @@ def copy_of_lp(model: Any) -> MILP:
 
 
 class Snapshot:
-    """A copy of SCIP's LP. Copying is slow, so it serves for as long as it has the rows that matter."""
+    """A copy of SCIP's LP. Copying is slow, so it is reused while it has a node's columns and tight rows."""
 
     def __init__(self, model: Any, column_count: int) -> None:
         lp = copy_of_lp(model)
@@ -47,7 +47,7 @@ class Snapshot:
         self.reader = Reader(lp, new_workspace(lp, lp.objective, columns=numbers), self._kernel.simplex)
 
     def load(self, model: Any, variables: list[Any], values: np.ndarray) -> bool:
-        """Bring the current node into focus, with these candidates; False if its columns are others."""
+        """Bring the current node into focus, with these candidates; False if the LP's columns changed."""
         space = self.reader.space
         if model.getNLPCols() != len(self._columns):
             return False
@@ -57,7 +57,7 @@ class Snapshot:
         return True
 
     def factorize(self, model: Any) -> bool | None:
-        """Whether our kernel can stand at the node's basis; None if that has a row which the copy lacks."""
+        """Factorise the node's basis in our kernel; False if that fails, None if the copy lacks a row."""
         if not model.isLPSolBasic():
             return False
         space, width = self.reader.space, len(self._columns)

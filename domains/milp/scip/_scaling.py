@@ -12,13 +12,13 @@ from domains.milp._model.origin import implied_origin, moved
 from domains.milp._model.units import Units, better_units, in_units
 from treesearch import InputError
 
-# SCIP takes anything up to this for zero.
-_EPSILON = 1e-9
-# Its LPs overlook costs up to 1e-7, and let rows miss by 1e-6. Models that stay above this are left alone.
+_EPSILON = 1e-9  # SCIP takes any number up to this for zero.
+# SCIP's LPs overlook costs up to 1e-7, and let rows be violated by 1e-6. So the objective is scaled up if any
+# cost is below this, and a row if all its entries are.
 _SMALL = 1e-4
-# Scaling stops here, since rounding errors would then pass those tolerances.
-_LARGEST_COST, _LARGEST_SIDE = 1e9, 1e18
-_FAINT_COST = 1e-6
+_LARGEST_COST = 1e9  # No cost is scaled beyond this, since rounding errors would exceed those tolerances.
+_LARGEST_SIDE = 1e18  # No side or constant is scaled beyond this, which is safely below SCIP's infinity.
+_NEGLIGIBLE_COST = 1e-6  # A cost that is below this even after scaling is left out of SCIP's model.
 
 
 class Scaled(NamedTuple):
@@ -26,10 +26,10 @@ class Scaled(NamedTuple):
     model: MILP
     units: Units
     origin: np.ndarray
-    #: What 1 in its objective is worth in the original's.
+    #: The factor from its objective to the original's.
     unit: float
     #: The original costs that are too small beside the others for any scaling, and that `model` leaves out.
-    faint_costs: np.ndarray
+    negligible_costs: np.ndarray
 
 
 def scaled_for_scip(model: MILP) -> Scaled:
@@ -38,17 +38,19 @@ def scaled_for_scip(model: MILP) -> Scaled:
     origin = implied_origin(model)
     model = moved(model, origin) if origin.any() else model
     factor = _objective_factor(model)
-    faint = np.where(np.abs(model.objective) * factor < _FAINT_COST, model.objective, 0.0)
+    negligible = np.where(np.abs(model.objective) * factor < _NEGLIGIBLE_COST, model.objective, 0.0)
     scaled = _with_rows_scaled(model)
     _refuse_what_scip_drops(scaled)
-    scaled = changed(scaled, objective=(model.objective - faint) * factor, constant=model.constant * factor)
-    return Scaled(scaled, units, origin, 1 / factor, faint)
+    scaled = changed(
+        scaled, objective=(model.objective - negligible) * factor, constant=model.constant * factor
+    )
+    return Scaled(scaled, units, origin, 1 / factor, negligible)
 
 
 def _objective_factor(model: MILP) -> float:
     sizes = np.abs(model.objective[model.objective != 0])
-    # A cost that no factor can save must not stretch the others.
-    sizes = sizes[sizes >= sizes.max(initial=0) * _FAINT_COST / _LARGEST_COST]
+    # Costs that stay negligible under any allowed factor must not influence the factor.
+    sizes = sizes[sizes >= sizes.max(initial=0) * _NEGLIGIBLE_COST / _LARGEST_COST]
     if sizes.min(initial=1.0) >= _SMALL:
         return 1.0
     wanted = max(1 / sizes.max(), 100 * _SMALL / sizes.min())
@@ -82,11 +84,11 @@ def _refuse_what_scip_drops(model: MILP) -> None:
     leverage = np.abs(model.objective)
     np.maximum.at(leverage, entries.col, sizes)
     leverage[model.integer] = 0
-    if np.any(felt := _dropped(model.lower, model.upper) * leverage > 1e-6):
-        _refuse(f"a bound of {model.names[felt.argmax()]}")
+    if np.any(matters := _dropped(model.lower, model.upper) * leverage > 1e-6):
+        _refuse(f"a bound of {model.names[matters.argmax()]}")
     shifts = _dropped(model.row_lower, model.row_upper)[entries.row] / sizes
-    if np.any(felt := shifts * leverage[entries.col] > 1e-6):
-        _refuse(f"a side of row {entries.row[felt.argmax()]}")
+    if np.any(matters := shifts * leverage[entries.col] > 1e-6):
+        _refuse(f"a side of row {entries.row[matters.argmax()]}")
 
 
 def _dropped(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

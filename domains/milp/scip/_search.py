@@ -29,8 +29,8 @@ _STOPPED = {
     "gaplimit": "gap-limit",
 }
 _IN_OBJECTIVE_UNITS = ("limits/absgap", "limits/primal", "limits/dual")
-# Work is counted in LP iterations; a node and a probe each cost about this many.
-_NODE_WORK, _PROBE_WORK = 20, 15
+_NODE_WORK = 20  # Work is counted in LP iterations, and a node costs about this many.
+_PROBE_WORK = 15  # A probe costs about this many.
 
 
 class _MeasuresOfThread(Measures, threading.local):
@@ -158,21 +158,24 @@ class SCIPSearch(MILPInstance, SCIPProber, ExternalSearch):
         return attrs.evolve(result, stopped="other-limit")
 
     def _bound(self, scip: Any) -> float | None:
-        """SCIP's bound in our units, with the most that the costs it never saw can add."""
+        """SCIP's bound in our units, corrected for the negligible costs that were left out of its model."""
         if scip.isInfinity(abs(scip.getDualbound())):
             return None
-        bound, faint = scip.getDualbound() * self._scaled.unit, self._scaled.faint_costs
-        if not faint.any():
+        bound, negligible = scip.getDualbound() * self._scaled.unit, self._scaled.negligible_costs
+        if not negligible.any():
             return float(bound)
-        size = np.abs(faint).max()
+        size = np.abs(negligible).max()
         relaxed = changed(
-            self._scaled.model, objective=faint / size, constant=0.0, integer=np.zeros(len(faint), bool)
+            self._scaled.model,
+            objective=negligible / size,
+            constant=0.0,
+            integer=np.zeros(len(negligible), bool),
         )
         best = solve(relaxed, settings={"lp": "highs"}, progress=False)
         return float(bound + best.objective * size) if best.status == "optimal" else None
 
     def _meets(self, objective: float, bound: float) -> bool:
-        """Whether the gap is no more than SCIP's tolerance on each variable, and rounding, explain."""
+        """Whether SCIP's tolerance on each variable and rounding error can explain the gap."""
         size, costs = max(abs(objective), abs(bound)), self.model.objective * self._scaled.units.columns
         explained = 1e-6 * np.abs(costs).sum() + 1e-12 * size
         rounding = 1e-15 * np.abs(costs * self._scaled.origin).sum()
@@ -199,8 +202,8 @@ def build(model: MILP, parameters: str | Mapping[str, Any]) -> tuple[Any, list[A
         model.lower.tolist(), model.upper.tolist(), model.objective.tolist(), model.integer, strict=True
     )
     variables = [
-        scip.addVar(f"x{j}", "I" if whole else "C", lb=finite(low), ub=finite(high), obj=cost)
-        for j, (low, high, cost, whole) in enumerate(columns)
+        scip.addVar(f"x{j}", "I" if is_integer else "C", lb=finite(low), ub=finite(high), obj=cost)
+        for j, (low, high, cost, is_integer) in enumerate(columns)
     ]
     terms, matrix = [Term(variable) for variable in variables], model.matrix
     for row, (low, high) in enumerate(zip(model.row_lower.tolist(), model.row_upper.tolist(), strict=True)):
