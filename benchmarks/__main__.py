@@ -9,24 +9,25 @@ from pathlib import Path
 
 from benchmarks import harness
 
-SECTIONS = (
-    "wide",
-    "netlib",
-    "series",
-    "energy",
-    "experience",
-    "scoreboard",
-    "tuning",
-    "nodes",
-    "probes",
-    "landscapes",
-    "scaling",
-    "csp",
-    "scheduling",
-    "tuners",
-    "scip",
-    "cluster",
-)
+#: Each section, in the order in which they run, with its sub-package of `benchmarks.sections`.
+SECTIONS = {
+    "wide": "milp",
+    "netlib": "milp",
+    "series": "milp",
+    "energy": "milp",
+    "experience": "milp",
+    "scoreboard": "milp",
+    "tuning": "learning",
+    "nodes": "milp",
+    "probes": "milp",
+    "landscapes": "learning",
+    "scaling": "learning",
+    "csp": "constraints",
+    "scheduling": "constraints",
+    "tuners": "learning",
+    "scip": "milp",
+    "cluster": "learning",
+}
 
 
 def main() -> None:
@@ -63,7 +64,7 @@ def main() -> None:
         run(arguments.folder, arguments.gap, arguments.time_limit, arguments.policy)
         return
     for name in arguments.sections or SECTIONS:
-        section = importlib.import_module(f"benchmarks.sections.{name}")
+        section = importlib.import_module(f"benchmarks.sections.{SECTIONS[name]}.{name}")
         print(f"\n## {name}: {section.__doc__}\n", flush=True)
         section.run(arguments.data)
 

@@ -12,11 +12,13 @@ from domains.csp import CSP, CSPDomain
 from domains.milp import MILPDomain
 from treesearch import Policy, solve
 
-WORKERS = 2
-# Every trial runs on the same first instances: as many as leave time for this many trials, within limits.
-_WANTED_TRIALS, _INSTANCES = 100, (3, 20)
-# A trial is pruned once it has taken this many times the best one's seconds.
-_PATIENCE = 2.0
+WORKERS = 2  # As many as `tune` has on the two cores.
+_WANTED_TRIALS = (
+    100  # All trials run on the same first instances: as many as leave time for this many trials,
+)
+_FEWEST_INSTANCES = 3  # but at least this many instances,
+_MOST_INSTANCES = 20  # and at most this many.
+_CAP_FACTOR = 2.0  # A trial is pruned once it has taken this many times the best trial's seconds.
 _models: list[Any] = []
 
 
@@ -26,7 +28,7 @@ def _start_worker(models: list[Any], default: Policy) -> None:
 
 
 def _seconds(policy: Policy, count: int, allowed: float) -> float:
-    """Of a pruned trial, the seconds that it was heading for."""
+    """The CPU seconds for the first `count` models. For a pruned trial, they are extrapolated."""
     started = time.process_time()
     for done, model in enumerate(_models[:count], 1):
         if solve(model, policy, time_limit=max(allowed - time.process_time() + started, 0)).status == "limit":
@@ -75,21 +77,19 @@ def optuna_policy(models: list[Any], seconds: float) -> tuple[Policy, int, Polic
     with ProcessPoolExecutor(WORKERS, context, _start_worker, (models, default)) as pool:
         wait([pool.submit(time.sleep, 0.5) for _ in range(WORKERS)])
         deadline = time.monotonic() + seconds
-        usual = pool.submit(_seconds, default, _INSTANCES[0], seconds / 10).result() / _INSTANCES[0]
-        count = min(
-            max(round(seconds * WORKERS / _WANTED_TRIALS / usual), _INSTANCES[0]), _INSTANCES[1], len(models)
-        )
+        usual = pool.submit(_seconds, default, _FEWEST_INSTANCES, seconds / 10).result() / _FEWEST_INSTANCES
+        affordable = round(seconds * WORKERS / _WANTED_TRIALS / usual)
+        count = min(max(affordable, _FEWEST_INSTANCES), _MOST_INSTANCES, len(models))
         best, least, trials = default, math.inf, 0
         running: dict[Future[float], tuple[Any, Policy]] = {}
         while time.monotonic() < deadline or running:
             while len(running) < WORKERS and time.monotonic() < deadline:
                 policy = suggest(trial := study.ask())
-                running[pool.submit(_seconds, policy, count, min(_PATIENCE * least, seconds / 4))] = (
-                    trial,
-                    policy,
-                )
+                allowed = min(_CAP_FACTOR * least, seconds / 4)
+                running[pool.submit(_seconds, policy, count, allowed)] = trial, policy
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                (trial, policy), trials = running.pop(future), trials + 1
+                trial, policy = running.pop(future)
+                trials += 1
                 study.tell(trial, math.log(future.result()))
                 if future.result() < least:
                     best, least = policy, future.result()

@@ -17,16 +17,17 @@ from benchmarks.milp_peers import Trace, trace
 from domains.milp import read, write
 
 SOLVERS = ("treesearch", "HiGHS", "SCIP")
-#: Before a file's name, this makes a solver of that policy.
+#: A solver's name that is this and then a file's name stands for treesearch with that policy.
 POLICY = "policy "
-DEADLINE, GAP = 10.0, 1e-4
-#: Added to seconds before ratios are taken, so that trivial files do not decide.
-SHIFT = 0.1
-# A solver may hand over its solution so much after the deadline.
-_GRACE = 0.5
+DEADLINE = 10.0  # By default, runs stop and solutions are compared after these seconds.
+GAP = 1e-4  # By default, solvers stop at this relative gap, which is HiGHS's own default.
+SHIFT = 0.1  # These seconds are added to both sides of a ratio, so that trivial files do not decide.
+_GRACE = 0.5  # A solution still counts if it comes within these seconds after the deadline.
 
 
 class Contest(NamedTuple):
+    """The runs of all solvers on one file."""
+
     name: str
     #: 1 for a minimisation, or else -1.
     sign: int
@@ -51,10 +52,8 @@ class Contest(NamedTuple):
 
     def behind(self) -> float:
         """By what share our solution at the deadline is worse than the best peer's."""
-        ours, theirs = (
-            self.best(list(self.traces)[:1]),
-            self.best(name for name in SOLVERS[1:] if name in self.traces),
-        )
+        ours = self.best(list(self.traces)[:1])
+        theirs = self.best(name for name in SOLVERS[1:] if name in self.traces)
         if theirs is None or ours is None:
             return 0.0 if theirs is None else math.inf
         return self.sign * (ours - theirs) / max(abs(theirs), 1e-9)
@@ -70,7 +69,7 @@ class Contest(NamedTuple):
         return total + distance * (self.deadline - since)
 
 
-def hold(path: Path, gap: float, limit: float, solvers: Sequence[str], deadline: float) -> Contest:
+def run_contest(path: Path, gap: float, limit: float, solvers: Sequence[str], deadline: float) -> Contest:
     model = read(path)
     with tempfile.TemporaryDirectory() as folder:
         write(model, plain := Path(folder, "model.mps"))
@@ -105,7 +104,7 @@ def _check(contest: Contest) -> None:
             print(f"DISAGREEMENT on {contest.name}: {low} is past {high}", flush=True)
 
 
-def hold_all(
+def run_contests(
     paths: Sequence[Path],
     gap: float = GAP,
     limit: float = DEADLINE,
@@ -120,7 +119,7 @@ def hold_all(
     )
     contests = []
     with ThreadPoolExecutor(harness.jobs) as pool:
-        for contest in pool.map(lambda path: hold(path, gap, limit, solvers, deadline), paths):
+        for contest in pool.map(lambda path: run_contest(path, gap, limit, solvers, deadline), paths):
             contests.append(contest)
             seconds = [made.seconds if made.solved else "-" for made in contest.traces.values()]
             values = [contest.best([solver]) for solver in solvers]

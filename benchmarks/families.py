@@ -12,9 +12,8 @@ from domains.milp import from_cvxpy, read
 from examples.unit_commitment import instances as unit_commitment
 from treesearch import Tuned, tune
 
-TUNING_SECONDS = 45
-#: Each family's first test files.
-TEST_FILES = 10
+TUNING_SECONDS = 45  # The time limit of `tune` on each family.
+TEST_FILES = 10  # Only this many of each family's test files are used.
 _OURS = (
     "set-cover",
     "independent-set",

@@ -18,9 +18,8 @@ from treesearch import Policy, solve
 
 OPEN_SOLVERS = ("HiGHS", "SCIP", "stripped SCIP")
 ALL_SOLVERS = OPEN_SOLVERS + ("CPLEX",) * bool(importlib.util.find_spec("cplex"))
-_COMMUNITY_LIMIT = 1000
-# Solves are made three times, and count with their median, if once takes no longer than this.
-_REPEATED_UP_TO_SECONDS = 0.5
+_COMMUNITY_LIMIT = 1000  # The most rows and columns that the free edition of CPLEX takes.
+_REPEATED_UP_TO_SECONDS = 0.5  # A solve that takes no longer is made three times, and its median counts.
 
 
 class Trace(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib.util
 from pathlib import Path
 
-from benchmarks.contests import POLICY, hold_all, models_in
+from benchmarks.contests import POLICY, models_in, run_contests
 from treesearch import Policy, TreeSearchError
 from treesearch._errors import check_limits
 
@@ -17,6 +17,6 @@ def run(folder: Path, gap: float, limit: float, policy: Path | None) -> None:
         check_limits(gap=gap, time_limit=limit)
         if policy is not None:
             Policy.load(policy)
-        hold_all(models_in(folder), gap, limit, [*ours, *peers], deadline=limit)
+        run_contests(models_in(folder), gap, limit, [*ours, *peers], deadline=limit)
     except TreeSearchError as error:
         raise SystemExit(f"error: {error}") from None

@@ -22,9 +22,10 @@ DISTRIBUTIONS: dict[str, tuple[Callable[[int], MILP], int]] = {
     "linear-separator": (generators.linear_separator, 500),
     "clustering": (generators.clustering, 500),
 }
-BOUND_CAP = 150
-# Screening stops a search here: it only has to rank the smallest trees.
-_SCREENING_CAP = 1000
+BOUND_CAP = 150  # The cap on nodes for which the generalisation bounds are drawn.
+_SCREENING_CAP = (
+    1000  # Screening stops a search at these nodes, since it only has to rank the smallest trees.
+)
 
 
 def sample(name: str, count: int, easiest_of: int | None, checkpoint: Path) -> list[MILP]:

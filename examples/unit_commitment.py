@@ -13,7 +13,7 @@ import numpy as np
 
 from treesearch import solve
 
-RESERVE = 0.1
+RESERVE = 0.1  # The running units must be able to give this share more than the load.
 
 
 def unit_commitment(units: int = 10, hours: int = 24) -> tuple[cp.Problem, cp.Parameter]:
@@ -21,7 +21,7 @@ def unit_commitment(units: int = 10, hours: int = 24) -> tuple[cp.Problem, cp.Pa
     rng = np.random.default_rng(0)
     capacity = np.sort(rng.integers(50, 450, units))[::-1]
     minimum = np.rint(capacity * rng.uniform(0.25, 0.5, units))
-    # Large units burn cheaper fuel, but are dearer to start and slower to stop.
+    # Large units burn cheaper fuel, but are more expensive to start and slower to stop.
     fuel = np.round(30 - capacity / 30 + rng.uniform(-2, 2, units), 2)
     idling, start_up = np.rint(capacity * rng.uniform([[2], [4]], [[4], [10]], (2, units)))
     up_time = 1 + capacity // 70

@@ -33,8 +33,8 @@ __all__ = [
     "path_wise_rademacher",
     "sample_size",
 ]
-_HUGE = 10**100
-_RESAMPLES = 10_000
+_HUGE = 10**100  # The largest count that is accepted. It is far from overflowing a float.
+_RESAMPLES = 10_000  # The bootstrap's resamples.
 
 
 @attrs.frozen(kw_only=True)
@@ -159,8 +159,9 @@ def improvement(
 
 
 def _log_sign_patterns(variables: int, cap: int, rules: int, samples: int) -> float:
-    """N hyperplanes leave at most (2N + 1)^d cells and faces; faces count, as ties build trees of
-    their own.
+    """The logarithm of (2N + 1)^d, which bounds the cells and faces that N hyperplanes leave.
+
+    Faces count too, since ties build trees of their own.
     """
     check_sizes(variables=(variables, 1, _HUGE), cap=(cap, 1, _HUGE), rules=(rules, 1, _HUGE))
     return rules * float(np.logaddexp(math.log(2 * samples) + 2 * (cap + 1) * math.log(variables), 0))

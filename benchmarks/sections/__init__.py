@@ -1,1 +1,1 @@
-"""One module for each table of docs/performance.md. Its docstring is the heading that it prints."""
+"""One module for each table of docs/performance.md, by topic. Its docstring is the heading that it prints."""

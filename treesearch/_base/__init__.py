@@ -1,1 +1,1 @@
-"""Helpers that know nothing of searching: files, compiling, digests, tables and Ctrl-C."""
+"""Helpers that know nothing of searching: files, compiling, time limits, tables and Ctrl-C."""

@@ -11,10 +11,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-# Windows cannot replace a file while another process reads it.
-_TRIES = 100 if sys.platform == "win32" else 1
-_SECONDS_BETWEEN_TRIES = 0.05
-_ACCESS_LIST = "system.posix_acl_access"
+_TRIES = 100 if sys.platform == "win32" else 1  # Windows cannot replace a file while a process reads it.
+_SECONDS_BETWEEN_TRIES = 0.05  # With the tries above, a reader gets five seconds to finish.
+_ACCESS_LIST = "system.posix_acl_access"  # The extended attribute in which Linux keeps a file's ACL.
 
 
 def replace_file(target: Path, data: bytes, *, durable: bool) -> None:

@@ -75,13 +75,13 @@ def _kind_of(argument: Any) -> Any:
 
 
 class _Compiling:
-    """The time during which any thread compiled or loaded kernels, or waited for its turn to."""
+    """Counts the time during which any thread compiled or loaded kernels, or waited for numba's lock."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.threads: set[int] = set()
-        #: The seconds of the spells that have ended, and the start of one that has not. Read without a lock.
-        self.spells: tuple[float, float | None] = 0.0, None
+        #: The seconds of all finished periods, and the start of the present one, if any. Read without a lock.
+        self.periods: tuple[float, float | None] = 0.0, None
         self.was_collecting = False
         #: Whether this thread holds numba's lock. None until numba is watched.
         self.has_turn: Callable[[], bool] | None = None
@@ -89,26 +89,26 @@ class _Compiling:
     def enter(self) -> None:
         with self.lock:
             self.threads.add(threading.get_ident())
-            if self.spells[1] is None:
+            if self.periods[1] is None:
                 self.was_collecting = gc.isenabled()
-                self.spells = self.spells[0], time.perf_counter()
+                self.periods = self.periods[0], time.perf_counter()
                 gc.disable()  # Collecting amid the compiler's many objects takes a tenth of its time.
 
     def leave_if_done(self) -> None:
-        """Asks the lock, since numba's starts and ends do not pair up if Ctrl-C ends a wait for it."""
+        """It checks the lock, since numba's start and end events do not pair up if Ctrl-C ends a wait."""
         thread = threading.get_ident()
         if thread not in self.threads or (self.has_turn and self.has_turn()):
             return
         try:
             if self.was_collecting and len(self.threads) == 1:
-                gc.collect(1)  # What was put off is part of compiling, not of the search that follows.
+                gc.collect(1)  # The postponed collection counts as compiling, not as the search after it.
         finally:
             with self.lock:
-                seconds, since = self.spells
+                seconds, since = self.periods
                 if self.threads <= {thread} and since is not None:
                     if self.was_collecting:
                         gc.enable()
-                    self.spells = seconds + time.perf_counter() - since, None
+                    self.periods = seconds + time.perf_counter() - since, None
                 self.threads.discard(thread)
 
     def forget_other_threads(self) -> None:
@@ -119,11 +119,11 @@ _compiling = _Compiling()
 
 
 def compile_seconds() -> float:
-    """Time limits leave this out, or a first run would stop before it began."""
+    """The seconds spent compiling so far. Time limits leave them out, or a first run would stop at once."""
     if _compiling.threads:
         _compiling.leave_if_done()
-    seconds, since = _compiling.spells
-    # With the spell under way, or its end would set back the clocks of the other threads.
+    seconds, since = _compiling.periods
+    # The present period counts too. Otherwise the clocks of other threads would jump back when it ends.
     return seconds if since is None else seconds + time.perf_counter() - since
 
 
@@ -159,19 +159,19 @@ def _listen(event: Any) -> None:
         def on_end(self, happening: Any) -> None:
             _compiling.leave_if_done()
 
-    class Herald(event.Listener):
-        has_spoken = False
+    class Announcer(event.Listener):
+        has_announced = False
 
         def on_start(self, happening: Any) -> None:
-            if not self.has_spoken:
+            if not self.has_announced:
                 logging.getLogger("treesearch").info("Compiling kernels, once: this takes up to a minute.")
-            self.has_spoken = True
+            self.has_announced = True
 
         def on_end(self, happening: Any) -> None:
             pass
 
     event.register("numba:compiler_lock", Watcher())  # Numba holds it for loading too.
-    event.register("numba:compile", Herald())
+    event.register("numba:compile", Announcer())
 
 
 def _fork_between_compilations(numbas_lock: Any) -> None:

@@ -9,8 +9,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-# How long work that was asked to stop may take to do so.
-_GRACE_SECONDS = 2.0
+_GRACE_SECONDS = 2.0  # After Ctrl-C, work gets this long to stop in good order before it is interrupted.
 
 
 class _Raiser:
@@ -22,7 +21,7 @@ class _Raiser:
 
 
 def _is_ours_to_handle() -> bool:
-    """Not in a thread, nor where the user has set a handler."""
+    """Whether we may handle Ctrl-C: only in the main thread, and only if the user has set no handler."""
     handler = signal.getsignal(signal.SIGINT)
     is_plain = handler is signal.default_int_handler or isinstance(handler, _Raiser)
     return is_plain and threading.current_thread() is threading.main_thread()
@@ -48,7 +47,10 @@ def plain_interrupts() -> Iterator[None]:
 
 @contextlib.contextmanager
 def gentle_interrupts(stop: Callable[[], object]) -> Iterator[None]:
-    """Ctrl-C calls `stop`, and is raised when the block ends: at once if pressed again, or after a grace."""
+    """Ctrl-C calls `stop`, and is raised when the block ends.
+
+    It is raised within the block if it is pressed again, or once the grace period is over.
+    """
     if not _is_ours_to_handle():
         yield
         return
@@ -81,6 +83,6 @@ def gentle_interrupts(stop: Callable[[], object]) -> Iterator[None]:
 
 
 def carrying(interrupt: KeyboardInterrupt, result: object) -> KeyboardInterrupt:
-    """Ctrl-C still ends a user's loop, and whoever catches it finds what was done in `result`."""
+    """Attach `result` to the interrupt. Ctrl-C then still ends a user's loop, and loses no work."""
     vars(interrupt)["result"] = result
     return interrupt

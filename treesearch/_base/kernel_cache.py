@@ -97,7 +97,7 @@ class KernelCache(FunctionCache):
             yield from ((folder, []) for folder in self._locator.folders_of_copies())
 
     def _file_name(self, sig: Any, codegen: Any) -> str:
-        """It tells the use, which is the types and the machine, and then the code."""
+        """The name has two digests: one of the argument types and the machine, and one of the code."""
         use = numba.__version__, sig, *_field_names(sig), codegen.magic_tuple()
         code = self._source_stamp, self._numbas_key(sig, codegen), *_compiled_in(self._function, set())
         digests = (hashlib.sha256(repr(parts).encode()).hexdigest()[:20] for parts in (use, code))
@@ -143,7 +143,7 @@ def _store(name: str, content: bytes, folders: list[Path]) -> Path:
 
 
 def _report(cause: str) -> None:
-    """Once, and not again from each of a run's workers."""
+    """Warn that kernels cannot be stored. The warning comes once, and not from a run's workers."""
     _failures.append(cause)
     if len(_failures) == 1 and not type(multiprocessing.current_process()).__module__.startswith("loky."):
         message = (

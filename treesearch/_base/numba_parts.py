@@ -40,7 +40,7 @@ def known_options(**options: Any) -> dict[str, Any]:
 
 @functools.cache
 def do_without(what: str) -> None:
-    """Say once what this numba costs."""
+    """Warn once of a feature that is lost with this version of numba."""
     logging.getLogger("treesearch").warning(f"With numba {numba.__version__}, {what}. {_ADVICE}")
 
 

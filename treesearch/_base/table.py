@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import attrs
 
-_BAR_CELLS = 30
+_BAR_CELLS = 30  # The characters of the longest bar in a terminal.
 _BAR = (
     '<td style="width:40%"><svg width="100%" height="12" role="presentation">'
     '<rect width="{:.1f}%" height="12" fill="#2166ac"/></svg></td>'
@@ -28,7 +28,7 @@ def number(value: float | None) -> str:
 
 
 def setting_text(value: object) -> str:
-    """As its flag takes it."""
+    """A setting's value, written as its flag takes it."""
     if isinstance(value, bool):
         return "on" if value else "off"
     return ",".join(map(str, value)) or "none" if isinstance(value, list | tuple) else str(value)

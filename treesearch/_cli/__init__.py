@@ -13,6 +13,8 @@ from typing import Any
 from treesearch._base.table import printable
 from treesearch._errors import TreeSearchError
 
+_GC_THRESHOLD = 100_000  # The allocations between two garbage collections.
+
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
@@ -25,7 +27,7 @@ def _show_warning(message: Any, *details: Any, **more: Any) -> None:
 
 
 def _answer_ampl(arguments: list[str]) -> None:
-    """So Pyomo calls a solver that it has no interface for."""
+    """Answer a call by AMPL's protocol, which is how Pyomo calls a solver that it has no interface for."""
     from treesearch._input.registry import installed_plugins, refusal
 
     for plugin in installed_plugins():
@@ -37,8 +39,8 @@ def _answer_ampl(arguments: list[str]) -> None:
 
 def program() -> None:
     """`main` in a process of its own."""
-    # Collecting among the libraries' objects, while they load and again at exit, is a fifth of a small solve.
-    gc.set_threshold(100_000)
+    # Garbage collection, while libraries load and again at exit, would take a fifth of a small solve.
+    gc.set_threshold(_GC_THRESHOLD)
     atexit.register(gc.freeze)
     main()
 

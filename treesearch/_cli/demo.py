@@ -17,8 +17,8 @@ from treesearch._cli.delivery import check_outputs, deliver
 from treesearch._input.registry import installed_plugins
 
 _log = logging.getLogger("treesearch")
-# Of each solve that is compared, and of each that is remembered.
-_DEADLINE, _GATHERING_SECONDS = 0.3, 0.6
+_DEADLINE = 0.3  # The seconds for each solve that is compared, with and without experience.
+_GATHERING_SECONDS = 0.6  # The seconds for each solve whose solution is remembered.
 
 
 def demo(

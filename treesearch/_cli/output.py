@@ -16,7 +16,7 @@ from treesearch._base.table import Table, blocks_text
 if TYPE_CHECKING:
     from treesearch import Evaluation, Landscape, Learned, Result, Tuned
 
-_VALUES_SHOWN = 40
+_VALUES_SHOWN = 40  # The most variables of a solution that are printed, to fit on a screen.
 
 
 def show(content: object) -> None:
@@ -54,7 +54,7 @@ def result_text(result: Result) -> str:
     text = result._table().text()
     if not isinstance(result.solution, Mapping):
         return text if result.solution is None else f"{text}\n\n{result.solution}"
-    # Whole and symbolic values all matter; among real ones, the zeros are the many and the dull.
+    # Real variables at zero are many and say little, so they are left out. All other values are shown.
     shown = {
         name: value
         for name, value in result.solution.items()
@@ -110,7 +110,7 @@ def tuned_json(tuned: Tuned) -> dict[str, Any]:
 
 
 def tuned_briefly(tuned: Tuned) -> str:
-    """With the verdict last, where a demo's reader looks."""
+    """A short form for the demo. The verdict comes last, where the reader looks."""
     from treesearch._reports import verdict
 
     tables = [table for table in (verdict.weights(tuned), verdict.timings(tuned)) if table.rows]

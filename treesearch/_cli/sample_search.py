@@ -9,8 +9,8 @@ from typing import Any
 from treesearch._engine.domain import Domain
 from treesearch.learning._api import learn
 
-_CANDIDATES = 3
-_DEPTH = 3
+_CANDIDATES = 3  # At each node; enough for the rules to disagree.
+_DEPTH = 3  # Of the tree; small, since the search only has to reach each kernel once.
 
 State = tuple[int, ...]
 

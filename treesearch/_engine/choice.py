@@ -1,8 +1,8 @@
 """Which candidate wins, at one point of the weight simplex or throughout a cell of it.
 
 Every tolerance is relative to the terms of the comparison itself, so rescaling a rule
-changes no decision. `scores` has a row per rule and a column per candidate. A rule that counts
-against a candidate has its weight turned, or its scores.
+changes no decision. `scores` has a row per rule and a column per candidate. For a rule that counts
+against a candidate, either its weight or its scores are negated.
 """
 
 from __future__ import annotations
@@ -15,18 +15,19 @@ import numpy as np
 
 from treesearch._base.compiled import compiled, compiled_helper
 
-#: Two scores of one rule that agree to this many parts are the same score.
+#: Two scores of one rule count as equal if they differ by at most this share of the larger.
 SCORE_TOLERANCE = 1e-9
 #: A cell is cut only where a candidate leads by this share of the weighted score differences.
 CUT_TOLERANCE = 1e-9
 # Tighter than CUT_TOLERANCE, so that no cell's interior point counts as a tie.
 _TIE_TOLERANCE = 1e-10
-# A difference inherits the rounding noise of the scores it came from.
+# A difference inherits the rounding noise of its scores, so this share of their size is added to its own.
 _NOISE_SHARE = 1e-3
 
-CONTESTED = -1
-NOT_FINITE = -2
-_LEADS, _TRAILS = 1, 2
+CONTESTED = -1  # In place of a candidate: the winner differs within the cell.
+NOT_FINITE = -2  # In place of a candidate: some score is infinite or NaN.
+_LEADS = 1  # A flag of `_compare`: the challenger is ahead at some vertex.
+_TRAILS = 2  # A flag of `_compare`: the challenger is behind at some vertex.
 # Numba would compile a helper again for each literal or narrower integer that it is passed.
 _as_int = cast(Callable[[Any], int], np.int64)
 

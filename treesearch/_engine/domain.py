@@ -25,7 +25,7 @@ Goal = Literal["minimize", "maximize", "satisfy", "enumerate"]
 Memento = Mapping[str, Any]
 #: Under this name, the copy of a domain that one solve uses holds that solve's `Run`.
 RUN_ATTRIBUTE = "_treesearch_run"
-_FEATURES = ("reformulation", "heuristics")
+_FEATURES = ("reformulation", "heuristics")  # What `Domain.allows` may list.
 
 
 @attrs.frozen(kw_only=True)
@@ -166,7 +166,7 @@ class Domain(Instance, ABC, Generic[State, Candidate]):
     #: The setting `improve`: each solve gets a `Run` from `start_run`. Its nodes may then depend on more than
     #: their path, so `learn` refuses it.
     improves: bool = False
-    #: For a subclass of a library's domain: which parts of the fast search its hooks can bear.
+    #: For a subclass of a library's domain: which parts of the fast search its hooks are correct under.
     #: With `reformulation`, the searched model and its branchings may differ from the given ones. With
     #: `heuristics`, solutions may come from outside the tree. It is not inherited, since a further subclass
     #: may add conditions again.

@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from treesearch._base.deadline import clock
 from treesearch._engine.results import Incumbent
 
-# The bound is looked at each time that the work has grown by this factor.
-_GROWTH = 1.2
+_GROWTH = 1.2  # The bound is recorded each time that the work has grown by this factor.
 
 
 class History:
-    """It holds only tuples, so a shallow copy is a whole one."""
+    """Its attributes are immutable, so a shallow copy is an independent one."""
 
     def __init__(self) -> None:
         self.incumbents: tuple[Incumbent, ...] = ()

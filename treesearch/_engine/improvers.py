@@ -8,7 +8,7 @@ from typing import Any
 
 from treesearch._engine.run import Search
 
-_DAMPING = 0.7  # At a turn, a neighbourhood's factor is raised to this power.
+_DAMPING = 0.7  # When a neighbourhood's size changes direction, its factor is raised to this power.
 
 
 class Improver(ABC):

@@ -7,9 +7,10 @@ from typing import Any
 
 from treesearch._engine.node import Node
 
-# The dead ends that a dive may meet: these, one more for each level that it would take to get as deep again,
-# and a share of all so far, which keeps the jumps and the leaves that they leave behind few.
-_PATIENCE, _PATIENCE_SHARE = 75, 0.02
+# A dive is given up after too many dead ends without a better solution. The limit is the sum of the two terms
+# below and the present depth, which is what it would cost to get as deep again.
+_PATIENCE = 75  # The dead ends that any dive may meet.
+_PATIENCE_SHARE = 0.02  # This share of all dead ends so far, which keeps jumps and the leaves they leave few.
 
 
 class Jumps:
@@ -18,7 +19,7 @@ class Jumps:
         self._objective: float | None = None
 
     def note_dead_end(self, leaves: list[tuple[Any, int, int, Node]], objective: float | None) -> None:
-        """After too many without a better solution, put the leaf with the best bound on top of the heap."""
+        """Count a dead end. After too many, put the leaf with the best bound on top of the heap."""
         self._dead_ends += 1
         if objective != self._objective:
             self._objective, self._fresh_at = objective, self._dead_ends

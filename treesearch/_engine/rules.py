@@ -122,7 +122,7 @@ class Member(Rule):
 
 
 class Opposite(Rule):
-    """A rule that counts against a candidate. A `Scorer` runs `rule` and turns the sign."""
+    """A rule that counts against a candidate. A `Scorer` runs `rule` and negates its scores."""
 
     def __init__(self, rule: Rule) -> None:
         self.rule = rule

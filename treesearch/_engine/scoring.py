@@ -123,7 +123,7 @@ class Scorer:
             call.source.observe(self.instance, state, candidate, children, histories[call.row])
 
     def signed(self, weights: Any) -> np.ndarray:
-        """Points of the simplex, a row each, as `choose` takes them. This spares turning every score."""
+        """Points of the simplex, a row each, with the signs of the rules. So no score has to be negated."""
         points = np.array(weights, float, ndmin=2)
         return points if self.signs is None else points * self.signs.T
 

@@ -1,4 +1,4 @@
-"""What a search has come to: its open leaves in order of selection, its best solution and its bound."""
+"""The state of a search: its open leaves in order of selection, its best solution and its bound."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _PLUNGE_SHARE = 0.25
 
 
 class Tree:
-    """It is what hooks get as their `Search`."""
+    """The open leaves and the incumbent. Hooks get it as their `Search`."""
 
     def __init__(self, domain: Domain[Any, Any], selection: Selection, keep_tree: bool) -> None:
         self._selection = selection
@@ -45,7 +45,7 @@ class Tree:
         self._solution_count = 0
         #: Whom an offered solution is credited to.
         self._source = "offered"
-        #: If someone is listening: the solutions that they have not seen yet.
+        #: The solutions that `TreeSearch.solutions` has not yielded yet; None until that is called.
         self.unseen: list[Node] | None = None
         self.history = History()
         self.nodes = 0
@@ -125,6 +125,7 @@ class Tree:
             self._accept(root, root.value, "root")
 
     def plant_root(self) -> None:
+        """Put the provisional root into the tree, as an open leaf."""
         assert self.provisional_root is not None
         root, self.provisional_root = self.provisional_root, None
         self.add_nodes(None, [root], 0, math.inf)

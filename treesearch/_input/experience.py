@@ -14,9 +14,11 @@ import numpy as np
 from treesearch._engine.domain import Memento
 from treesearch._errors import InputError
 
-# The latest mementos are kept: so many at most, and within these bytes unless that leaves fewer than so many.
-MOST_MEMENTOS, _MOST_BYTES, _FEWEST = 32, 4 << 20, 8
-_NUMBER_KINDS = "biuf"
+# A policy keeps only its latest mementos.
+MOST_MEMENTOS = 32  # It keeps at most this many.
+_MOST_BYTES = 4 << 20  # It keeps no more than fit into these bytes,
+_FEWEST = 8  # unless that would leave fewer than this many.
+_NUMBER_KINDS = "biuf"  # Numpy's codes for the types that an array may have: bool, int, unsigned and float.
 
 
 def checked(memento: object) -> Memento:
@@ -38,7 +40,10 @@ def _frozen(key: str, value: Any) -> Any:
 
 
 def extended(experience: Sequence[Memento], added: Iterable[Memento]) -> tuple[Memento, ...]:
-    """The oldest come first, and go first. An array that equals the one before it is held once."""
+    """The experience with `added` at its end, and without the oldest mementos if it has grown too large.
+
+    An array that equals the one in the memento before it is held only once.
+    """
     mementos = list(experience)
     for memento in map(checked, added):
         last = mementos[-1] if mementos else {}

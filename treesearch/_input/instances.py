@@ -76,9 +76,8 @@ def prepare(
             raise InputError("weights must map rule names to numbers")
         named = name_rules(list(weights))
         policy = Policy(dict(zip(named, weights.values(), strict=True)), rules=named)
-    recorded = (
-        policy.selection if isinstance(instance, Domain) else None
-    )  # Other solvers select for themselves.
+    # Other solvers select nodes for themselves.
+    recorded = policy.selection if isinstance(instance, Domain) else None
     return instance, attrs.evolve(
         policy, rules=policy.rules | own, selection=selection or recorded, settings={}, experience=()
     )
@@ -121,14 +120,14 @@ def load_all(
     if isinstance(sources, str | Instance) or not isinstance(sources, Iterable) or _is_model(sources):
         sources = [sources]
     named: Iterable[tuple[str, Any]] = _named(sources)
-    is_at_rest = type(sources) in (list, tuple, dict)
-    if is_at_rest:  # A wrong path can then be reported before any file is read.
+    is_collection = type(sources) in (list, tuple, dict)
+    if is_collection:  # A wrong path can then be reported before any file is read.
         named = list(named)
         _check_one_kind({n: plugin_for(s).kind for n, s in named if isinstance(s, Path)})
     instances, adapted = {}, {}
     for name, source in named:
         instance = load(source, settings, policy)
-        if not is_at_rest and hasattr(instance, "_detached"):
+        if not is_collection and hasattr(instance, "_detached"):
             instance = instance._detached()
         instances[name] = instance
         if not isinstance(source, Instance):

@@ -25,7 +25,7 @@ def check_unseen(train: Mapping[str, Instance], test: Mapping[str, Instance]) ->
 
 
 def _fingerprint(instance: Instance) -> object:
-    """A pickle tells equal instances within one process, and is far quicker than a checkpoint's digest."""
+    """A hash of its pickle. That identifies it within one process, and is far quicker than a digest."""
     import cloudpickle
 
     try:

@@ -13,7 +13,7 @@ from treesearch._errors import InputError
 from treesearch._input.registry import installed_plugins, refusal
 from treesearch.plugins import Plugin
 
-_NOTES = ("readme", "license", "licence", "copying", "notes", "changelog")
+_NOTES = ("readme", "license", "licence", "copying", "notes", "changelog")  # Such files are no instances.
 _SOLUTION = ".sol"
 
 

@@ -22,7 +22,7 @@ from treesearch._input import experience as mementos
 from treesearch._storage.locking import locked
 
 _FORMAT = "treesearch-policy"
-# The second version adds experience. Without any the first is written, which every release reads.
+# Version 2 adds experience. A policy without experience is written as version 1, which every release reads.
 _VERSIONS = (1, 2)
 # A function cannot be stored, so the file only records that one was used.
 _OWN_SELECTION = "custom"

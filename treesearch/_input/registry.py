@@ -25,8 +25,8 @@ def installed_plugins() -> tuple[Plugin, ...]:
             if (path := _hidden_by(entry, error)) is None:
                 warnings.warn(f"the domain '{entry.name}' failed to load: {error}", TreeSearchWarning, 2)
             elif (top := entry.module.partition(".")[0]) not in _hiding:
-                mend = "Rename it" + ", or delete its __init__.py" * path.endswith("__init__.py")
-                _hiding[top] = f"your own {path} hides the installed package '{top}' and its domains. {mend}."
+                fix = "Rename it" + ", or delete its __init__.py" * path.endswith("__init__.py")
+                _hiding[top] = f"your own {path} hides the installed package '{top}' and its domains. {fix}."
                 warnings.warn(_hiding[top], TreeSearchWarning, 2)
     return tuple(plugins)
 

@@ -9,7 +9,18 @@ import numpy as np
 
 from treesearch._errors import InputError
 from treesearch._input.policy import Policy
-from treesearch._reports.style import BLUE, GREY, INK, ORANGE, PALE, new_axes, plain, tidy, use_log_scale
+from treesearch._reports.style import (
+    BLUE,
+    GREY,
+    INK,
+    LOG_SCALE_RATIO,
+    ORANGE,
+    PALE,
+    new_axes,
+    plain,
+    tidy,
+    use_log_scale,
+)
 from treesearch._reports.view import UNKNOWN, View, is_learned, rule_count, search_seconds, view_of
 from treesearch.learning._regions.partition import Partition
 from treesearch.learning._regions.steps import Steps, steps_along, summed_steps
@@ -117,6 +128,6 @@ def _draw_slice(view: View, place: int, curves: list[Steps], axes: Any) -> None:
 
 def _finish(axes: Any) -> None:
     low, high = axes.dataLim.intervaly
-    if low > 0 and high > 8 * low:
+    if low > 0 and high > LOG_SCALE_RATIO * low:
         use_log_scale(axes.yaxis, low, high)
     tidy(axes)

@@ -26,7 +26,8 @@ from treesearch.guarantees import improvement
 if TYPE_CHECKING:
     from treesearch.learning._results import Baseline, Evaluation, Learned
 
-_INSTANCES_LISTED = 500
+_INSTANCES_LISTED = 500  # The most rows in a table of instances, which keeps the page small.
+_LOG_SCALE_DECADES = 1.3  # The scatter plot gets log scales if its costs span more powers of ten than this.
 
 
 def write_page(learned: Learned, path: str | os.PathLike[str], command: str | None) -> None:
@@ -162,7 +163,7 @@ def _scatter(axes: Any, sets: dict[str, list[tuple[str, float, float]]], label: 
             label=name,
         )
     axes.plot(*[[min(costs), max(costs)]] * 2, color=GREY, linewidth=1, zorder=0)
-    if min(costs) > 0 and math.log10(max(costs) / min(costs)) > 1.3:
+    if min(costs) > 0 and math.log10(max(costs) / min(costs)) > _LOG_SCALE_DECADES:
         for axis in (axes.xaxis, axes.yaxis):
             use_log_scale(axis, min(costs), max(costs))
     else:

@@ -10,8 +10,13 @@ from typing import Any
 from treesearch._base.files import write_atomically
 from treesearch._base.table import printable
 
-BLUE, ORANGE, GREEN, GREY, INK = "#2166ac", "#d95f02", "#1b9e77", "#8a8f98", "#1f2430"
-PALE = "#eceef1"
+BLUE = "#2166ac"
+ORANGE = "#d95f02"
+GREEN = "#1b9e77"
+GREY = "#8a8f98"
+INK = "#1f2430"  # For text and outlines.
+PALE = "#eceef1"  # For areas whose cost is unknown.
+LOG_SCALE_RATIO = 8  # Costs get a log scale if the highest is over this many times the lowest.
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
 
 
@@ -43,7 +48,7 @@ def tidy(axes: Any) -> None:
 
 
 def use_log_scale(axis: Any, low: float, high: float) -> None:
-    """With plain numbers, and few enough of them never to overprint."""
+    """Give the axis a log scale, with plain numbers, and so few of them that they never overlap."""
     from matplotlib.ticker import LogLocator, NullFormatter
 
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})

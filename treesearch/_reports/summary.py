@@ -12,8 +12,7 @@ from treesearch._reports.wording import evidence, faster_than, pace_table, paces
 if TYPE_CHECKING:
     from treesearch.learning._results import Evaluation, Learned
 
-# A lower bound below this share of the cost says nothing.
-_TELLING_BOUND = 0.01
+_USEFUL_BOUND_SHARE = 0.01  # A lower bound below this share of the cost says nothing, and is not shown.
 
 
 def mean_text(evaluation: Evaluation | None) -> str:
@@ -101,7 +100,8 @@ def findings(learned: Learned) -> list[str]:
     else:
         why = "Interrupted" if learned.interrupted else "Not exact"
         bound = "unknown"
-        if learned.lower_bound and not 0 < learned.lower_bound < _TELLING_BOUND * (learned.train_cost or 0):
+        useful = _USEFUL_BOUND_SHARE * (learned.train_cost or 0)
+        if learned.lower_bound and not 0 < learned.lower_bound < useful:
             bound = f"at least {number(learned.lower_bound)}"
         sentences = [f"{why}: these are the best weights found. The best possible training mean is {bound}."]
     if (gain := learned.improvement) is not None and gain.baseline != pure_rule(learned):

@@ -14,8 +14,8 @@ from treesearch._reports.style import GREY, INK, PICTURE_SUFFIXES, new_axes, pla
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The inches that a leaf and a level need, so that labels do not overlap.
-_LEAF_ROOM, _LEVEL_ROOM = 0.8, 0.65
+_LEAF_ROOM = 0.8  # The inches of width that a leaf needs, so that labels do not overlap.
+_LEVEL_ROOM = 0.65  # The inches of height that a level needs for the same.
 _FILLS = {"branched or open": "#ffffff", "solution": "#b8e2cf", "fathomed": "#c3c7cd"}
 _BEST_FILL = "#fdb863"
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from treesearch._input.policy import Policy
-from treesearch._reports.style import INK, ORANGE, PALE, new_axes, plain, use_log_scale
+from treesearch._reports.style import INK, LOG_SCALE_RATIO, ORANGE, PALE, new_axes, plain, use_log_scale
 from treesearch._reports.summary import mean_text
 from treesearch._reports.view import UNKNOWN, View, is_learned, rule_count, search_seconds, view_of
 
@@ -18,10 +18,11 @@ if TYPE_CHECKING:
     from treesearch.learning._results import Landscape, Learned
 
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, math.sqrt(3) / 2]])
-_PIXELS = 500
-_BEYOND = "firebrick"
-_SAMPLES = 60
-# Steps by which points fill a square evenly, however few of them there is time for.
+_PIXELS = 500  # Along each side of the image.
+_BEYOND = "firebrick"  # The colour of costs above the colour bar's range.
+_SAMPLES = 60  # The most points that are solved to fill gaps.
+# The steps in x and y of the low-discrepancy sequence R2. However few of its points there is time for, they
+# fill a square evenly.
 _SAMPLE_STEPS = (0.7548776662, 0.5698402910)
 
 
@@ -93,7 +94,7 @@ def _colour(axes: Any, view: View, means: np.ndarray, dots: dict[Any, float]) ->
     # A rule alone can cost so much that all the inside would get one colour.
     low, high = costs.min(), np.concatenate([means[~np.isnan(means)], inner]).max(initial=-np.inf)
     high = high if high > low else costs.max()
-    is_wide = low > 0 and high > 8 * low
+    is_wide = low > 0 and high > LOG_SCALE_RATIO * low
     palette = colormaps["viridis"].with_extremes(over=_BEYOND)
     colours = {"norm": LogNorm(low, high) if is_wide else Normalize(low, high), "cmap": palette}
     extent = (0, 1, 0, _CORNERS[2, 1])

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 #: Seconds by instance, and the instances on which it was stopped.
 _Curve = tuple[dict[str, float], tuple[str, ...]]
 _COLORS = (BLUE, ORANGE, GREEN, GREY)
-_HISTORIES = 3
+_HISTORIES = 3  # The instances whose solutions and bounds are drawn over time.
 
 
 def write_page(tuned: Tuned, path: str | os.PathLike[str], command: str | None) -> None:

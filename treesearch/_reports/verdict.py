@@ -33,7 +33,7 @@ def verdict(tuned: Tuned) -> list[str]:
 
 
 def goal(tuned: Tuned) -> str:
-    """To follow a headline; empty for a proof."""
+    """The words for the gap or the deadline, to follow a headline. They are empty for a proof."""
     if tuned.gap is not None:
         return f" for a gap of {100 * tuned.gap:g}%"
     return "" if tuned.deadline is None else f" for a deadline of {tuned.deadline:g} s"

@@ -13,10 +13,8 @@ from treesearch.learning._regions.partition import Partition, score_scales
 if TYPE_CHECKING:
     from treesearch.learning._results import Landscape, Learned
 
-# Rules whose scores differ in scale by more than this are drawn in evened-out units.
-_UNEVEN = 30
-# The least that a picture may spend on searching what `learn` left open.
-_LEAST_SECONDS = 10
+_UNEVEN = 30  # If the scales of two rules' scores differ by over this factor, weights are drawn scaled.
+_LEAST_SECONDS = 10  # By default, a picture may search what `learn` left open for at least this long.
 UNKNOWN = "unknown: not searched to the end"
 
 
@@ -39,9 +37,7 @@ class View(NamedTuple):
         return scaled / scaled.sum(axis=-1, keepdims=True)
 
     def segment(self, place: int) -> list[dict[str, float]]:
-        """The ends of the line from where one rule has no weight, through the best point, to that
-        rule alone.
-        """
+        """The ends of a line through the best point, from one rule's weight of 0 to that rule alone."""
         corner = np.eye(len(self.rules))[place]
         others = self.shown(self.best) * (1 - corner)
         others = others / others.sum() if others.any() else (1 - corner) / (len(corner) - 1)

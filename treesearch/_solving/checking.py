@@ -21,10 +21,11 @@ from treesearch._storage.digest import digest
 _COPY_FIRST = "Build a new state instead: copy any list, set, dict or array before changing it."
 _NO_CHANCE = "Make it depend on its arguments alone: no random numbers, clocks, counters or order of a set."
 _IN_ORDER = "Ties go to the first candidate, so return a list in a fixed order, such as sorted(...)."
+_DIVE_CHANCE = 0.8  # The check mostly takes the newest leaf, so that it sees deep nodes and solutions too.
 
 
 def check_domain(instance: Any, rules: Rules | None = None, *, nodes: int = 300) -> None:
-    """Explore about `nodes` nodes, and raise an `InputError` that lists each mistake with its mend.
+    """Explore about `nodes` nodes, and raise an `InputError` that lists each mistake with its fix.
 
     `rules` are by default all that the domain offers. A state that memoises can define
     `identity()` to return the part of it that must not change.
@@ -73,8 +74,7 @@ class _Checker:
         domain, rng = self._domain, random.Random(0)
         leaves = [(self._call("root()", None, domain.root), -np.inf)]
         while leaves and nodes > 0:
-            # Mostly dive, so that deep nodes and solutions are seen too.
-            state, promised = leaves.pop(-1 if rng.random() < 0.8 else rng.randrange(len(leaves)))
+            state, promised = leaves.pop(-1 if rng.random() < _DIVE_CHANCE else rng.randrange(len(leaves)))
             nodes -= 1
             self._states.append((state, _fingerprint(state)))
             promised = self._check_values(state, promised)
@@ -157,11 +157,9 @@ class _Checker:
         return children
 
     def _check_rule(self, call: Any, state: Any, candidates: Any) -> None:
-        name, scorer, histories = (
-            self._scorer.names[call.row],
-            self._scorer,
-            self._scorer.copy(self._histories),
-        )
+        scorer = self._scorer
+        name = scorer.names[call.row]
+        histories = scorer.copy(self._histories)
 
         def scores() -> np.ndarray:
             table = np.zeros((len(scorer.rules), len(candidates)))

@@ -87,14 +87,15 @@ class ExternalSearch(Instance, ABC):
 def run_external(
     instance: ExternalSearch, policy: Policy, limits: Limits, watch: Watch | None = None
 ) -> Result:
-    """With its seconds, and with the history that it has reported."""
+    """Run the other solver. The result gets its seconds, and the history that the solver reported."""
     gap = limits.gap
     node_limit = None if limits.nodes == math.inf else int(limits.nodes)
     time_limit = None if limits.seconds == math.inf else limits.seconds
     if gap is not None and not instance.takes_gap:
         raise InputError(f"{type(instance).__name__} cannot stop at a gap; that needs the native engine")
     brancher = Brancher.following(policy, instance)
-    brancher._watch, brancher.gap, history = watch, gap, brancher._history
+    brancher._watch, brancher.gap = watch, gap
+    history = brancher._history
 
     with history.running():
         try:
@@ -107,7 +108,7 @@ def run_external(
 
 
 def _with_history(result: Result, history: History) -> Result:
-    """It ends on the result's own objective, which has been checked."""
+    """Add the history to the result. It is made to end on the result's objective, which has been checked."""
     found, objective = history.incumbents, result.objective
     if objective is None:
         found = ()

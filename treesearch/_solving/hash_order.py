@@ -11,8 +11,9 @@ from typing import Any
 
 from treesearch._engine.domain import Domain
 
-# With so many other orders, even two candidates are likely to swap in one.
-_HASH_SEEDS, _SECONDS = ("1", "2", "3"), 30
+_HASH_SEEDS = ("1", "2", "3")  # With three other orders, even two candidates are likely to swap in one.
+_TIMEOUT_SECONDS = 30  # For each of those processes.
+_ORDER_DIFFERS = 3  # The exit status with which the script below reports another order.
 _SCRIPT = """
 import pickle, sys
 sys.path[:], payload = pickle.load(sys.stdin.buffer)
@@ -41,10 +42,10 @@ def depends_on_hashing(domain: Domain[Any, Any], states: Sequence[Any]) -> bool:
             environment = os.environ | {"PYTHONHASHSEED": seed}
             command = [sys.executable, "-c", _SCRIPT]
             ended = subprocess.run(
-                command, input=message, env=environment, capture_output=True, timeout=_SECONDS
+                command, input=message, env=environment, capture_output=True, timeout=_TIMEOUT_SECONDS
             )
             if ended.returncode:
-                return ended.returncode == 3
+                return ended.returncode == _ORDER_DIFFERS
     except Exception:  # A domain that cannot leave this process is never searched in another.
         pass
     return False

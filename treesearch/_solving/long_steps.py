@@ -12,25 +12,29 @@ from typing import Any, Generic, TypeVar
 from treesearch._base.deadline import TimeIsUp, limited_to, pausing_at_clock, seconds_left
 
 Value = TypeVar("Value")
-# A branching that was cut short gets this many times its time in the next slice, within these seconds.
-_PATIENCE_GROWTH = 2.0
-_LEAST_PATIENCE_SECONDS = 0.01
-_MOST_PATIENCE_SECONDS = 0.4
+# Once work has been lost, the first branching of a slice gets a grace period, which may overrun the slice.
+_LEAST_GRACE_SECONDS = 0.01  # The first grace period.
+_GRACE_GROWTH = 2.0  # It grows by this factor each time that the branching is cut short again.
+_MOST_GRACE_SECONDS = 0.4  # The longest grace period, which bounds the overrun.
 
 
 class LongSteps:
-    """Steps run plainly until the time limit has cut one short and lost its work. Later ones pause."""
+    """Runs the steps of a search that may take longer than a slice.
+
+    Steps are plain calls until the time limit has cut one short, which loses its work. From then on, a step
+    runs in a thread, so that it can pause at the time limit and go on in the next slice.
+    """
 
     def __init__(self) -> None:
         self._has_lost_work = False
-        self._patience = 0.0
+        self._grace_seconds = 0.0
         self._paused: _PausableCall[Any] | None = None
 
     def note_cut_short(self) -> None:
         self._has_lost_work = True
 
     def call(self, step: Callable[[], Value]) -> Value:
-        """Run a step that leaves the tree in order whenever it reads the clock, such as making the root."""
+        """Run a step that may pause. It must leave the tree consistent whenever it reads the clock."""
         if not self._has_lost_work or seconds_left() == math.inf:
             return step()
         self._paused = _PausableCall(step)
@@ -47,18 +51,21 @@ class LongSteps:
             if paused.is_done:
                 self._paused = None
 
-    def patient(self, step: Callable[..., None]) -> Callable[..., None]:
-        """For a slice's first branching. It may hold locks that other searches need, so it cannot pause."""
+    def with_grace(self, step: Callable[..., None]) -> Callable[..., None]:
+        """Give a slice's first branching a grace period.
+
+        A branching cannot pause, since it may hold locks that other searches need.
+        """
         if not self._has_lost_work:
             return step
 
         def run(*arguments: Any) -> None:
-            self._patience = min(
-                max(_PATIENCE_GROWTH * self._patience, _LEAST_PATIENCE_SECONDS), _MOST_PATIENCE_SECONDS
+            self._grace_seconds = min(
+                max(_GRACE_GROWTH * self._grace_seconds, _LEAST_GRACE_SECONDS), _MOST_GRACE_SECONDS
             )
-            with limited_to(max(seconds_left(), self._patience)):
+            with limited_to(max(seconds_left(), self._grace_seconds)):
                 step(*arguments)
-            self._patience = 0.0
+            self._grace_seconds = 0.0
 
         return run
 

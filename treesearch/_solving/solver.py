@@ -1,4 +1,4 @@
-"""One solve: a tree, and all that a run adds to it. That is limits, heuristics, root stages and restarts."""
+"""One solve: a tree, with the limits, heuristics, root stages and restarts that a solver adds to it."""
 
 from __future__ import annotations
 
@@ -27,8 +27,9 @@ from treesearch._solving.watch import Watch
 
 
 class Limits(NamedTuple):
-    #: Of all nodes so far, and of the seconds from now.
+    #: Counts all nodes of the search, those of earlier calls too.
     nodes: float = math.inf
+    #: Counts from the start of this call.
     seconds: float = math.inf
     gap: float | None = None
     absolute_gap: float | None = None
@@ -52,9 +53,10 @@ class Solver:
         self.tree = Stepper(domain, scorer.on(domain), selection, keep_tree=keep_tree)
 
     def _start_run(self) -> Domain[Any, Any]:
-        """Return the domain whose hooks the tree is to call."""
+        """Start the domain's run, if it `improves`. Return the domain whose hooks the tree is to call."""
         domain, self._run = started_run(self._given) if self._given.improves else (self._given, None)
         self._schedule = Schedule(() if self._run is None else self._run.improvers())
+        #: The root's remaining stages, while the root is being tightened.
         self._stages: Iterator[Any] | None = None
         #: The incumbent that the run was last told of.
         self._announced: Node | None = None
@@ -72,10 +74,12 @@ class Solver:
                 return "interrupted" if watch is not None and watch.stopped else "time-limit"
 
     def _search(self, weights: np.ndarray, limits: Limits, watch: Watch | None) -> Stopped:
-        tree, (node_limit, seconds, gap, absolute_gap) = self.tree, limits
-        history, is_timed, has_gap = tree.history, seconds < math.inf, gap is not None or bool(absolute_gap)
+        tree, history = self.tree, self.tree.history
+        node_limit, seconds, gap, absolute_gap = limits
+        is_timed = seconds < math.inf
+        has_gap = gap is not None or bool(absolute_gap)
         self.start(node_limit)
-        step = self.long_steps.patient(tree.step)
+        step = self.long_steps.with_grace(tree.step)
         while tree.fathom_to_next_leaf():
             if tree.nodes >= node_limit and tree.provisional_root is None:
                 return "node-limit"
@@ -104,7 +108,7 @@ class Solver:
             self.long_steps.call(self._tighten_root)
 
     def advance_to_next_leaf(self) -> bool:
-        """For those who branch themselves: do all that is due until then. False if the search is over."""
+        """Do all that is due before the next branching, which the caller makes. False if none is left."""
         while (has_leaf := self.tree.fathom_to_next_leaf()) and not self.tree.has_waiting_nodes:
             if self._run is None or not self._serve_run(self._run):
                 break
@@ -136,8 +140,9 @@ class Solver:
     def _tighten_root(self) -> None:
         """Go on to the root's next stage, or else put the last one into the tree."""
         assert self._run is not None
-        tree, stages = self.tree, self._stages or iter(self._run.root_stages(self.tree))
-        self._stages = None  # If time runs out within a generator, it cannot go on.
+        tree = self.tree
+        stages = self._stages or iter(self._run.root_stages(tree))
+        self._stages = None  # A generator that `TimeIsUp` ends cannot go on, so the stages then start over.
         for stage in tree.maker.nodes(itertools.islice(stages, 1), 0):
             tree.show_root(stage)
             self._stages = stages
@@ -153,7 +158,10 @@ class Solver:
             self._tighten_root()
 
     def fork(self) -> Solver:
-        """A copy that shares nodes, so that neither has a run any more. Without a tree, both keep one."""
+        """A copy that shares nodes with this solver, which ends the run for both.
+
+        If there are no nodes yet, nothing is shared, and the copy starts a run of its own.
+        """
         twin = copy.copy(self)
         if self._run is not None and not self.tree.nodes:
             twin.tree = self.tree.without_root(twin._start_run())

@@ -13,11 +13,11 @@ from treesearch._base.table import is_interactive
 from treesearch._engine.results import Standing
 from treesearch._solving.watch import Watch
 
-# A shorter solve shows nothing.
-_QUIET_SECONDS = 1.0
-_REDRAW_SECONDS = 0.25
-# A log gets a line each time that the seconds have grown by this share, within these seconds.
-_LOG_SHARE, _LOG_SECONDS = 0.2, (1.0, 30.0)
+_QUIET_SECONDS = 1.0  # A shorter solve shows nothing.
+_REDRAW_SECONDS = 0.25  # The time between two updates of the line in a terminal.
+_LOG_SHARE = 0.2  # A log gets a line each time that the seconds have grown by this share,
+_LEAST_LOG_SECONDS = 1.0  # but at least these seconds after the last line,
+_MOST_LOG_SECONDS = 30.0  # and at most these.
 
 
 def progress_line(standing: Standing, seconds: float) -> str:
@@ -75,4 +75,4 @@ def _log(watch: Watch, done: threading.Event) -> None:
     for seconds in _moments(done):
         if seconds >= due:
             print(progress_line(watch.standing, seconds), file=sys.stderr, flush=True)
-            due = seconds + min(max(_LOG_SHARE * seconds, _LOG_SECONDS[0]), _LOG_SECONDS[1])
+            due = seconds + min(max(_LOG_SHARE * seconds, _LEAST_LOG_SECONDS), _MOST_LOG_SECONDS)

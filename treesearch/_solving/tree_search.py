@@ -152,7 +152,7 @@ class TreeSearch:
         return self._tree.bound
 
     def open_states(self) -> list[Any]:
-        """Of the leaves that are still to be searched, in no order."""
+        """The states of the leaves that are still to be searched, in no order."""
         return self._tree.open_states()
 
     def tree(self) -> tuple[TreeNode, ...]:

@@ -8,7 +8,7 @@ from time import perf_counter
 from treesearch._base.deadline import expire
 from treesearch._engine.results import Standing
 
-_SECONDS_BETWEEN_LOOKS = 0.2
+_SECONDS_BETWEEN_LOOKS = 0.2  # A search reports no more often, since finding its bound may scan all leaves.
 
 
 class Watch:

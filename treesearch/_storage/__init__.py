@@ -1,1 +1,1 @@
-"""What stored work needs: whole writes, locks, and keys that are the same in every process."""
+"""What stored work needs: locks, and keys that are the same in every process."""

@@ -32,9 +32,9 @@ _MODULES_IN_KEYS = {
 
 
 def digest(value: object, owner: str) -> str:
-    """All code outside site-packages is followed if it can be, since stored keys were made that way.
+    """Digest `value`, and all code outside site-packages that it uses. Stored keys depend on this method.
 
-    Where that fails within a library, the library is known by its source files.
+    If following the code fails within a library, that library is sealed: its source files stand in for it.
     """
     sealed: frozenset[str] = frozenset()
     while True:
@@ -52,7 +52,7 @@ def digest(value: object, owner: str) -> str:
 
 class _Walker:
     def __init__(self, sealed: frozenset[str]) -> None:
-        #: The top-level packages that are not followed. With the first, no installed one is.
+        #: The top-level packages that are not followed. Once there is one, no installed package is followed.
         self._sealed = sealed
         #: The objects being walked, by id, so that cycles end.
         self._open: dict[int, int] = {}

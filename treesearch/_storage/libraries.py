@@ -30,7 +30,7 @@ def may_be_library(module: str) -> bool:
 
 
 def source_digest(package: str) -> str:
-    """Of all its code files. It is the same wherever they lie."""
+    """A digest of all the package's code files. It does not depend on where they lie."""
     top = sys.modules.get(package)
     files = {
         file.relative_to(folder).as_posix(): file

@@ -13,7 +13,7 @@ from pathlib import Path
 from treesearch._base.files import is_device, writing
 from treesearch._errors import TreeSearchWarning
 
-# A file's name may be as long as names can be, so its lock has only the start of it.
+# A lock's name takes only this many characters of its file's name, which may be as long as names can be.
 _NAME_CHARACTERS = 50
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
@@ -59,12 +59,12 @@ if sys.platform == "win32":
     import msvcrt
     import time
 
-    _SECONDS_BETWEEN_TRIES = 0.02
-    _TRIES_TO_OPEN = 50
+    _SECONDS_BETWEEN_TRIES = 0.02  # Windows has no lock that waits without limit, so it is polled.
+    _TRIES_TO_OPEN = 50  # With the pause above, another process gets a second to delete the lock.
 
     def _open(lock: Path) -> int:
         for _ in range(_TRIES_TO_OPEN):
-            with contextlib.suppress(PermissionError):  # So it seems while it is being deleted.
+            with contextlib.suppress(PermissionError):  # Raised while the file is being deleted.
                 return os.open(lock, os.O_RDWR | os.O_CREAT)
             time.sleep(_SECONDS_BETWEEN_TRIES)
         return os.open(lock, os.O_RDWR | os.O_CREAT)

@@ -10,9 +10,9 @@ from typing import Any
 from treesearch._errors import InputError, import_extra
 from treesearch._workers.pools import Call, Failure, Pool
 
-_CONNECT_SECONDS = 10
-_FIRST_WORKER_SECONDS = 60
-_REFRESH_SECONDS = 2
+_CONNECT_SECONDS = 10  # The longest wait for the scheduler to answer.
+_FIRST_WORKER_SECONDS = 60  # The longest wait for a first worker to join.
+_REFRESH_SECONDS = 2  # The scheduler is asked for its workers at most this often.
 
 
 class Cluster(Pool):
@@ -57,7 +57,7 @@ class Cluster(Pool):
                 ) from None
 
     def tend(self) -> None:
-        """Free the tasks whose worker has left. If no worker was there then, Dask never moves them."""
+        """Resubmit the tasks whose worker has left. Dask never moves them if it had no other worker then."""
         self.size()
         for slot, (worker, task) in list(self._pinned.items()):
             stranded = self._running[slot]

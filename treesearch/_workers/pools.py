@@ -18,7 +18,7 @@ _ONE_THREAD = dict.fromkeys(
 )
 # Loky would take a growing node cache for a leak, and restart the worker.
 _NO_LEAK_CHECK = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
-_ORPHAN_CHECK_SECONDS = 0.25
+_ORPHAN_CHECK_SECONDS = 0.25  # A worker checks this often whether its parent is still alive.
 
 #: What a worker is to call. It must not return None, and catches its own errors.
 Call = Callable[[], Any]
@@ -72,7 +72,10 @@ class InProcess(Pool):
 
 
 class Processes(Pool):
-    """Loky's workers need no `__main__` guard, and one executor each confines a death to its slot."""
+    """Local worker processes.
+
+    Loky's need no `__main__` guard. Each slot has its own executor, so a worker's death affects no other.
+    """
 
     def __init__(self, count: int) -> None:
         super().__init__()

@@ -25,14 +25,15 @@ from treesearch.learning._regions.partition import Partition
 from treesearch.learning._regions.study import Cost, Study
 from treesearch.learning._results import Evaluation, Landscape, Learned
 from treesearch.learning._running.session import make_study, open_session
-from treesearch.learning._strategy.arena import Arena
 from treesearch.learning._strategy.assessment import DIVERGED, Assessment
 from treesearch.learning._strategy.hints import former_best, hint_note
 from treesearch.learning._strategy.learner import Learner
 from treesearch.learning._strategy.slices import Slicer
+from treesearch.learning._strategy.subspace import Subspace
 from treesearch.learning._tuning.api import against_default
 
-_DELTA, _MAX_REGIONS = 0.05, 1_000_000
+_DELTA = 0.05  # The default chance that a guarantee or an interval fails.
+_MAX_REGIONS = 1_000_000  # The default limit on the regions of all instances together, which bounds memory.
 
 
 def landscape(
@@ -65,17 +66,17 @@ def landscape(
         cache_mb=cache_mb,
         progress=progress,
     ) as dispatcher:
-        arena = Arena(
+        subspace = Subspace(
             dispatcher, instances, [{r: float(r == rule) for r in study.rules} for rule in study.rules]
         )
-        partition = arena.partitions[0]
+        partition = subspace.partitions[0]
 
-        def is_overgrown() -> bool:
+        def has_too_many_regions() -> bool:
             dispatcher.progress.describe(f"{len(partition.pieces):,} regions")
             return len(partition.pieces) > max_regions
 
-        dispatcher.advance(arena.requests(), give_up=is_overgrown)
-        if is_overgrown():
+        dispatcher.advance(subspace.requests(), give_up=has_too_many_regions)
+        if has_too_many_regions():
             raise TreeSearchError(
                 f"{name}: there are more than {max_regions:,} regions. "
                 "Use fewer rules or a cap, raise the limit on regions, or let `learn` prune them."
@@ -142,9 +143,9 @@ def evaluate(
             progress=progress,
         ) as dispatcher:
             dispatcher.progress.describe("Solving")
-            arena = Arena(dispatcher, loaded, [chosen.weights])
-            partitions += arena.partitions
-            dispatcher.advance(arena.requests())
+            subspace = Subspace(dispatcher, loaded, [chosen.weights])
+            partitions += subspace.partitions
+            dispatcher.advance(subspace.requests())
     except KeyboardInterrupt as interrupt:
         carrying(interrupt, finished())
         raise
@@ -250,7 +251,7 @@ def _refuse_improving(instances: Mapping[str, Instance]) -> None:
 
 
 def _compile_ahead(instance: Instance, study: Study) -> float:
-    """Take one step, so that kernels are compiled outside the time limit; return how long compiling took."""
+    """Make one branching, so that kernels compile outside the time limit. Return the seconds of compiling."""
     before = compile_seconds()
     if isinstance(instance, Domain):
         with contextlib.suppress(Exception):  # The real run reports it, with the instance's name.

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from treesearch.guarantees import Guarantees, Improvement
     from treesearch.learning._strategy.slices import Slicer
 
-_ROWS_SHOWN = 30
+_ROWS_SHOWN = 30  # A landscape's table lists at most this many regions, to fit on a screen.
 
 
 @attrs.frozen
@@ -206,11 +206,11 @@ class Comparison:
     better: tuple[str, ...] = attrs.field(default=(), repr=False)
     worse: tuple[str, ...] = attrs.field(default=(), repr=False)
     margin: float | None = attrs.field(default=None, repr=False)
-    #: At a deadline: the mean ratio of the seconds that rank two runs, and the lower end of its interval.
+    #: At a deadline: the geometric mean ratio of the penalised seconds, and the lower end of its interval.
     _lead: tuple[float, float] | None = attrs.field(default=None, repr=False)
     #: Whether the whole interval of `margin` is a gain.
     _has_sure_margin: bool = attrs.field(default=False, repr=False)
-    #: The instances whose runs were stopped before the gap or the deadline, and so compared on the way.
+    #: The instances whose runs were stopped before the gap or the deadline, and compared as far as they got.
     _cut_short: tuple[str, ...] = attrs.field(default=(), repr=False)
 
     @property

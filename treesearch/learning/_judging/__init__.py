@@ -1,1 +1,1 @@
-"""Timing ways to solve against each other, and the statistics of that."""
+"""Timing contestants against each other, and the statistics that compare them."""

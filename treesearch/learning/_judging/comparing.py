@@ -12,35 +12,42 @@ import numpy as np
 from treesearch.learning._results import Comparison
 from treesearch.learning._running.target import Measurement, Target, is_tie
 
-CONFIDENCE = 0.95
-#: A run that was stopped counts as this many times its seconds.
+CONFIDENCE = 0.95  # The confidence level of every interval.
+#: A run that was stopped counts as this many times its seconds, as in a penalised average runtime (PAR).
 UNFINISHED_FACTOR = 1.5
-# A loss is a run that takes this many times the other side's. Up to this share of instances, losses are rare.
-LOSS, _RARE_SHARE = 2.0, 0.25
-# At a deadline, ratios are of seconds plus this share of a run, so that a first moment does not decide.
+LOSS_FACTOR = 2.0  # A run is a loss if it takes over this many times the other side's seconds.
+_RARE_SHARE = 0.25  # Losses count as rare while they occur on at most this share of the instances.
+# At a deadline, this share of the mean run's seconds is added to both sides of a ratio. Without that shift,
+# a difference of milliseconds at the start of two runs could decide.
 _SHIFT_SHARE = 0.1
-# A mean gain in the objective proves a lead by itself, if it is surely above this share.
+# A mean relative gain in the objective proves a lead by itself if its whole interval is above this share.
 _LEAST_MARGIN = 1e-4
+_LARGEST_EXPONENT = 700  # `math.exp` overflows a little above this.
+_GAP_EXPONENT = 0.25  # A stopped run's penalty grows with its gap to this power, so small gaps differ too.
 
 
 def comparison_of(
     timings: Mapping[str, tuple[Sequence[Measurement], Sequence[Measurement]]], target: Target | None = None
 ) -> Comparison | None:
-    """From our runs and theirs, by instance. None unless both ran on one on which either got anywhere."""
+    """Compare our runs with theirs, which `timings` holds by instance.
+
+    The result is None unless some instance has runs of both sides, of which one reached the target.
+    """
     pairs = {name: (typical_run(a), typical_run(b)) for name, (a, b) in timings.items() if a and b}
     if target is None or target.is_proof:
         return _in_seconds(pairs)
     comparison = _in_seconds({name: _to_one_level(target, *pair) for name, pair in pairs.items()})
     if comparison is None:
         return None
-    is_whole = all if target.deadline is not None else any
-    cut_short = tuple(name for name, pair in pairs.items() if not is_whole(run.finished for run in pair))
+    # A deadline needs both runs to last until it. For a gap, it is enough that one run reaches it.
+    are_enough = all if target.deadline is not None else any
+    cut_short = tuple(name for name, pair in pairs.items() if not are_enough(run.finished for run in pair))
     comparison = attrs.evolve(comparison, cut_short=cut_short)
     return comparison if target.deadline is None else _with_objectives(comparison, target, pairs)
 
 
 def _to_one_level(target: Target, ours: Measurement, theirs: Measurement) -> tuple[Measurement, Measurement]:
-    """As if both had been stopped at the objective that theirs ends with, or at the gap that both reach."""
+    """Both runs, as if stopped at the objective that theirs ends with, or at the gap that both reach."""
     if not target.needs_histories(ours, theirs):
         return ours, theirs
     levels = target.levels(ours, theirs)
@@ -48,7 +55,9 @@ def _to_one_level(target: Target, ours: Measurement, theirs: Measurement) -> tup
 
     def stopped(run: Measurement) -> Measurement:
         seconds = target.seconds_to(run, level)
-        return run._replace(seconds=seconds or run.seconds, status="limit", has_arrived=seconds is not None)
+        return run._replace(
+            seconds=seconds or run.seconds, status="limit", reached_target=seconds is not None
+        )
 
     return stopped(ours), stopped(theirs)
 
@@ -56,24 +65,25 @@ def _to_one_level(target: Target, ours: Measurement, theirs: Measurement) -> tup
 def _with_objectives(
     comparison: Comparison, target: Target, pairs: Mapping[str, tuple[Measurement, Measurement]]
 ) -> Comparison:
+    """Add what counts at a deadline: which side ends with the better objective, and by how much."""
     levels = {name: target.levels(*pair) for name, pair in pairs.items()}
     unequal = {name: pair for name, pair in levels.items() if not is_tie(*pair)}
     gains = [(b - a) / (max(abs(a), abs(b)) or 1) for a, b in levels.values() if math.isfinite(a + b)]
     has_missed = any(ours == math.inf > theirs for ours, theirs in levels.values())
     shift = _SHIFT_SHARE * statistics.fmean(run.seconds for pair in pairs.values() for run in pair)
-    charged = np.array([charges(target, *pair) for pair in pairs.values()]) + shift
+    shifted = np.array([penalized_pair(target, *pair) for pair in pairs.values()]) + shift
     return attrs.evolve(
         comparison,
         better=tuple(name for name, (ours, theirs) in unequal.items() if ours < theirs),
         worse=tuple(name for name, (ours, theirs) in unequal.items() if ours > theirs),
         margin=statistics.fmean(gains) if gains else None,
-        lead=_geometric_mean(charged[:, 1] / charged[:, 0]),
+        lead=_geometric_mean(shifted[:, 1] / shifted[:, 0]),
         has_sure_margin=bool(gains) and not has_missed and _mean(np.array(gains))[1] > _LEAST_MARGIN,
     )
 
 
 def _mean(values: np.ndarray) -> tuple[float, float]:
-    """With the lower end of its interval."""
+    """The mean, and the lower end of its confidence interval."""
     from scipy.special import stdtrit
 
     if (count := len(values)) < 2:
@@ -105,14 +115,17 @@ def _in_seconds(pairs: Mapping[str, tuple[Measurement, Measurement]]) -> Compari
 
 
 def typical_run(runs: Sequence[Measurement]) -> Measurement:
-    """One with the median seconds of those that finished; or else the longest."""
+    """A finished run with the median seconds of all finished runs. If none finished, the longest run."""
     if finished := [run for run in runs if run.finished]:
         return finished[0]._replace(seconds=statistics.median(run.seconds for run in finished))
     return max(runs, key=lambda run: run.seconds)
 
 
 def is_faster(comparison: Comparison | None) -> bool:
-    """Beyond noise. A run that was stopped where the other side finished might have taken any time."""
+    """Whether our side is significantly faster.
+
+    It is not if it was stopped where the other side finished, since that run might have taken any time.
+    """
     if comparison is not None and comparison._lead is not None:
         is_ahead = comparison._lead[1] > 1 or comparison._has_sure_margin
         return is_ahead and len(comparison.better) >= len(comparison.worse)
@@ -120,32 +133,43 @@ def is_faster(comparison: Comparison | None) -> bool:
 
 
 def lead_of(comparison: Comparison) -> float:
-    """Above 1, we seem the better side."""
+    """The ratio that ranks the two sides. Above 1, ours is ahead."""
     return comparison.speedup if comparison._lead is None else comparison._lead[0]
 
 
 def leads(comparison: Comparison | None) -> bool:
+    """Whether our side is ahead, significantly or not."""
     if comparison is None:
         return False
     return lead_of(comparison) > 1 and (comparison._lead is not None or not comparison._only_ours_stopped)
 
 
-def is_borne_out(unseen: Comparison | None, seen: Comparison | None) -> bool:
-    """Only unseen instances can show a gain. They are too few to show rare losses, so all `seen` may veto."""
+def is_confirmed(unseen: Comparison | None, seen: Comparison | None) -> bool:
+    """The test for a verdict of `use`.
+
+    Only the `unseen` instances can show a gain. They are too few to show rare losses, so the comparison on
+    all instances that were timed, `seen`, has a veto.
+    """
     if seen is not None and seen._lead is not None:
         return is_faster(unseen) and leads(seen)
     return is_faster(unseen) and seen is not None and not seen._only_ours_stopped and _outweighs_losses(seen)
 
 
 def losses(comparison: Comparison) -> list[str]:
-    """Without those that stay below the other side's median, which are noise or a fixed cost."""
+    """The instances on which our run is a loss.
+
+    A run below the other side's median seconds never is one, since noise or a fixed cost explains it.
+    """
     ours, theirs, names = comparison.ours, comparison.theirs, comparison._measured
     usual = statistics.median(theirs[name] for name in names)
-    return [name for name in names if ours[name] > max(LOSS * theirs[name], usual)]
+    return [name for name in names if ours[name] > max(LOSS_FACTOR * theirs[name], usual)]
 
 
 def _outweighs_losses(seen: Comparison) -> bool:
-    """A rare loss may next hit a larger instance, so it counts as on one of at least the median seconds."""
+    """Whether the gain is still significant with each rare loss scaled up to an instance of median seconds.
+
+    A loss that hit a small instance in this sample may hit a larger one next time.
+    """
     names, lost = seen._measured, losses(seen)
     usual = statistics.median(seen.theirs[name] for name in names)
     are_rare = len(lost) <= _RARE_SHARE * len(names)
@@ -155,7 +179,10 @@ def _outweighs_losses(seen: Comparison) -> bool:
 
 
 def ratio_of_totals(above: Sequence[float], below: Sequence[float]) -> tuple[float, tuple[float, float]]:
-    """With a jackknife interval by Student's t, which unlike a bootstrap is wide when instances are few."""
+    """The ratio of the two sums, and its confidence interval.
+
+    The interval is a jackknife with Student's t. Unlike a bootstrap, that is wide when instances are few.
+    """
     from scipy.special import stdtrit
 
     tops, bottoms, count = np.array(above), np.array(below), len(above)
@@ -164,21 +191,22 @@ def ratio_of_totals(above: Sequence[float], below: Sequence[float]) -> tuple[flo
         return ratio, (0.0, math.inf)
     without_one = np.log((tops.sum() - tops) / (bottoms.sum() - bottoms))
     width = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2)) * math.sqrt((count - 1) * without_one.var())
-    return ratio, (ratio * math.exp(-width), ratio * math.exp(min(width, 700)))
+    return ratio, (ratio * math.exp(-width), ratio * math.exp(min(width, _LARGEST_EXPONENT)))
 
 
-def charges(target: Target, ours: Measurement, theirs: Measurement) -> tuple[float, float]:
-    """The seconds that each of two runs counts with."""
+def penalized_pair(target: Target, ours: Measurement, theirs: Measurement) -> tuple[float, float]:
+    """The penalised seconds of two runs on one instance. The run with fewer did better."""
     if target.needs_histories(ours, theirs):
-        return target.duel(ours, theirs, UNFINISHED_FACTOR)
-    return charged(ours), charged(theirs)
+        return target.penalized_seconds(ours, theirs, UNFINISHED_FACTOR)
+    return penalized_seconds(ours), penalized_seconds(theirs)
 
 
-def charged(run: Measurement) -> float:
-    """Among runs that were stopped, a narrower gap is better."""
+def penalized_seconds(run: Measurement) -> float:
+    """A run's seconds, with a penalty if it was stopped. The penalty is smaller for a narrower gap."""
     if run.finished:
         return run.seconds
     gap = 1.0
     if run.objective is not None and run.bound is not None:
-        gap = min(abs(run.objective - run.bound) / max(abs(run.objective), abs(run.bound), 1e-9), 1.0) ** 0.25
+        size = max(abs(run.objective), abs(run.bound), 1e-9)
+        gap = min(abs(run.objective - run.bound) / size, 1.0) ** _GAP_EXPONENT
     return run.seconds * (UNFINISHED_FACTOR + gap)

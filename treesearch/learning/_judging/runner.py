@@ -1,4 +1,4 @@
-"""Running experiments on the workers, on a clock that a checkpoint can wind forward."""
+"""Running experiments on the workers, and keeping the tuner's clock, which a checkpoint can restore."""
 
 from __future__ import annotations
 
@@ -8,16 +8,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from treesearch.learning._judging.memory import Memory
+from treesearch.learning._old_formats import CURRENT_PLAN, plan_numbered
 from treesearch.learning._running.checkpoint import Checkpoint
 from treesearch.learning._running.dispatcher import Dispatcher
-from treesearch.learning._running.experiments import Conditions, Contestant, Counting, Match, Timing
+from treesearch.learning._running.experiments import Conditions, Contestant, Counting, FixedCapTiming, Timing
 from treesearch.learning._running.target import Measurement, Target
 
-# Objectives agree as far as solvers' usual tolerances go.
-_AGREEMENT = 1e-6
-# Stored steps are found only by the plan that made them, so the first step names it. Raise this with any
-# change to what the stages ask for before the final, and let the tuner follow the earlier plans too.
-_PLAN = 3
+_AGREEMENT = 1e-6  # Two objectives agree within this tolerance, relative or absolute, as is usual in solvers.
 
 
 class NotStored(Exception):
@@ -25,7 +22,11 @@ class NotStored(Exception):
 
 
 class Runner:
-    """Plans go by `spent`, which is stored with each step. So a resumed run repeats them, at no cost."""
+    """Runs the tuner's experiments in steps, and remembers every timing.
+
+    The tuner decides by the seconds `spent`, never by the real clock. A checkpoint stores each step with its
+    seconds, so a resumed run makes the same decisions and finds their results stored.
+    """
 
     def __init__(
         self,
@@ -42,22 +43,28 @@ class Runner:
         self.target, self.memory = target, memory or Memory((), {})
         self._checkpoint, self._replay_only = checkpoint, replay_only
         self.dispatcher, self.seconds = dispatcher, seconds
-        self.spent, self.slots = 0.0, 1
-        self._counted_until, self._steps = started, 0
-        #: By instance: each different answer, and the first contestant to give it.
+        self.spent = 0.0  # The seconds of the time limit that are used up.
+        self.slots = 1  # The number of workers at the last step.
+        self._counted_until = started  # The time on the monotonic clock up to which `spent` is counted.
+        self._steps = 0
+        #: By instance: the first proved answer, and the contestant that gave it.
         self._answers: dict[str, list[tuple[Measurement, Contestant]]] = {}
         #: An instance and the two sides, for each disagreement.
         self.disputes: list[tuple[str, tuple[Measurement, Contestant], tuple[Measurement, Contestant]]] = []
         self._timed: dict[tuple[str, str], list[Measurement]] = {}
+        #: The contestants that could not take some instance, such as a solver that lacks a constraint.
         self._refusers: list[Contestant] = []
-        self.plan: int = self.step([] if target.is_proof else list(target), lambda: _PLAN) or 1
+        #: The first step stores the plan's number, so a resumed run follows the plan that it began with.
+        self.plan = plan_numbered(
+            self.step([] if target.is_proof else list(target), lambda: CURRENT_PLAN.number)
+        )
 
     def announce(self, stage: str) -> None:
         self.dispatcher.progress.count_down(time.monotonic() + self.seconds - self.spent)
         self.dispatcher.progress.describe(stage)
 
     def step(self, request: Any, compute: Callable[[], Any]) -> Any:
-        """What `compute` gives, as JSON values: from the checkpoint if the same was asked at this step."""
+        """The result of `compute`, as JSON values. The checkpoint supplies it if it has this very step."""
         checkpoint, self._steps = self._checkpoint, self._steps + 1
         key = [self._steps, self.seconds, self.spent, request]
         stored = None if checkpoint is None else checkpoint.recall(key)
@@ -74,19 +81,19 @@ class Runner:
         return stored[2]
 
     def moment(self, spent: float) -> float:
-        """The time on the monotonic clock at which this much will have been spent."""
+        """The time on the monotonic clock at which `spent` seconds of the time limit will be used up."""
         return self._counted_until + spent - self.spent
 
     def run(
         self,
-        experiments: Sequence[tuple[str, Timing | Match | Counting]],
+        experiments: Sequence[tuple[str, Timing | FixedCapTiming | Counting]],
         until: float,
         *,
         keeps: bool = False,
     ) -> list[list[Measurement | None]]:
         """Each experiment's runs, as far as they got before `until` seconds were spent.
 
-        With `keeps`, the memory gets what they find.
+        With `keeps`, the solutions that they find go into the memory.
         """
         if not experiments or until <= self.spent:
             return [[] for _ in experiments]
@@ -104,7 +111,10 @@ class Runner:
         return runs
 
     def gather(self, experiments: Sequence[tuple[str, Timing]], until: float, gap: float | None) -> None:
-        """Runs for the memory alone: to another gap or none, and from the user's solution if there is one."""
+        """Run only to get solutions for the memory; the timings are not kept.
+
+        The runs stop at `gap` in place of the target, and start from the user's solution if there is one.
+        """
         all_conditions = [
             self._conditions(name, experiment, keeps=True)._replace(
                 target=Target(gap),
@@ -115,14 +125,17 @@ class Runner:
         if experiments and until > self.spent:
             self._run(experiments, all_conditions, until)
 
-    def _conditions(self, name: str, experiment: Timing | Match | Counting, *, keeps: bool) -> Conditions:
-        recalls = any(contestant.recalls for contestant in experiment.contestants)
-        experience = self.memory.experience_for(name) if recalls else ()
-        return Conditions(self.target, experience, keeps and self.plan > 2 and name in self.memory.names)
+    def _conditions(
+        self, name: str, experiment: Timing | FixedCapTiming | Counting, *, keeps: bool
+    ) -> Conditions:
+        is_needed = any(contestant.uses_experience for contestant in experiment.contestants)
+        experience = self.memory.experience_for(name) if is_needed else ()
+        wants_memento = keeps and self.plan.has_experience and name in self.memory.names
+        return Conditions(self.target, experience, wants_memento)
 
     def _run(
         self,
-        experiments: Sequence[tuple[str, Timing | Match | Counting]],
+        experiments: Sequence[tuple[str, Timing | FixedCapTiming | Counting]],
         all_conditions: Sequence[Conditions],
         until: float,
     ) -> list[list[Measurement | None]]:
@@ -137,17 +150,18 @@ class Runner:
         for (name, experiment), of_experiment in zip(experiments, runs, strict=True):
             for contestant, run in zip(experiment.contestants, of_experiment, strict=False):
                 if run is not None and run.memento is not None:
-                    self.memory.keep(name, run, has_recalled=contestant.recalls)
+                    self.memory.keep(name, run, used_experience=contestant.uses_experience)
         return [[run and run._replace(memento=None) for run in of_experiment] for of_experiment in runs]
 
     def runs(self, contestant: Contestant, name: str) -> list[Measurement]:
-        """Its timings on an instance so far, from every stage."""
+        """The contestant's timings on this instance so far, from every stage."""
         return self._timed.get((repr(contestant.plain()), name), [])
 
     def has_refused(self, contestant: Contestant) -> bool:
         return contestant in self._refusers
 
     def is_disputed(self, contestant: Contestant) -> bool:
+        """Whether its answer on some instance contradicted another contestant's."""
         return any(contestant in (first[1], second[1]) for _, first, second in self.disputes)
 
     def _check(self, name: str, run: Measurement, contestant: Contestant) -> None:

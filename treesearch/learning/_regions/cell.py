@@ -18,8 +18,8 @@ from treesearch._engine.choice import boundary, contenders, winners
 from treesearch._engine.scoring import Choice, Scorer
 
 Vector = tuple[float, ...]
-# How many tolerances from every facet a centre should be.
-_WELL_INSIDE = 1e3
+_WELL_INSIDE = 1e3  # A centre should be this many tolerances from every facet, so rounding cannot matter.
+_MOST_CENTERING_STEPS = 200  # The search for such a centre ends after this many steps.
 
 
 class Cut(NamedTuple):
@@ -141,13 +141,14 @@ class Cell(NamedTuple):
         )
 
     def center(self) -> Vector:
-        """A point well inside: the vertices' mean, unless rules of very unequal scale push that to
-        a facet.
+        """A point well inside the cell.
+
+        It is the mean of the vertices, unless rules of very unequal scale push that close to a facet.
         """
         if not self.dimension:
             return self.vertices[0]
         best = point = _normalized([math.fsum(column) for column in zip(*self.vertices, strict=True)])
-        for _ in range(200):
+        for _ in range(_MOST_CENTERING_STEPS):
             if self.clearance(best) > _WELL_INSIDE:
                 break
             # The mean again, in units that make the current point's weights equal.

@@ -6,7 +6,7 @@ import time
 
 
 class Clock:
-    """A task's two deadlines: one to stop at if nothing is lost, and one to stop at regardless."""
+    """A task's two deadlines. At `pause` it stops if that loses no work, and at `limit` it stops anyway."""
 
     def __init__(self, slice_seconds: float, limit_seconds: float) -> None:
         self._started = time.monotonic()
@@ -16,7 +16,7 @@ class Clock:
         self._advanced = False
 
     def note_progress(self) -> None:
-        """The first slice starts only now, or a long replay could use up every slice."""
+        """The slice starts at the first progress. Otherwise a long replay could use up every slice."""
         if not self._advanced:
             self._advanced = True
             self.pause = min(time.monotonic() + self._slice, self.limit)

@@ -43,7 +43,7 @@ class Explorer:
         self._stack: list[_Fork] = []
         #: Searches at their root, kept while later jobs can share their nodes.
         self._roots: dict[tuple[str, ...], Stepper] = {}
-        #: That of the latest search. A domain that `improves` is only ever evaluated at a point of weights.
+        #: The latest search's solver, if the domain `improves`. Such a domain is only run at single weights.
         self._solver: Solver | None = None
 
     def advance(self, job: Job, later: list[Job], clock: Clock, refined: dict[Path, list[Piece]]) -> None:
@@ -93,7 +93,7 @@ class Explorer:
         return found + [self._open_piece(fork, piece) for fork in waiting]
 
     def _run(self, fork: _Fork, piece: Piece, job: Job, clock: Clock) -> Piece | None:
-        """Run one fork to its end or the ceiling.
+        """Run one fork to its end or the node limit.
 
         If it forks again or must pause, it goes back on the stack.
         """
@@ -107,7 +107,7 @@ class Explorer:
         has_leaf = search.fathom_to_next_leaf if self._solver is None else self._solver.advance_to_next_leaf
         while (unfinished := has_leaf()) and search.nodes < node_cap and search.work < work_cap:
             if search.nodes > piece.nodes and not replaying:
-                if search.nodes >= job.ceiling:
+                if search.nodes >= job.node_limit:
                     return self._open_piece(_Fork(path, cell, search, None), piece)
                 clock.note_progress()
             if clock.should_pause():

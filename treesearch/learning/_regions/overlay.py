@@ -20,8 +20,7 @@ from treesearch.learning._regions.overlay_kernel import Pieces, narrow
 from treesearch.learning._regions.partition import Partition
 from treesearch.learning._regions.study import Piece
 
-# Looking for the widest of equally good cells ends after this many splits.
-_MAX_TIE_SPLITS = 20_000
+_MAX_TIE_SPLITS = 20_000  # The search for the widest of equally good cells ends after this many splits.
 
 
 class Spot(NamedTuple):
@@ -33,10 +32,13 @@ class Spot(NamedTuple):
 
 
 class _Box(NamedTuple):
+    """A node of the best-first search: a cell, and the pieces that may meet it."""
+
     bound: float
     #: Among equal bounds, the latest first: that reaches a finished cell soonest.
     order: int
     cell: Cell
+    #: The indices of those pieces.
     live: np.ndarray
     #: The instance to split by, or -1.
     split: int
@@ -69,23 +71,23 @@ class Overlay:
         #: No cell's total is below this.
         self.bound = self._heap[0].bound
 
-    def search(self, limit: float, until: float) -> bool:
-        """Look for totals up to `limit`; True if nothing is left to look at. It can be called again."""
+    def search(self, cutoff: float, until: float) -> bool:
+        """Look for totals up to `cutoff`; True if nothing is left to look at. It can be called again."""
         heap, diving = self._heap, True
-        while heap and heap[0].bound <= limit and (self._best is None or heap[0].bound < self._best.bound):
+        while heap and heap[0].bound <= cutoff and (self._best is None or heap[0].bound < self._best.bound):
             self._update_bound()
             if not diving and time.monotonic() > until:
                 return False
             box: _Box | None = heapq.heappop(heap)
             # The first descent is greedy, so that even a short search has something to show.
             while box is not None:
-                children = sorted(child for child in self._visit(box) if child.bound <= limit)
+                children = sorted(child for child in self._visit(box) if child.bound <= cutoff)
                 box = children.pop(0) if diving and children else None
                 for child in children:
                     heapq.heappush(heap, child)
             diving = False
         self._update_bound()
-        self.bound = min(self.bound, limit)
+        self.bound = min(self.bound, cutoff)
         return True
 
     def best(self) -> Spot | None:
@@ -113,11 +115,11 @@ class Overlay:
                 size = max(size, -negative_size)
         return min(found, key=lambda spot: spot.cell.center(), default=self.best())
 
-    def drop_unwanted(self, limit: float) -> bool:
-        """Drop the open pieces that meet no cell with a bound up to `limit`; True if any is still wanted."""
+    def drop_unwanted(self, cutoff: float) -> bool:
+        """Drop the open pieces that meet no cell with a bound up to `cutoff`; True if any is still wanted."""
         wanted = np.zeros(len(self._pieces), bool)
         for box in itertools.chain(self._heap, self._blocked):
-            if box.bound <= limit:
+            if box.bound <= cutoff:
                 wanted[box.live] = True
         for index in np.flatnonzero(self._open & ~wanted).tolist():
             self._partitions[self._arrays.owner[index]].dropped.add(self._pieces[index].path)

@@ -43,7 +43,7 @@ def _separates(cuts: np.ndarray, vertices: np.ndarray) -> bool:
 def narrow(
     pieces: Pieces, live: np.ndarray, chosen: int, vertices: np.ndarray, cuts: np.ndarray, kept: np.ndarray
 ) -> tuple[int, float, int]:
-    """Copy to `kept` the `live` pieces that may meet a cell; of its owner's, only `chosen`.
+    """Copy to `kept` the `live` pieces that may meet a cell. Of the instance of `chosen`, keep only that.
 
     Returns how many, the sum of each instance's least cost, and the instance to split by next:
     the one whose costs differ most, or -1 if each has one piece left. If one has none, the cell is

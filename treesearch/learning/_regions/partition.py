@@ -10,6 +10,8 @@ import numpy as np
 from treesearch.learning._regions.cell import Cell
 from treesearch.learning._regions.study import Path, Piece
 
+_MOST_SAMPLED_PIECES = 20_000  # The scales of the scores are estimated from about this many pieces.
+
 
 class Partition:
     """Pieces that cover `root`, whose coordinates weigh `rules`."""
@@ -29,10 +31,12 @@ class Partition:
     def ordered(self) -> list[Piece]:
         return [self.pieces[path] for path in sorted(self.pieces)]
 
-    def pending(self, ceiling: float) -> list[Piece]:
-        """The unfinished pieces that are still wanted and below `ceiling` nodes, in path order."""
+    def pending(self, node_limit: float) -> list[Piece]:
+        """The unfinished pieces that are still wanted and below `node_limit` nodes, in path order."""
         wanted = (
-            p for p in self.pieces.values() if not p.done and p.nodes < ceiling and p.path not in self.dropped
+            p
+            for p in self.pieces.values()
+            if not p.done and p.nodes < node_limit and p.path not in self.dropped
         )
         return sorted(wanted, key=lambda piece: piece.path)
 
@@ -46,7 +50,7 @@ class Partition:
 
 def score_scales(partitions: Sequence[Partition]) -> dict[str, float]:
     """How much each rule's scores typically differ between candidates that compete."""
-    rules, share = partitions[0].rules, max(20_000 // len(partitions), 1)
+    rules, share = partitions[0].rules, max(_MOST_SAMPLED_PIECES // len(partitions), 1)
     sampled = (
         piece for partition in partitions for piece in itertools.islice(partition.pieces.values(), share)
     )

@@ -14,6 +14,8 @@ from treesearch._solving.external import Brancher, ExternalSearch
 from treesearch.learning._regions.clock import Clock
 from treesearch.learning._regions.study import Job, Path, Piece, Study
 
+_TIME_LIMIT_SLACK = 0.1  # A solver that stops within these seconds of our time limit was stopped by it.
+
 
 class Rerunner:
     def __init__(self, instance: ExternalSearch, study: Study) -> None:
@@ -26,25 +28,25 @@ class Rerunner:
             waiting, found = [piece], []
             while waiting and not clock.should_pause():
                 run = _Run(scorer, waiting[-1])
-                found.append(self._finish(run, job.ceiling, clock))
+                found.append(self._finish(run, job.node_limit, clock))
                 waiting[-1:] = run.others
                 clock.note_progress()
             if found:
                 refined[piece.path] = found + waiting
 
-    def _finish(self, run: _Run, ceiling: float, clock: Clock) -> Piece:
+    def _finish(self, run: _Run, job_limit: float, clock: Clock) -> Piece:
         study = self._study
-        node_limit = min(study.node_cap, ceiling)
+        node_limit = min(study.node_cap, job_limit)
         result = self._instance.run(
             Brancher(run.scorer, run.decide),
             node_limit=None if node_limit == math.inf else math.ceil(node_limit),
             time_limit=None if clock.limit == math.inf else max(clock.limit - time.monotonic(), 0.0),
         )
-        # A limit of the solver's own ends the run for good; one of ours only for now.
+        # A limit that the solver set itself ends the run for good. After one of ours, it is run again.
         timed_out = result.stopped == "time-limit"
         finished = not (
             (result.stopped == "node-limit" and result.nodes >= node_limit)
-            or (timed_out and time.monotonic() >= clock.limit - 0.1)
+            or (timed_out and time.monotonic() >= clock.limit - _TIME_LIMIT_SLACK)
         )
         nodes = result.nodes
         capped = nodes >= study.node_cap + finished or result.work >= study.work_cap

@@ -16,7 +16,7 @@ MAX_OVERLAY_CELLS = 5000
 
 
 class Steps(NamedTuple):
-    """A step function of the share of the way along a segment."""
+    """A step function along a segment. Positions are shares of the segment's length."""
 
     starts: np.ndarray
     costs: np.ndarray
@@ -71,9 +71,8 @@ def distinct_norms(
     # The vectors would fill gigabytes, so only their lengths and 64-bit hashes are summed along the segment.
     curves = [steps_along(partition, (0, 1), (1, 0))[:2] for partition in partitions]
     squares = summed_steps([(starts, costs**2) for starts, costs in curves])[1]
-    hashes = summed_steps([(starts, _hashed(costs, owner)) for owner, (starts, costs) in enumerate(curves)])[
-        1
-    ]
+    hashed = [(starts, _hashed(costs, owner)) for owner, (starts, costs) in enumerate(curves)]
+    hashes = summed_steps(hashed)[1]
     listed = np.array(sorted(vectors), float).reshape(-1, len(partitions))
     squares = np.append(squares, (listed**2).sum(axis=1))
     hashes = np.append(
@@ -83,6 +82,7 @@ def distinct_norms(
 
 
 def _hashed(costs: np.ndarray, owner: int) -> np.ndarray:
+    """A 64-bit hash of each cost and its instance. The multipliers are those of SplitMix64."""
     mixed = np.ascontiguousarray(costs).view(np.uint64) + np.uint64((owner + 1) * 0x9E3779B97F4A7C15 % 2**64)
     for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
         mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(multiplier)

@@ -70,16 +70,19 @@ class Piece(NamedTuple):
     cost: float
     done: bool = False
     capped: bool = False
-    #: Of another solver's run: how many decisions are known, and a checksum of them.
+    #: For another solver's run: how many of its decisions are known, and a checksum of them.
     trace: tuple[int, int] = (0, 0)
     #: Whether a rerun failed to repeat those decisions.
     diverged: bool = False
 
 
 class Job(NamedTuple):
-    """Take `pieces` of `root`, whose coordinates weigh `rules`, on until done or `ceiling` nodes."""
+    """Search `pieces` further, until each is done or has `node_limit` nodes.
+
+    The pieces lie in `root`, whose coordinates are the weights of `rules`.
+    """
 
     rules: tuple[str, ...]
     root: Cell
     pieces: list[Piece]
-    ceiling: float
+    node_limit: float

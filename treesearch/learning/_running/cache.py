@@ -14,7 +14,13 @@ import numpy as np
 from treesearch._engine.node import Node
 from treesearch._engine.tree import Tree
 
-_SAMPLE_EVERY = 1024
+_SAMPLE_EVERY = 1024  # One node in this many is measured, since measuring is slow.
+_NODE_BYTES = 400  # About what a node takes without its state and scores.
+_ARRAY_BYTES = 128  # About what a numpy array takes without its data.
+_LEAST_CAPACITY = 32  # This many nodes may be cached under any budget, so that not every branching trims.
+_KEPT_SHARE = 0.7  # Trimming keeps this share of the capacity, so that the next trim is some way off.
+_DOMAIN_DEPTH = 3  # The levels of references that are followed to find what the domain holds.
+_STATE_DEPTH = 4  # The levels of references that are followed to measure a node.
 
 
 class NodeCache:
@@ -23,7 +29,7 @@ class NodeCache:
         self._domain = domain
         #: The ids of what the domain holds, which states may point to without owning it.
         self._shared: set[int] = set()
-        #: No more nodes than this are cached.
+        #: An upper bound on the number of cached nodes.
         self._count = 0
         self._until_sample = 0
         self._sampled_bytes = self._samples = 0
@@ -36,11 +42,12 @@ class NodeCache:
         if self._until_sample <= 0:
             self._until_sample = _SAMPLE_EVERY
             if not self._shared:
-                _size(self._domain, self._shared, 3)
-            self._sampled_bytes += 400 + _size([sample.state, sample.scores], self._shared.copy(), 4)
+                _size(self._domain, self._shared, _DOMAIN_DEPTH)
+            held = _size([sample.state, sample.scores], self._shared.copy(), _STATE_DEPTH)
+            self._sampled_bytes += _NODE_BYTES + held
             self._samples += 1
             self._capacity = self._budget * self._samples / self._sampled_bytes
-        return self._count > max(self._capacity, 32)
+        return self._count > max(self._capacity, _LEAST_CAPACITY)
 
     def trim(self, searches: Sequence[Tree]) -> None:
         """Keep what the first searches can reach, up to part of the budget, and cut off the rest."""
@@ -52,7 +59,7 @@ class NodeCache:
                 node = pending.pop()
                 if not node.children or id(node) in seen:
                     continue
-                if self._count >= 0.7 * self._capacity:
+                if self._count >= _KEPT_SHARE * self._capacity:
                     node.children = None
                     continue
                 seen.add(id(node))
@@ -67,7 +74,7 @@ def _size(value: object, seen: set[int], depth: int) -> int:
         return 0
     seen.add(id(value))
     if isinstance(value, np.ndarray):
-        return 128 + value.nbytes
+        return _ARRAY_BYTES + value.nbytes
     parts: list[object] = []
     if isinstance(value, dict):
         parts = list(value.values())

@@ -20,18 +20,19 @@ from treesearch._engine.domain import Instance
 from treesearch._engine.rules import resolve_rules
 from treesearch._errors import InputError, TreeSearchWarning
 from treesearch._storage.digest import digest
+from treesearch.learning import _old_formats
 from treesearch.learning._regions.cell import Cell, Cut
 from treesearch.learning._regions.partition import Partition
 from treesearch.learning._regions.study import Piece, Study
 
-_FORMAT = "treesearch-checkpoint"
+_FORMAT = "treesearch-checkpoint"  # The format of an entry that holds a partition.
 _VERSION = 1
-_ENTRIES = "[0-9a-f]*.json.gz"
-_STEP_FORMAT, _STEP_VERSION = "treesearch-tuning-step", 1
+_ENTRIES = "[0-9a-f]*.json.gz"  # The file names of such entries.
+_STEP_FORMAT = "treesearch-tuning-step"  # The format of an entry that holds one step of `tune`.
+_STEP_VERSION = 1
 # Raise this with any change to the engine or the geometry that alters pieces.
 _ENGINE_REVISION = 1
-# Rewriting a growing partition may take this share of the time.
-_WRITING_SHARE = 0.05
+_WRITING_SHARE = 0.05  # Rewriting partitions that are still growing may take this share of the time.
 
 Corners = tuple[tuple[float, ...], ...]
 
@@ -59,7 +60,7 @@ class Checkpoint:
             versioned = instance.identity() is not instance
             resolved = resolve_rules(instance, list(study.rules), study.rules)
             for (rule_name, given), rule in zip(study.rules.items(), resolved, strict=True):
-                # An instance that identifies itself answers for the rules it offers.
+                # An instance with its own `identity` carries the version of the rules that it offers.
                 what = given if versioned and isinstance(given, str) else rule.identity()
                 self._rule_keys[name, rule_name] = digest(what, f"the rule '{rule_name}'")
         self._unsaved: dict[int, Partition] = {}
@@ -70,14 +71,14 @@ class Checkpoint:
         try:
             partition.pieces = {piece.path: piece for piece in _read(path, partition.root.dimension)}
         except FileNotFoundError:
-            if any(former._path(partition).exists() for former in self.formers) or self._has_unnamed:
+            if any(former._path(partition).exists() for former in self.formers) or self._has_lost_keys:
                 self.report_outdated(hinted=False)
         except _DAMAGE as error:
             _report_damage(path, error)
 
     @cached_attribute
     def formers(self) -> list[Checkpoint]:
-        """The folder as each earlier version of the domain saw it, the latest first. Only for reading."""
+        """This checkpoint under the keys of each earlier version of the domain, latest first. Read only."""
         keys = {
             name: [_instance_key(name, instance, identity) for identity in instance.former_identities()]
             for name, instance in self._instances.items()
@@ -91,7 +92,7 @@ class Checkpoint:
         return formers
 
     def report_outdated(self, *, hinted: bool) -> None:
-        """Once. `hinted` tells that the best of what the old entries hold is put to use."""
+        """Warn, but only once. `hinted` says that the best weights of the old entries will be tried first."""
         if not self._told_of_outdated:
             self._told_of_outdated = True
             message = (
@@ -110,7 +111,10 @@ class Checkpoint:
         return partition
 
     def points_and_segments(self, until: float) -> Iterator[Corners]:
-        """Each one that some entry covers. Entries name neither their instance nor their rules."""
+        """The corners of each point or segment that an entry covers.
+
+        An entry names neither its instance nor its rules, so the caller has to try their keys.
+        """
         known = set()
         for _, content in self._entries(until):
             try:
@@ -123,18 +127,17 @@ class Checkpoint:
                 known.add(ends)
                 yield ends
 
-    def unnamed(self, rules: tuple[str, ...], root: Cell, until: float) -> list[Partition]:
-        """The first release's entries over `root`, if their keys are lost. They may be of other instances."""
-        partitions = []
-        for path, content in self._entries(until) if self._has_unnamed else ():
+    def without_keys(self, rules: tuple[str, ...], root: Cell, until: float) -> list[Partition]:
+        """The partitions of `root` in entries whose keys cannot be rebuilt. They may be of any instance."""
+
+        def decoded(content: Mapping[str, Any]) -> list[Piece]:
             try:
-                pieces = [] if "revision" in content else _pieces(content, root.dimension)
+                return _pieces(content, root.dimension)
             except _DAMAGE:
-                continue
-            if set(root.vertices) <= {vertex for piece in pieces for vertex in piece.cell.vertices}:
-                partitions.append(Partition(path.name, rules, root, -math.inf))
-                partitions[-1].pieces = {piece.path: piece for piece in pieces}
-        return partitions
+                return []
+
+        entries = self._entries(until) if self._has_lost_keys else ()
+        return _old_formats.first_release_partitions(entries, decoded, rules, root)
 
     def _entries(self, until: float) -> Iterator[tuple[Path, dict[str, Any]]]:
         for path in sorted(self._folder.glob(_ENTRIES)):
@@ -147,13 +150,13 @@ class Checkpoint:
             yield path, content
 
     @cached_attribute
-    def _has_unnamed(self) -> bool:
-        """Not all of the first release's keys can be made again: a subclass's holds the code of its time."""
-        if all(type(i).former_identities is Instance.former_identities for i in self._instances.values()):
+    def _has_lost_keys(self) -> bool:
+        """Whether the folder may hold entries of these instances under keys that cannot be rebuilt."""
+        if not _old_formats.may_have_lost_keys(self._instances.values()):
             return False
         try:
             oldest = min(self._folder.glob(_ENTRIES), key=lambda path: path.stat().st_mtime)
-            return "revision" not in _content(oldest, _FORMAT, _VERSION)
+            return _old_formats.is_of_first_release(_content(oldest, _FORMAT, _VERSION))
         except _DAMAGE:
             return False
 
@@ -179,6 +182,7 @@ class Checkpoint:
         return digest([self._study_key, self._instance_keys, self._rule_keys], "the key")
 
     def note_change(self, partition: Partition, at_rest: bool) -> None:
+        """Write the partition now if no work on it is left for the moment (`at_rest`), and else in time."""
         self._unsaved[id(partition)] = partition
         if at_rest:
             self._write(partition)
@@ -205,6 +209,7 @@ class Checkpoint:
         return self._folder / f"{digest(parts, 'the key')[:40]}.json.gz"
 
 
+# What reading a missing, torn or foreign entry can raise.
 _DAMAGE = (OSError, EOFError, zlib.error, ValueError, TypeError, KeyError, RecursionError)
 
 
@@ -215,7 +220,7 @@ def _instance_key(name: str, instance: Instance, identity: object) -> str:
 
 
 def _ends(vertices: list[tuple[float, ...]]) -> Corners:
-    """Of points on a line, by the coordinate that varies most."""
+    """The two outermost of these points on a line, or the one point if all are equal."""
     spans = [max(column) - min(column) for column in zip(*vertices, strict=True)]
     axis = spans.index(max(spans))
     ordered = sorted(vertices, key=lambda vertex: vertex[axis])

@@ -24,21 +24,22 @@ from treesearch.learning._running.progress import Progress
 from treesearch.learning._running.task import Outcome, Task
 from treesearch.learning._running.worker import forget, run_task
 
-_SLICE_SECONDS = 1.0
-# With workers idle, tasks come back sooner so that they can be split.
-_SHORT_SLICE_SECONDS = 0.25
-_REVIEW_SECONDS = 0.1
-_WAIT_SECONDS = 0.5  # After this long without an outcome, the pool and the deadline are looked at.
-_PIECES_PER_TASK = 256
-_ATTEMPTS = 3
-# Starting processes takes about this long, so work that needs less stays in this one.
+_SLICE_SECONDS = 1.0  # A task returns after this long, so that its results are stored and work is reshared.
+_SHORT_SLICE_SECONDS = 0.25  # The same while no work is waiting, so that tasks can be split for idle workers.
+_REVIEW_SECONDS = 0.1  # The progress bar is updated, and `give_up` is asked, at most this often.
+_WAIT_SECONDS = 0.5  # After this long without an outcome, the pool and the deadline are checked.
+_OVERRUN_SECONDS = 1  # A worker that is this far past the deadline is stuck in one long step.
+_PIECES_PER_TASK = 256  # The most pieces that one task is sent, which keeps its pickle small.
+_ATTEMPTS = 3  # The run fails once this many workers in a row have died on one instance.
+# Starting processes takes about this long, so work that needs less stays in this process.
 _WORTH_WORKERS_SECONDS = 1.0
+_WORK_SHARE_PER_FORK = 0.7  # Each fork on a piece's path is taken to multiply its work by this.
 
 
 class Request(NamedTuple):
     partition: Partition
-    #: Pieces are taken on until they are done or have this many nodes.
-    ceiling: float
+    #: Pieces are searched further until they are done or have this many nodes.
+    node_limit: float
 
 
 class _Share(NamedTuple):
@@ -95,7 +96,7 @@ class Dispatcher:
         """Work on `requests`; True if they were met before `until`, the deadline or `give_up`."""
         by_instance: dict[str, _Share] = {}
         for request in requests:
-            for piece in request.partition.pending(request.ceiling):
+            for piece in request.partition.pending(request.node_limit):
                 name = request.partition.instance
                 by_instance.setdefault(name, _Share(name, [])).pieces.append((request, piece))
         waiting = deque(by_instance.values())
@@ -132,7 +133,8 @@ class Dispatcher:
             idle = sorted(set(range(self._pool.size())) - set(running))
             while waiting and idle and (seconds := until - time.monotonic()) > 0:
                 slot, number = idle.pop(0), waiting.popleft()
-                running[slot], (name, experiment, conditions) = number, experiments[number]
+                running[slot] = number
+                name, experiment, conditions = experiments[number]
                 task = Task(
                     self._run_id + name, self._payload(name), [], 0, seconds, 0, experiment, conditions
                 )
@@ -161,13 +163,13 @@ class Dispatcher:
         return self._pool.size()
 
     def use_all_cores(self) -> None:
-        """Now, if the user has left that open, instead of once the work proves long."""
+        """Start a worker on each core now, not once the work proves long, unless the user chose workers."""
         if self._may_grow:
             self._grow(next(iter(self.instances)))
 
     def _gives_up_waiting(self) -> bool:
         self._pool.tend()
-        is_stuck = time.monotonic() > self.deadline + 1  # A worker is in one long step.
+        is_stuck = time.monotonic() > self.deadline + _OVERRUN_SECONDS
         if is_stuck:
             self._pool.abandon()
         return is_stuck
@@ -206,7 +208,7 @@ class Dispatcher:
             for request, piece in share.pieces[:_PIECES_PER_TASK]:
                 batch.setdefault(id(request), (request, []))[1].append(piece)
             jobs = [
-                Job(r.partition.rules, r.partition.root, pieces, r.ceiling) for r, pieces in batch.values()
+                Job(r.partition.rules, r.partition.root, pieces, r.node_limit) for r, pieces in batch.values()
             ]
             running[slot] = share, [request for request, _ in batch.values()]
             token, limit = self._run_id + share.instance, self.deadline - time.monotonic()
@@ -250,7 +252,7 @@ class Dispatcher:
         rest = []
         for request, piece in share.pieces[:_PIECES_PER_TASK]:
             replacements = refined.get(id(request), {}).get(piece.path, [piece])
-            unfinished = (new for new in replacements if not new.done and new.nodes < request.ceiling)
+            unfinished = (new for new in replacements if not new.done and new.nodes < request.node_limit)
             rest += [(request, new) for new in sorted(unfinished, key=lambda new: new.path)]
         for request, found in zip(requests, outcome.refined, strict=False):
             if found:
@@ -267,11 +269,11 @@ def _raise_failure(instance: str, outcome: Outcome) -> None:
 
 
 def _split_share(share: _Share, count: int) -> list[_Share]:
-    """Up to `count` runs of neighbouring pieces. Fewer forks deep, a piece is likely more work."""
+    """Split a share into up to `count` groups of neighbouring pieces, with about equal work."""
     if len(share.pieces) < 2 or count < 2:
         return [share]
     sizes = [
-        0.7 ** len(piece.path) if piece.cell.dimension != 1 else piece.cell.volume()
+        _WORK_SHARE_PER_FORK ** len(piece.path) if piece.cell.dimension != 1 else piece.cell.volume()
         for _, piece in share.pieces
     ]
     parts = [_Share(share.instance, []) for _ in range(count)]

@@ -1,4 +1,4 @@
-"""Work on one instance that is no part of a partition: timing contestants, or counting their work."""
+"""Experiments: the tuner's work on one instance, such as timing contestants or counting their work."""
 
 from __future__ import annotations
 
@@ -27,49 +27,56 @@ from treesearch._solving.tree_search import TreeSearch
 from treesearch.learning._regions.study import Study
 from treesearch.learning._running.target import Measurement, Target
 
-# A search under a cap on work is looked at each time it has grown by this factor and these nodes.
-_CHECK_GROWTH, _CHECK_NODES = 1.25, 16
-# Below this, timings say more about the machine than about the contestant.
-_LEAST_CAP_SECONDS = 0.02
-# A run that the end of a match's time cuts short says something only if it took this many times another.
-_TELLING_LOSS = 2.5
+# Under a cap on work, a search is checked against the cap each time that its nodes have grown:
+_CHECK_GROWTH = 1.25  # by this factor,
+_CHECK_NODES = 16  # and by this many nodes more.
+_LEAST_CAP_SECONDS = 0.02  # No adaptive cap is lower, since shorter timings are mostly noise.
+# A run that was stopped because the experiment's time ran out is discarded. It is kept only if it had already
+# taken this many times the seconds of an earlier run, and so has clearly lost.
+_CLEAR_LOSS_FACTOR = 2.5
+_LOADING_ONE_IN = 20  # A run is repeated if loading kernels took over one part in this many of its seconds.
+_LEAST_SECONDS = 1e-6  # No run counts with less, so that ratios are defined.
 
 
 @attrs.frozen
 class Contestant:
-    """A way to solve. `settings` are laid over the instance's."""
+    """A way to solve: a configuration, in the terms of algorithm configuration.
+
+    Its `settings` override those of the instance.
+    """
 
     weights: Mapping[str, float]
     settings: Mapping[str, Any] = attrs.field(factory=dict)
     selection: str | None = None
     #: Whether it is given the experience of other instances.
-    recalls: bool = False
+    uses_experience: bool = False
 
     def plain(self) -> list[Any]:
+        """It as JSON values. They key stored tuning steps, so their form must not change."""
         parts = [list(self.weights.items()), sorted(self.settings.items()), self.selection]
-        return parts + ["experience"] * self.recalls
+        return parts + ["experience"] * self.uses_experience
 
 
 class Conditions(NamedTuple):
     """What all runs of one experiment are given."""
 
     target: Target = Target()
-    #: For the contestants that recall.
+    #: For the contestants that use experience.
     experience: tuple[Memento, ...] = ()
     wants_memento: bool = False
-    #: In place of the instance: the same with a solution to start from. Only its root is searched.
+    #: If set, it is solved in place of the instance, and only at its root. It has a solution to start from.
     started: Instance | None = None
 
 
 class LoadedInstance:
-    """An instance on a worker. Its latest variant is kept, and with it whatever its root has cost."""
+    """An instance on a worker. Its latest variant is cached, so that variant's root is prepared only once."""
 
     def __init__(self, instance: Instance, study: Study) -> None:
         self.instance, self.study = instance, study
         self._variant: dict[str, Instance] = {}
 
-    def kept(self, settings: Mapping[str, Any]) -> Instance:
-        """For studying its tree, which heuristics would only blur."""
+    def variant(self, settings: Mapping[str, Any]) -> Instance:
+        """The instance under these settings, and without heuristics, which would blur what branching does."""
         key = repr(sorted(settings.items()))
         if (instance := self._variant.get(key)) is None:
             instance = _configured(self.instance, settings)
@@ -83,7 +90,7 @@ class LoadedInstance:
             contestant.weights,
             rules=self.study.rules,
             selection=contestant.selection,
-            experience=experience if contestant.recalls else (),
+            experience=experience if contestant.uses_experience else (),
         )
 
 
@@ -92,11 +99,11 @@ class Timing(NamedTuple):
 
     contestants: Sequence[Contestant]
     cap_seconds: float
-    #: The others are also stopped at this many times the first one's seconds.
-    patience: float = math.inf
+    #: Adaptive capping: the others are also stopped at this many times the first contestant's seconds.
+    cap_factor: float = math.inf
 
     def run(self, loaded: LoadedInstance, conditions: Conditions, seconds: float) -> list[Measurement | None]:
-        """Without the runs that did not fit into `seconds`."""
+        """One run for each contestant, in order. The list ends early if `seconds` run out."""
         runs: list[Measurement | None] = []
         deadline, cap = clock() + seconds, self.cap_seconds
         for contestant in self.contestants:
@@ -111,13 +118,13 @@ class Timing(NamedTuple):
             if run is not None and not run.finished and left < cap:
                 break
             if run is not None and not runs:
-                cap = min(cap, max(self.patience * run.seconds, _LEAST_CAP_SECONDS))
+                cap = min(cap, max(self.cap_factor * run.seconds, _LEAST_CAP_SECONDS))
             runs.append(run)
         return runs
 
 
-class Match(NamedTuple):
-    """Like a `Timing`, but among equals: any may go first, and none sets the others' cap."""
+class FixedCapTiming(NamedTuple):
+    """Like a `Timing`, but all contestants have the same cap, so they may run in any order."""
 
     contestants: Sequence[Contestant]
     cap_seconds: float
@@ -137,7 +144,7 @@ class Match(NamedTuple):
                     raise
                 runs.append(None)
                 continue
-            has_lost = any(other and run.seconds > _TELLING_LOSS * other.seconds for other in runs)
+            has_lost = any(other and run.seconds > _CLEAR_LOSS_FACTOR * other.seconds for other in runs)
             if run.finished or left >= self.cap_seconds or has_lost:
                 runs.append(run)
             else:
@@ -154,7 +161,7 @@ class Counting(NamedTuple):
     def run(self, loaded: LoadedInstance, conditions: Conditions, seconds: float) -> list[Measurement]:
         runs, deadline = [], clock() + seconds
         for contestant in self.contestants:
-            instance, policy = loaded.kept(contestant.settings), loaded.policy(contestant)
+            instance, policy = loaded.variant(contestant.settings), loaded.policy(contestant)
             left, started = max(deadline - clock(), 0.0), _cpu_seconds()
             result = _solve(instance, policy, left, conditions, self.cap_work)
             run = _measurement(result, _cpu_seconds() - started, loaded.instance, conditions, left)
@@ -167,13 +174,15 @@ class Counting(NamedTuple):
 def _timed(
     loaded: LoadedInstance, contestant: Contestant, conditions: Conditions, limit: float, deadline: float
 ) -> Measurement:
-    """A solve from scratch. One that had to load a module or a kernel is made once more, if there is time."""
+    """Time a solve from scratch. If it had to load a module or a kernel, repeat it once if there is time."""
     for _ in range(2):
         modules, loading, started = len(sys.modules), compile_seconds(), _cpu_seconds()
         instance = _configured(conditions.started or loaded.instance, contestant.settings)
         result = _solve(instance, loaded.policy(contestant, conditions.experience), limit, conditions)
         run = _measurement(result, _cpu_seconds() - started, loaded.instance, conditions, limit)
-        was_loading = len(sys.modules) != modules or compile_seconds() - loading > run.seconds / 20
+        was_loading = (
+            len(sys.modules) != modules or compile_seconds() - loading > run.seconds / _LOADING_ONE_IN
+        )
         if not (was_loading and run.finished and clock() + run.seconds < deadline):
             break
     return run
@@ -186,7 +195,10 @@ def _configured(instance: Instance, settings: Mapping[str, Any]) -> Instance:
 
 
 def _cpu_seconds() -> float:
-    """Without compiling. Among a Dask worker's threads, the process's time would include the others'."""
+    """The CPU seconds so far, without compiling.
+
+    Outside the main thread, as on a Dask worker, only this thread counts: the others run other tasks.
+    """
     is_main = threading.current_thread() is threading.main_thread()
     return (time.process_time() if is_main else time.thread_time()) - compile_seconds()
 
@@ -194,7 +206,7 @@ def _cpu_seconds() -> float:
 def _measurement(
     result: Result, seconds: float, instance: Instance, conditions: Conditions, limit: float
 ) -> Measurement:
-    seconds = max(seconds, 1e-6)
+    seconds = max(seconds, _LEAST_SECONDS)
     run = Measurement(
         seconds, result.work, result.nodes, result.status, result.objective, result.bound, result.solutions
     )
@@ -203,16 +215,19 @@ def _measurement(
     if conditions.target.is_proof:
         return run._replace(sign=_sign(instance, result))
     is_at_deadline = result.stopped == "time-limit" and limit >= (conditions.target.deadline or math.inf)
-    # The history is by the wall clock, and begins once the search is set up.
-    pace, setup = min(seconds / (result.seconds or seconds), 1.0), max(seconds - result.seconds, 0.0)
+    # The result's history is in wall-clock seconds from the end of the setup. Convert it to CPU seconds.
+    pace = min(seconds / (result.seconds or seconds), 1.0)
+    setup = max(seconds - result.seconds, 0.0)
     found = [(each.seconds, each.objective) for each in result.incumbents if each.objective is not None]
     found, bounds = ([(min(setup + pace * t, seconds), v) for t, v in of] for of in (found, result.bounds))
-    has_arrived = is_at_deadline or result.stopped == "gap-limit"
-    return run._replace(has_arrived=has_arrived, found=found, bounds=bounds, sign=_sign(instance, result))
+    reached_target = is_at_deadline or result.stopped == "gap-limit"
+    return run._replace(
+        reached_target=reached_target, found=found, bounds=bounds, sign=_sign(instance, result)
+    )
 
 
 def _sign(instance: Instance, result: Result) -> int:
-    """Another solver shows its direction only by where its bound or its first solution lies."""
+    """1 for minimising, -1 for maximising. For another solver, that is inferred from its history."""
     if isinstance(instance, Domain):
         return -1 if instance.goal == "maximize" else 1
     worst = result.incumbents[0].objective if result.incumbents else None

@@ -1,4 +1,4 @@
-"""An experiment that watches how the rules and a teacher score the nodes of a search."""
+"""Collecting data for imitation learning: how the rules and a teacher score the nodes of a search."""
 
 from __future__ import annotations
 
@@ -17,60 +17,66 @@ from treesearch._solving.external import Brancher, ExternalSearch
 from treesearch.learning._regions.study import Study
 from treesearch.learning._running.experiments import Conditions, Contestant, LoadedInstance
 
-# A teacher is dear, so it sees only the mixture's favourites and enough others to make up a sample.
-_FAVOURITES, _SAMPLE = 6, 16
+# A teacher is expensive, so it scores only a sample of each node's candidates.
+_SAMPLE_SIZE = 16  # The candidates in the sample.
+_TOP_CANDIDATES = 6  # This many of them are the student's best. The others are drawn at random.
 
 
 class Observations(NamedTuple):
-    """What a imitation saw."""
+    """What an `Imitation` recorded on one instance."""
 
     #: A row per rule, and a column per candidate of each node in turn.
     scores: np.ndarray
     #: The teacher's score for each column; zero without a teacher.
-    marks: np.ndarray
+    teacher_scores: np.ndarray
     #: How many columns each node has.
     sizes: np.ndarray
-    #: The work of scoring a node with each rule alone, and the whole work of a branching.
+    #: Each rule's price: the work of scoring a node with that rule alone.
     prices: np.ndarray
+    #: The mean work of making a node's children.
     branching_work: float
 
 
 class Imitation(NamedTuple):
-    """Search as `pupil` does for a while, noting how all `rules` and the teacher score each node."""
+    """Search as `student` does for a while, and record how all `rules` and the teacher score each node."""
 
-    pupil: Contestant
+    student: Contestant
     rules: Sequence[str]
     teacher: RuleLike | None
     branchings: int
     slice_seconds: float
 
     def run(self, loaded: LoadedInstance, conditions: Conditions, seconds: float) -> Observations | None:
-        instance = loaded.kept(self.pupil.settings)
-        notebook = _Notebook(self, instance, loaded.study)
+        instance = loaded.variant(self.student.settings)
+        recorder = _Recorder(self, instance, loaded.study)
         if isinstance(instance, ExternalSearch):
             result = instance.run(
-                notebook, node_limit=2 * self.branchings, time_limit=min(seconds, self.slice_seconds)
+                recorder, node_limit=2 * self.branchings, time_limit=min(seconds, self.slice_seconds)
             )
-            return notebook.notes(result.work / max(result.nodes / 2, 1))
+            return recorder.observations(result.work / max(result.nodes / 2, 1))
         assert isinstance(instance, Domain)
-        search = Stepper(instance, notebook.scorer, self.pupil.selection or instance.selection)
+        search = Stepper(instance, recorder.scorer, self.student.selection or instance.selection)
         try:
             with limited_to(seconds):
                 search.add_waiting_nodes(math.inf)
         except TimeIsUp:
             return None
-        deadline, branchings, work = clock() + min(seconds, self.slice_seconds), 0, 0.0
+        deadline = clock() + min(seconds, self.slice_seconds)
+        branchings, work = 0, 0.0
         while branchings < self.branchings and clock() < deadline and search.fathom_to_next_leaf():
             leaf, scores = search.take_scored_leaf()
-            choice, before = notebook.note(leaf.state, leaf.candidates, scores), search.work
+            choice = recorder.record(leaf.state, leaf.candidates, scores)
+            before = search.work
             search.branch(leaf, choice, math.inf)
             branchings, work = branchings + 1, work + search.work - before
-        return notebook.notes(work / max(branchings, 1))
+        return recorder.observations(work / max(branchings, 1))
 
 
-class _Notebook(Brancher):
+class _Recorder(Brancher):
+    """Branches as the student does, and records the scores at each node."""
+
     def __init__(self, imitation: Imitation, instance: Instance, study: Study) -> None:
-        weights = imitation.pupil.weights
+        weights = imitation.student.weights
         unsigned = {
             name.removeprefix("-") if name.removeprefix("-") in imitation.rules else name: name
             for name in weights
@@ -87,19 +93,19 @@ class _Notebook(Brancher):
             self._teacher = Scorer(instance, ["teacher"], rules)
         self._rng = np.random.default_rng(0)
         self._scores: list[np.ndarray] = []
-        self._marks: list[np.ndarray] = []
+        self._teacher_scores: list[np.ndarray] = []
         self._prices = np.zeros(len(imitation.rules))
 
     def choose(self, state: Any, candidates: Sequence[Any]) -> int:
-        choice = self.note(state, candidates, self.scorer.table(state, candidates, self._histories))
+        choice = self.record(state, candidates, self.scorer.table(state, candidates, self._histories))
         return (
             choice
             if isinstance(choice, int)
             else self._instance.pick_from_shortlist(state, candidates, choice)[0]
         )
 
-    def note(self, state: Any, candidates: Any, scores: np.ndarray) -> Choice:
-        """Note a node, and return the pupil's choice there."""
+    def record(self, state: Any, candidates: Any, scores: np.ndarray) -> Choice:
+        """Record a node's scores, and return the student's choice there."""
         choice = self.scorer.choose(scores, self._weights)
         assert choice is not None
         if len(candidates) > 1:
@@ -108,14 +114,14 @@ class _Notebook(Brancher):
                     [self._price(rule, state, candidates) for rule in self._imitation.rules]
                 )
             ranked = np.argsort(-(self._weights[0] @ scores), kind="stable")
-            places = np.sort(
-                [*ranked[:_FAVOURITES], *self._rng.permutation(ranked[_FAVOURITES:])[: _SAMPLE - _FAVOURITES]]
-            )
-            self._marks.append(self._marks_of(state, candidates, places))  # First, since a teacher may fail.
+            drawn = self._rng.permutation(ranked[_TOP_CANDIDATES:])[: _SAMPLE_SIZE - _TOP_CANDIDATES]
+            places = np.sort([*ranked[:_TOP_CANDIDATES], *drawn])
+            # The teacher goes first, so that the two lists stay in step if it fails.
+            self._teacher_scores.append(self._ask_teacher(state, candidates, places))
             self._scores.append(self.scorer.signed_scores(scores)[: len(self._imitation.rules), places])
         return choice
 
-    def _marks_of(self, state: Any, candidates: Any, places: np.ndarray) -> np.ndarray:
+    def _ask_teacher(self, state: Any, candidates: Any, places: np.ndarray) -> np.ndarray:
         teacher = self._teacher
         if teacher is None:
             return np.zeros(len(places))
@@ -136,10 +142,10 @@ class _Notebook(Brancher):
             work += self._instance.scoring_work(state, alone.rules, histories)
         return work
 
-    def notes(self, branching_work: float) -> Observations | None:
+    def observations(self, branching_work: float) -> Observations | None:
         if not self._scores:
             return None
-        sizes = np.array([len(marks) for marks in self._marks])
+        sizes = np.array([len(of_node) for of_node in self._teacher_scores])
         return Observations(
-            np.hstack(self._scores), np.concatenate(self._marks), sizes, self._prices, branching_work
+            np.hstack(self._scores), np.concatenate(self._teacher_scores), sizes, self._prices, branching_work
         )

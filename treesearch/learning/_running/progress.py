@@ -9,16 +9,15 @@ from typing import Any
 
 from treesearch._base.table import duration, is_interactive
 
-# Within a stage, the log gets a line this often.
-_LOG_SECONDS = 15.0
+_LOG_SECONDS = 15.0  # Within a stage, the log gets a line this often.
 
 
 class _Countdown:
-    def __init__(self, ends: float, hedge: str) -> None:
-        self._ends, self._hedge = ends, hedge
+    def __init__(self, ends: float, qualifier: str) -> None:
+        self._ends, self._qualifier = ends, qualifier
 
     def __format__(self, specification: str) -> str:
-        return f"{self._hedge} {duration(max(self._ends - time.monotonic(), 0))} left".lstrip()
+        return f"{self._qualifier} {duration(max(self._ends - time.monotonic(), 0))} left".lstrip()
 
 
 class Progress:
@@ -53,9 +52,9 @@ class Progress:
             self._stage = stage
             self._log("")
 
-    def count_down(self, ends: float | None, hedge: str = "") -> None:
-        """Show the time left until `ends` on the monotonic clock, after a word on how sure that is."""
-        self._left = "" if ends is None else _Countdown(ends, hedge)
+    def count_down(self, ends: float | None, qualifier: str = "") -> None:
+        """Show the time left until `ends` on the monotonic clock, after a `qualifier` such as "about"."""
+        self._left = "" if ends is None else _Countdown(ends, qualifier)
         if self._bar is not None:
             self._bar.update(self._task, left=self._left)
 

@@ -6,13 +6,15 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-#: Objectives within this share of each other are equally good, as at other solvers' usual gap.
+#: Objectives within this share of each other are equally good. It is other solvers' usual gap limit.
 TIE = 1e-4
-#: Pairs of seconds and a value from then on.
+#: A step function of time, as pairs of seconds and the value from then on.
 Steps = Sequence[Sequence[float]]
 
 
 class Measurement(NamedTuple):
+    """One run of one contestant on one instance. Checkpoints store the fields in this order."""
+
     #: CPU seconds, without compiling or loading.
     seconds: float
     work: float
@@ -21,13 +23,14 @@ class Measurement(NamedTuple):
     objective: float | None
     bound: float | None
     solutions: int | None
-    #: Whether it went on to the target's gap or deadline.
-    has_arrived: bool = False
-    #: Under a target: its solutions and its bounds, and -1 if more is better.
+    #: Whether it ran until the target's gap or deadline.
+    reached_target: bool = False
+    #: For a gap or a deadline: the objectives of its solutions over time, and its bounds over time.
     found: Steps = ()
     bounds: Steps = ()
+    #: 1 for minimising, and -1 for maximising.
     sign: int = 1
-    #: If one was asked for: in a list of one, as a policy's file has it.
+    #: The run's memento, if one was asked for. It is in a list of one, in the form of a policy's file.
     memento: Any = None
 
     @property
@@ -36,7 +39,7 @@ class Measurement(NamedTuple):
 
     @property
     def finished(self) -> bool:
-        return self.has_arrived or self.is_proved
+        return self.reached_target or self.is_proved
 
 
 class Target(NamedTuple):
@@ -48,30 +51,38 @@ class Target(NamedTuple):
         return self.gap is None and self.deadline is None
 
     def needs_histories(self, ours: Measurement, theirs: Measurement) -> bool:
-        """Whether their seconds alone do not tell which did better."""
+        """Whether the two runs must be compared by their progress over time, not by their seconds alone."""
         if self.deadline is not None:
             return not (ours.is_proved and theirs.is_proved and ours.objective is None)
         return self.gap is not None and not (ours.finished or theirs.finished)
 
     def levels(self, ours: Measurement, theirs: Measurement) -> tuple[float, float]:
-        """Where each stood when the first was stopped: its signed objective, or its gap. Less is better."""
+        """The level of each run at the time when the first of them was stopped.
+
+        A level is the signed objective for a deadline, and otherwise the gap. Less is better.
+        """
         horizon = min(math.inf if run.finished else run.seconds for run in (ours, theirs))
         first, second = ([v for t, v in self._steps(run) if t <= horizon] for run in (ours, theirs))
         return min(first, default=math.inf), min(second, default=math.inf)
 
     def seconds_to(self, run: Measurement, level: float, *, beyond: bool = False) -> float | None:
-        """Until the run was as good as `level`, or better; None if it never was."""
+        """The seconds until the run reached `level`, or with `beyond` passed it; None if it never did."""
         if math.isfinite(level):
             level += TIE * abs(level) * (-1 if beyond else 1)
         return next((t for t, v in self._steps(run) if (v < level if beyond else v <= level)), None)
 
-    def duel(self, ours: Measurement, theirs: Measurement, penalty: float) -> tuple[float, float]:
-        """Seconds that rank the two. Who ends behind is charged its whole time and the `penalty` factor;
-        the other, the time until it was ahead of that end. Equals are charged the time to get there.
+    def penalized_seconds(
+        self, ours: Measurement, theirs: Measurement, penalty: float
+    ) -> tuple[float, float]:
+        """Penalised seconds for the two runs, such that the better run has fewer.
+
+        The run that ends behind counts with the whole time, multiplied by `penalty`. The other counts with
+        its time to get ahead of that end. If they end level, each counts with its time to get there.
         """
         runs, levels = (ours, theirs), self.levels(ours, theirs)
         stops = [run.seconds for run in runs if not run.finished]
-        worse, whole = max(levels), min(stops, default=max(ours.seconds, theirs.seconds))
+        worse = max(levels)
+        whole = min(stops, default=max(ours.seconds, theirs.seconds))
         if is_tie(*levels):
             first, second = (self.seconds_to(run, worse) or whole for run in runs)
         else:
@@ -82,6 +93,7 @@ class Target(NamedTuple):
         return first, second
 
     def _steps(self, run: Measurement) -> list[tuple[float, float]]:
+        """The run's level over time."""
         if self.deadline is not None:
             return [(seconds, run.sign * objective) for seconds, objective in run.found]
         steps, standing = [], [math.nan, math.nan]

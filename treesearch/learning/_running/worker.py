@@ -23,8 +23,8 @@ from treesearch.learning._running.task import Outcome, Task
 _kept: dict[str, Explorer | Rerunner] = {}
 #: For experiments, which come back to the same instances again and again: the latest ones by token.
 _held: dict[str, LoadedInstance] = {}
-_MOST_HELD = 24
-# Searches make millions of tuples, and no cycles to collect.
+_MOST_HELD = 24  # The most instances in `_held`, which bounds a worker's memory.
+# The allocations between two garbage collections. Searches make millions of tuples, and no cycles to collect.
 _GC_THRESHOLD = 100_000
 
 

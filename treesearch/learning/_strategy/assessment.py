@@ -1,6 +1,4 @@
-"""After the learning: checking the result afresh, comparing it with baselines, and saying what it
-is worth.
-"""
+"""After the learning: checking the result by a fresh solve, comparing it with baselines, and reporting."""
 
 from __future__ import annotations
 
@@ -19,20 +17,20 @@ from treesearch._input.policy import Policy
 from treesearch.learning._regions.steps import distinct_norms
 from treesearch.learning._results import Baseline, Evaluation, Landscape, Learned
 from treesearch.learning._running.dispatcher import Dispatcher
-from treesearch.learning._strategy.arena import Arena
 from treesearch.learning._strategy.bounds import applicable_bounds
 from treesearch.learning._strategy.learner import Learner
 from treesearch.learning._strategy.slices import Slicer
+from treesearch.learning._strategy.subspace import Subspace
 
 DIVERGED = (
     "A rerun did not repeat its earlier decisions, so the regions are not exact. Look for time limits, "
     "threads or randomness in the solver, or run check_domain on your own domain. "
     "If its code or data have changed, use a new checkpoint folder."
 )
-# A baseline's run is stopped at this many times the largest learned tree, but not before the minimum.
-_BASELINE_FACTOR, _BASELINE_MINIMUM = 20, 50_000
-# From this share of capped runs on, means say more about the cap than about the weights.
-_CAP_HIDES = 0.25
+_BASELINE_FACTOR = 20  # A baseline's run is stopped at this many times the nodes of the largest learned tree,
+_BASELINE_MINIMUM = 50_000  # but not before this many nodes.
+# If this share of the runs hit the cap, the user is warned: means then say little about the weights.
+_CAPPED_SHARE_TO_WARN = 0.25
 
 
 class Assessment:
@@ -43,9 +41,9 @@ class Assessment:
         self._dispatcher, self._learner, self._train, self._test = dispatcher, learner, train, test
         self._study = dispatcher.study
         self._rivals = learner.pure | learner.baselines
-        self._check: Arena | None = None
-        self._tested: Arena | None = None
-        self._rivals_tested: dict[str, Arena] = {}
+        self._check: Subspace | None = None
+        self._tested: Subspace | None = None
+        self._rivals_tested: dict[str, Subspace] = {}
 
     def run(self) -> None:
         dispatcher, learner = self._dispatcher, self._learner
@@ -55,7 +53,7 @@ class Assessment:
             return
         dispatcher.progress.describe("Checking against the baselines")
         dispatcher.progress.count_down(None)
-        self._check = Arena(dispatcher, self._train, [learner.incumbent.weights], afresh=True)
+        self._check = Subspace(dispatcher, self._train, [learner.incumbent.weights], afresh=True)
         self._finish(
             [self._check, *self._rivals.values()], [piece.nodes for piece in learner.incumbent.spot.pieces]
         )
@@ -63,24 +61,24 @@ class Assessment:
             dispatcher.progress.describe("Testing")
             dispatcher.deadline = math.inf  # The time limit is for learning.
             names = list(self._test.values())
-            self._tested = learner.arena([learner.incumbent.weights], names)
+            self._tested = learner.subspace([learner.incumbent.weights], names)
             dispatcher.advance(self._tested.requests())
             self._rivals_tested = {
-                label: learner.arena([_weights(a)], names) for label, a in self._rivals.items()
+                label: learner.subspace([_weights(a)], names) for label, a in self._rivals.items()
             }
             self._finish(list(self._rivals_tested.values()), [piece.nodes for piece in self._tested.pieces()])
 
-    def _finish(self, arenas: list[Arena], learned_nodes: list[int]) -> None:
-        ceiling = (
+    def _finish(self, subspaces: list[Subspace], learned_nodes: list[int]) -> None:
+        node_limit = (
             max(_BASELINE_FACTOR * max(learned_nodes), _BASELINE_MINIMUM)
             if self._study.cost_grows
             else math.inf
         )
-        for arena in arenas:
-            arena.ceilings = [ceiling] * len(arena.partitions)
-            for partition in arena.partitions:
+        for subspace in subspaces:
+            subspace.node_limits = [node_limit] * len(subspace.partitions)
+            for partition in subspace.partitions:
                 partition.dropped.clear()
-        self._dispatcher.advance([request for arena in arenas for request in arena.requests()])
+        self._dispatcher.advance([request for subspace in subspaces for request in subspace.requests()])
 
     def result(
         self, *, interrupted: bool, epsilon: float | None, delta: float, started: float, slicer: Slicer
@@ -93,11 +91,11 @@ class Assessment:
         test = test if test is not None and test.complete else None
         baselines = {
             label: Baseline(
-                weights=_weights(arena),
-                train=Evaluation._of(arena.partitions, list(self._train)),
+                weights=_weights(subspace),
+                train=Evaluation._of(subspace.partitions, list(self._train)),
                 test=self._on_test(self._rivals_tested.get(label)),
             )
-            for label, arena in self._rivals.items()
+            for label, subspace in self._rivals.items()
         }
         whole = learner.proofs[-1].partitions if learner.proofs else []
         landscapes = None
@@ -129,7 +127,7 @@ class Assessment:
     def _training_costs(self) -> tuple[Evaluation | None, bool]:
         """The learned weights' costs, and whether every rerun agreed with the run before it."""
         learner = self._learner
-        repeated = not any(piece.diverged for arena in learner.proofs for piece in arena.pieces())
+        repeated = not any(piece.diverged for subspace in learner.proofs for piece in subspace.pieces())
         if learner.incumbent is None:
             return None, repeated
         pieces = learner.incumbent.spot.pieces
@@ -144,8 +142,8 @@ class Assessment:
             return fresh, repeated and fresh.costs == claimed.costs
         return claimed, repeated
 
-    def _on_test(self, arena: Arena | None) -> Evaluation | None:
-        return None if arena is None else Evaluation._of(arena.partitions, list(self._test))
+    def _on_test(self, subspace: Subspace | None) -> Evaluation | None:
+        return None if subspace is None else Evaluation._of(subspace.partitions, list(self._test))
 
     def _policy(self) -> Policy:
         first, study, incumbent = next(iter(self._train.values())), self._study, self._learner.incumbent
@@ -214,7 +212,7 @@ class Assessment:
                 f"The cap of {learned.cap:,} ended {train.capped} of the learned policy's {len(train.costs)} "
                 f"training runs, and {capped - train.capped} of the baselines' {count - len(train.costs)}."
             )
-            if max(train.capped / len(train.costs), capped / count) >= _CAP_HIDES:
+            if max(train.capped / len(train.costs), capped / count) >= _CAPPED_SHARE_TO_WARN:
                 notes.append(
                     "Warning: the cap hides differences between policies. Raise it, or use easier instances."
                 )
@@ -224,7 +222,7 @@ class Assessment:
         return notes
 
 
-def _weights(point: Arena) -> dict[str, float]:
+def _weights(point: Subspace) -> dict[str, float]:
     return dict(zip(point.rules, point.root.vertices[0], strict=True))
 
 

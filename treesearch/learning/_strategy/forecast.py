@@ -8,13 +8,15 @@ import time
 
 from treesearch._base.table import duration
 from treesearch.learning._running.dispatcher import Dispatcher
-from treesearch.learning._strategy.arena import GROWTH, Arena
+from treesearch.learning._strategy.subspace import GROWTH, Subspace
 
-# A forecast looks at every piece, so it is made seldom: after these seconds, or this share of the run.
-_SECONDS_BETWEEN, _SHARE_BETWEEN = 2.0, 0.05
-# A run this long is worth a warning, once it has lasted long enough for its pace to show.
-_LONG_SECONDS, _EARLIEST_WARNING_SECONDS = 3600.0, 10.0
-# A proof for two rules takes about a hundred solves of each instance, and the pure rules are two of them.
+# A forecast looks at every piece, so forecasts are kept apart by the longer of two times:
+_SECONDS_BETWEEN = 2.0  # these seconds,
+_SHARE_BETWEEN = 0.05  # and this share of the run so far.
+_LONG_SECONDS = 3600.0  # The user is warned if the proof looks like taking this much longer.
+_EARLIEST_WARNING_SECONDS = 10.0  # No warning comes sooner, since the pace is not known yet.
+# The proof takes about this many times as long as the pure rules. For two rules, it costs about a hundred
+# solves of each instance, and the pure rules are two of them.
 _PROOF_OVER_PURE_RULES = 50
 _WAYS_OUT = (
     "Ways out: `tune`, if you want speed and no proof; a time limit or Ctrl-C, for the best weights so far; "
@@ -35,8 +37,8 @@ class Forecast:
         if self._proof_started is None and self._is_due():
             self._tell(_PROOF_OVER_PURE_RULES * (time.monotonic() - self._started), "perhaps")
 
-    def during_proof(self, proof: Arena, nodes: float, share_of_regions: float) -> None:
-        """`nodes` is a good tree's size. The proof also ends when it has used its share of regions up."""
+    def during_proof(self, proof: Subspace, nodes: float, share_of_regions: float) -> None:
+        """`nodes` is the size of a good tree. `share_of_regions` is how much of the region limit is used."""
         self._proof_started = self._proof_started or time.monotonic()
         if self._is_due() and (spent := time.monotonic() - self._proof_started) >= _SECONDS_BETWEEN:
             share = max(_share_done(proof, nodes), share_of_regions)
@@ -48,30 +50,30 @@ class Forecast:
         self._due = now + max(_SECONDS_BETWEEN, _SHARE_BETWEEN * (now - self._started))
         return True
 
-    def _tell(self, seconds: float, hedge: str) -> None:
+    def _tell(self, seconds: float, qualifier: str) -> None:
         now, deadline = time.monotonic(), self._dispatcher.deadline
         if now + seconds >= deadline:
-            seconds, hedge = deadline - now, "at most"
-        self._dispatcher.progress.count_down(now + seconds, hedge)
-        is_long = seconds >= _LONG_SECONDS and hedge != "at most"
+            seconds, qualifier = deadline - now, "at most"
+        self._dispatcher.progress.count_down(now + seconds, qualifier)
+        is_long = seconds >= _LONG_SECONDS and qualifier != "at most"
         if is_long and not self._has_warned and now - self._started >= _EARLIEST_WARNING_SECONDS:
             self._has_warned = True
             logging.getLogger("treesearch").warning(
-                "At this pace the proof will take %s %s. %s", hedge, duration(seconds), _WAYS_OUT
+                "At this pace the proof will take %s %s. %s", qualifier, duration(seconds), _WAYS_OUT
             )
 
 
-def _share_done(proof: Arena, nodes: float) -> float:
-    """Above 0. Each round goes further than the last, and takes at least that much longer."""
-    ceiling, left = proof.ceilings[0], 0.0
+def _share_done(proof: Subspace, nodes: float) -> float:
+    """An estimate, above 0, of the share of the proof's time that has passed."""
+    node_limit, left = proof.node_limits[0], 0.0
     for partition in proof.partitions:
-        pending = partition.pending(ceiling)
+        pending = partition.pending(node_limit)
         is_segment = proof.root.dimension == 1
         left += sum(piece.cell.volume() for piece in pending) if is_segment else bool(pending)
     done = 1 - left / len(proof.partitions)
-    if ceiling < math.inf:
+    if node_limit < math.inf:
         # The work grows with the trees, and with the regions, which grow as some power of the trees.
         regions = sum(len(partition.pieces) for partition in proof.partitions) / len(proof.partitions)
-        power = 1 + min(math.log(max(regions, 1), max(ceiling, 2)), proof.root.dimension)
-        return min(ceiling / max(nodes, 1), 1.0) ** power * (done + (1 - done) / GROWTH)
+        power = 1 + min(math.log(max(regions, 1), max(node_limit, 2)), proof.root.dimension)
+        return min(node_limit / max(nodes, 1), 1.0) ** power * (done + (1 - done) / GROWTH)
     return done if done > 1e-6 else 1 / (_PROOF_OVER_PURE_RULES * len(proof.partitions))

@@ -1,7 +1,7 @@
 """The search for the best weights, for any number of rules.
 
 Pure rules come first, to set a total to beat. The proof then searches the simplex in rounds,
-dropping what cannot win. While it lasts, it takes turns with scouting for better weights.
+dropping what cannot win. It alternates with sampling, a heuristic search for better weights.
 """
 
 from __future__ import annotations
@@ -17,9 +17,9 @@ from treesearch.learning._regions.overlay import Spot
 from treesearch.learning._regions.partition import score_scales
 from treesearch.learning._running.dispatcher import Dispatcher
 from treesearch.learning._strategy import pacing
-from treesearch.learning._strategy.arena import Arena
 from treesearch.learning._strategy.forecast import Forecast
-from treesearch.learning._strategy.scout import Scout, Weights
+from treesearch.learning._strategy.sampler import Sampler, Weights
+from treesearch.learning._strategy.subspace import Subspace
 
 
 class Incumbent(NamedTuple):
@@ -42,8 +42,8 @@ class Learner:
         self._rules = list(self._study.rules)
         self._started = time.monotonic()
         self.pure = {rule: self._face([rule]) for rule in self._rules}
-        self.baselines = {label: self.arena([weights]) for label, weights in baselines.items()}
-        self._hints = [] if hint is None else [self.arena([hint])]
+        self.baselines = {label: self.subspace([weights]) for label, weights in baselines.items()}
+        self._hints = [] if hint is None else [self.subspace([hint])]
         # A rule of weight zero is not run, so under the work cost every face has costs of its own.
         sizes = range(2 if self._study.cost == "work" else max(len(self._rules), 2), len(self._rules) + 1)
         self.proofs = [
@@ -52,181 +52,185 @@ class Learner:
         self.incumbent: Incumbent | None = None
         self.exact = False
         self.too_many_regions = False
-        self._scout: Scout | None = None
+        self._sampler: Sampler | None = None
         self._forecast = Forecast(dispatcher)
 
-    def arena(self, corners: Sequence[Weights], instances: Sequence[str] | None = None) -> Arena:
-        return Arena(self._dispatcher, self._train if instances is None else instances, corners)
+    def subspace(self, corners: Sequence[Weights], instances: Sequence[str] | None = None) -> Subspace:
+        return Subspace(self._dispatcher, self._train if instances is None else instances, corners)
 
     def run(self) -> None:
         """Work until the optimum is proved or time is up. The attributes are valid at any moment."""
         self._try_hints()
         self._describe("Trying the pure rules")
         self._race(list(self.pure.values()), together=False)
-        # With all the time needed, the proof for two rules always ends, so scouting could add nothing.
+        # With all the time needed, the proof for two rules always ends, so sampling could add nothing.
         proof_only = self._dispatcher.deadline == math.inf and len(self._rules) == 2
         self._describe("Trying the baselines")
         if proof_only:
             self._race(list(self.baselines.values()), together=True, eligible=False)
         elif self._dispatcher.deadline < math.inf:
-            for arena in self.baselines.values():
-                self._race([arena], together=False, eligible=False)
+            for subspace in self.baselines.values():
+                self._race([subspace], together=False, eligible=False)
         # With two rules, whole landscapes are cheap enough, and give the plot and the sharpest guarantee.
         if len(self._rules) > 2 and self._study.cost_grows:
-            for arena in self.proofs:
-                arena.ceilings = [pacing.FIRST_PROOF_CEILING] * len(self._train)
+            for subspace in self.proofs:
+                subspace.node_limits = [pacing.FIRST_PROOF_NODE_LIMIT] * len(self._train)
         turn = pacing.first_turn(self._dispatcher.deadline - time.monotonic())
         while not self._prove(math.inf if proof_only else time.monotonic() + turn):
             if self._dispatcher.out_of_time() or (
                 self.too_many_regions and self._dispatcher.deadline == math.inf
             ):
                 return
-            self._improve(time.monotonic() + turn * self._scouting_ratio())
+            self._improve(time.monotonic() + turn * self._sampling_ratio())
             turn = pacing.next_turn(turn, self._dispatcher.deadline - time.monotonic())
         self._conclude()
 
     def lower_bound(self) -> float:
         """No region's or pure rule's total is below this."""
-        least = min(arena.least_total() for arena in [*self.pure.values(), *self.proofs])
-        return self._limit() if self.exact else min(least, self._limit())
+        least = min(subspace.least_total() for subspace in [*self.pure.values(), *self.proofs])
+        return self._cutoff() if self.exact else min(least, self._cutoff())
 
     def accept_baselines(self) -> None:
         """Without a proof, a baseline or the hint may be the best there is to offer."""
-        for arena in [*self.baselines.values(), *self._hints]:
-            self._consider(arena, arena.best)
+        for subspace in [*self.baselines.values(), *self._hints]:
+            self._consider(subspace, subspace.best)
 
     def _try_hints(self) -> None:
         """Like a baseline, a hint may lie on a boundary between regions, so the proof cannot build on it."""
-        for arena in self._hints:
+        for subspace in self._hints:
             self._describe("Trying the checkpoint's best weights")
             if self._study.cost_grows:
-                arena.ceilings = [pacing.POINT_CEILING] * len(self._train)
+                subspace.node_limits = [pacing.POINT_NODE_LIMIT] * len(self._train)
             now = time.monotonic()
             self._dispatcher.advance(
-                arena.requests(), now + pacing.HINT_SHARE * (self._dispatcher.deadline - now)
+                subspace.requests(), now + pacing.HINT_SHARE * (self._dispatcher.deadline - now)
             )
-            self._judge(arena, time.monotonic() - now, math.inf, eligible=False)
+            self._review(subspace, time.monotonic() - now, math.inf, eligible=False)
 
-    def _face(self, rules: Sequence[str]) -> Arena:
-        return self.arena([{other: float(other == rule) for other in rules} for rule in rules])
+    def _face(self, rules: Sequence[str]) -> Subspace:
+        return self.subspace([{other: float(other == rule) for other in rules} for rule in rules])
 
-    def _limit(self) -> float:
+    def _cutoff(self) -> float:
+        """The incumbent's total, which other weights must reach."""
         return math.inf if self.incumbent is None else self.incumbent.spot.total
 
-    def _consider(self, arena: Arena, spot: Spot | None) -> None:
-        if spot is not None and spot.total < self._limit():
-            self.incumbent = Incumbent(spot, arena.weights(spot, self._rules))
+    def _consider(self, subspace: Subspace, spot: Spot | None) -> None:
+        if spot is not None and spot.total < self._cutoff():
+            self.incumbent = Incumbent(spot, subspace.weights(spot, self._rules))
 
-    def _judge(self, arena: Arena, worked: float, until: float, eligible: bool = True) -> None:
+    def _review(self, subspace: Subspace, worked: float, until: float, eligible: bool = True) -> None:
+        """Prune after a round of `worked` seconds. Only an `eligible` subspace may give the incumbent."""
         until = min(until, self._dispatcher.deadline)
         soon = min(time.monotonic() + pacing.LEAST_OVERLAY_SECONDS + pacing.OVERLAY_SHARE * worked, until)
-        arena.judge(self._limit() if eligible else math.inf, soon, until)
+        subspace.prune(self._cutoff() if eligible else math.inf, soon, until)
         if eligible:
-            self._consider(arena, arena.best)
+            self._consider(subspace, subspace.best)
 
-    def _race(self, arenas: list[Arena], *, together: bool, eligible: bool = True) -> None:
-        """Settle points or segments, giving up on each as soon as it is beaten."""
+    def _race(self, subspaces: list[Subspace], *, together: bool, eligible: bool = True) -> None:
+        """Search points or segments in rounds, and drop each as soon as the incumbent beats it."""
         least = (
-            pacing.POINT_CEILING if self._dispatcher.deadline == math.inf else pacing.HURRIED_POINT_CEILING
+            pacing.POINT_NODE_LIMIT
+            if self._dispatcher.deadline == math.inf
+            else pacing.HURRIED_POINT_NODE_LIMIT
         )
-        for arena in arenas if self._study.cost_grows else ():
-            arena.ceilings = [least] * len(self._train)
+        for subspace in subspaces if self._study.cost_grows else ():
+            subspace.node_limits = [least] * len(self._train)
             if self.incumbent is not None:
-                floor = pacing.SCOUTING_CEILING if together and eligible else least
-                arena.ceilings = [
-                    max(pacing.RIVAL_CEILING_FACTOR * piece.nodes, floor)
+                floor = pacing.SAMPLING_NODE_LIMIT if together and eligible else least
+                subspace.node_limits = [
+                    max(pacing.RIVAL_NODE_LIMIT_FACTOR * piece.nodes, floor)
                     for piece in self.incumbent.spot.pieces
                 ]
-        while arenas and not self._dispatcher.out_of_time():
-            self._run_round(arenas if together else [min(arenas, key=pacing.effort_left)], eligible)
-            arenas = [arena for arena in arenas if not arena.settled]
+        while subspaces and not self._dispatcher.out_of_time():
+            self._run_round(subspaces if together else [min(subspaces, key=pacing.effort_left)], eligible)
+            subspaces = [subspace for subspace in subspaces if not subspace.settled]
             if not eligible:  # A baseline that takes longer is finished, if at all, after the learning.
-                arenas = [arena for arena in arenas if arena.least_total() < self._limit()]
+                subspaces = [subspace for subspace in subspaces if subspace.least_total() < self._cutoff()]
 
-    def _run_round(self, arenas: list[Arena], eligible: bool) -> None:
+    def _run_round(self, subspaces: list[Subspace], eligible: bool) -> None:
         def are_beaten() -> bool:
             self._forecast.before_proof()
-            return eligible and min(arena.least_total() for arena in arenas) > self._limit()
+            return eligible and min(subspace.least_total() for subspace in subspaces) > self._cutoff()
 
         started = time.monotonic()
-        requests = [request for arena in arenas for request in arena.requests()]
+        requests = [request for subspace in subspaces for request in subspace.requests()]
         self._dispatcher.advance(requests, give_up=are_beaten)
-        for arena in arenas:
-            self._judge(arena, time.monotonic() - started, math.inf, eligible)
+        for subspace in subspaces:
+            self._review(subspace, time.monotonic() - started, math.inf, eligible)
 
     def _prove(self, until: float) -> bool:
         """Run rounds of the proof; True once it is complete."""
         while not self.too_many_regions:
-            arenas = [arena for arena in self.proofs if not arena.settled]
-            if not arenas:
-                return all(arena.settled for arena in self.pure.values())
+            subspaces = [subspace for subspace in self.proofs if not subspace.settled]
+            if not subspaces:
+                return all(subspace.settled for subspace in self.pure.values())
             started = time.monotonic()
             if started >= min(until, self._dispatcher.deadline):
                 break
-            requests = [request for arena in arenas for request in arena.requests()]
-            if not self._dispatcher.advance(requests, until, self._is_overgrown):
+            requests = [request for subspace in subspaces for request in subspace.requests()]
+            if not self._dispatcher.advance(requests, until, self._has_too_many_regions):
                 break
-            for arena in arenas:
+            for subspace in subspaces:
                 now = time.monotonic()
-                self._judge(
-                    arena, (now - started) / len(arenas), max(until, now + pacing.LEAST_JUDGING_SECONDS)
+                self._review(
+                    subspace, (now - started) / len(subspaces), max(until, now + pacing.LEAST_JUDGING_SECONDS)
                 )
         return False
 
-    def _is_overgrown(self) -> bool:
-        regions = sum(len(partition.pieces) for arena in self.proofs for partition in arena.partitions)
+    def _has_too_many_regions(self) -> bool:
+        regions = sum(len(partition.pieces) for subspace in self.proofs for partition in subspace.partitions)
         self._describe(f"{regions:,} regions")
         nodes = [piece.nodes for piece in self.incumbent.spot.pieces] if self.incumbent else [0]
         self._forecast.during_proof(self.proofs[-1], sum(nodes) / len(nodes), regions / self._max_regions)
         self.too_many_regions = regions > self._max_regions
         return self.too_many_regions
 
-    def _scouting_ratio(self) -> float:
-        """Seconds of scouting per second of proof."""
+    def _sampling_ratio(self) -> float:
+        """Seconds of sampling per second of proof."""
         spent, left = time.monotonic() - self._started, self._dispatcher.deadline - time.monotonic()
         if left == math.inf:
-            return pacing.SCOUTING_TO_PRUNE
+            return pacing.SAMPLING_TO_PRUNE
         if len(self._rules) == 2:
             covered = sum(piece.cell.volume() for piece in self.proofs[0].pieces() if piece.done) / len(
                 self._train
             )
-            return pacing.scouting_with_two_rules(covered, spent, left)
-        bound, best = self.lower_bound(), self._limit()
-        return pacing.scouting_with_more_rules(bound, best, spent, left, stuck=self.too_many_regions)
+            return pacing.sampling_with_two_rules(covered, spent, left)
+        bound, best = self.lower_bound(), self._cutoff()
+        return pacing.sampling_with_more_rules(bound, best, spent, left, stuck=self.too_many_regions)
 
     def _improve(self, until: float) -> None:
         """Try points far and near, and search segments through the best one exactly."""
         while time.monotonic() < until and not self._dispatcher.out_of_time():
             self._describe("Scouting")
-            self._scout = scout = self._scout or Scout(
+            self._sampler = sampler = self._sampler or Sampler(
                 score_scales(self.proofs[-1].partitions), with_faces=self._study.cost == "work"
             )
             started, deadline = time.monotonic(), self._dispatcher.deadline
-            arenas = [self.arena(corners) for corners in scout.propose(self._best_known())]
-            self._race(arenas, together=True)
-            if arenas[0].root.dimension:
+            subspaces = [self.subspace(corners) for corners in sampler.propose(self._best_known())]
+            self._race(subspaces, together=True)
+            if subspaces[0].root.dimension:
                 horizon = (until if deadline == math.inf else deadline) - self._started
                 wanted = pacing.segment_seconds(horizon, deadline - time.monotonic())
-                scout.pace(time.monotonic() - started, wanted)
+                sampler.pace(time.monotonic() - started, wanted)
 
     def _best_known(self) -> Weights | None:
         known = [
-            (arena.best.total, arena.weights(arena.best, self._rules))
-            for arena in [*self.baselines.values(), *self._hints]
-            if arena.best
+            (subspace.best.total, subspace.weights(subspace.best, self._rules))
+            for subspace in [*self.baselines.values(), *self._hints]
+            if subspace.best
         ]
-        known += [(self._limit(), self.incumbent.weights)] if self.incumbent else []
+        known += [(self._cutoff(), self.incumbent.weights)] if self.incumbent else []
         return min(known, key=lambda entry: entry[0])[1] if known else None
 
     def _conclude(self) -> None:
         """Of equally good answers, take a region before a pure rule, and the widest region."""
-        for arena in [*self.proofs, *self.pure.values()]:
-            if arena.best is not None and arena.best.total <= self._limit():
-                spot = arena.widest_best(self._dispatcher.deadline) or arena.best
-                self.incumbent = Incumbent(spot, arena.weights(spot, self._rules))
+        for subspace in [*self.proofs, *self.pure.values()]:
+            if subspace.best is not None and subspace.best.total <= self._cutoff():
+                spot = subspace.widest_best(self._dispatcher.deadline) or subspace.best
+                self.incumbent = Incumbent(spot, subspace.weights(spot, self._rules))
                 break
         self.exact = True
 
     def _describe(self, stage: str) -> None:
-        best = "" if self.incumbent is None else f", best {number(self._limit() / len(self._train))}"
+        best = "" if self.incumbent is None else f", best {number(self._cutoff() / len(self._train))}"
         self._dispatcher.progress.describe(stage + best)

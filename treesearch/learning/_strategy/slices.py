@@ -12,7 +12,7 @@ from treesearch._engine.domain import Instance
 from treesearch.learning._regions.partition import Partition
 from treesearch.learning._regions.study import Study
 from treesearch.learning._running.session import open_session
-from treesearch.learning._strategy.arena import Arena
+from treesearch.learning._strategy.subspace import Subspace
 
 
 @attrs.frozen
@@ -38,5 +38,8 @@ class Slicer:
         ) as dispatcher:
             dispatcher.deadline = time.monotonic() + seconds
             dispatcher.progress.describe("Slicing")
-            arenas = [Arena(dispatcher, self.instances, ends) for ends in segments]
-            return [arena.partitions if dispatcher.advance(arena.requests()) else None for arena in arenas]
+            subspaces = [Subspace(dispatcher, self.instances, ends) for ends in segments]
+            return [
+                subspace.partitions if dispatcher.advance(subspace.requests()) else None
+                for subspace in subspaces
+            ]

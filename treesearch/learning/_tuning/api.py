@@ -36,15 +36,18 @@ from treesearch.learning._tuning.outcome import disagreements, tuned_result
 from treesearch.learning._tuning.tuner import Tuner
 from treesearch.learning._tuning.validation import Validation
 
-# Without a test set, one instance in this many is held back for judging; and at least two, for an interval.
-_HELD_BACK_ONE_IN, _FEWEST_JUDGED = 3, 2
-# More unseen instances than this would narrow the interval by little.
-_JUDGED_AT_MOST = 200
-# Starting workers takes a second or two, which a shorter run cannot spare.
+_HELD_BACK_ONE_IN = 3  # Without a test set, one instance in this many is held back for judging.
+_FEWEST_JUDGED = 2  # At least this many are held back, since an interval needs two.
+_JUDGED_AT_MOST = 200  # More unseen instances than this would narrow the interval by little.
+# Under a shorter time limit no workers are started at the outset, since that takes a second or two.
 _WORTH_WORKERS_SECONDS = 8
-_WARM_UP_SECONDS = 0.15
-# `learn` spends this share of its time, within these seconds, on timing its result.
-_TIMING_SHARE, _TIMING_SECONDS = 0.1, (1.0, 30.0)
+_WARM_UP_SECONDS = 0.15  # The limit of each run that only serves to compile the kernels.
+
+# `learn` times its result against the default.
+_TIMING_SHARE = 0.1  # That gets this share of the seconds that the learning took,
+_LEAST_TIMING_SECONDS = 1.0  # but at least these seconds,
+_MOST_TIMING_SECONDS = 30.0  # and at most these.
+_ENOUGH_TIMED_SECONDS = 0.1  # Short runs are repeated until they add up to this.
 
 
 def tune(
@@ -168,28 +171,29 @@ def against_default(
     ):
         return None
     now = time.monotonic()
-    seconds = min(max(_TIMING_SHARE * (now - started), _TIMING_SECONDS[0]), _TIMING_SECONDS[1])
+    seconds = min(max(_TIMING_SHARE * (now - started), _LEAST_TIMING_SECONDS), _MOST_TIMING_SECONDS)
     if callable(study.selection) or now + seconds > dispatcher.deadline:
         return None
     _compile_ahead(dispatcher.instances[names[0]], study, None, default)
     board = Scoreboard(Runner(dispatcher, seconds, time.monotonic(), None), default)
     learned = Contestant({name: weight for name, weight in weights.items() if weight}, {}, study.selection)
     board.time(names, [learned], seconds)
-    board.repeat(names, learned, seconds, enough=0.1)
+    board.repeat(names, learned, seconds, enough=_ENOUGH_TIMED_SECONDS)
     return board.compare(names, learned, default)
 
 
 def _former_leader(runner: Runner, tuner_on: Callable[[Runner], Tuner]) -> list[Contestant]:
-    """Who led, if anyone, when the same call ran under an earlier version of the domain.
+    """The last leader of the same call under an earlier version of the domain, in a list of one or none.
 
-    Its steps are replayed on a runner of their own, so that none of their timings counts now.
+    The stored steps are replayed on a runner of their own, so that none of their timings counts now.
     """
     dispatcher = runner.dispatcher
-    if dispatcher.checkpoint is None or runner.plan == 1:
+    if dispatcher.checkpoint is None or not runner.plan.races_hints:
         return []
     leaders: list[Contestant] = []
     is_outdated = False
-    for former in reversed(dispatcher.checkpoint.formers):  # Each version's run began with the one before.
+    # Oldest first, since each version's run took the leader of the one before as its hint.
+    for former in reversed(dispatcher.checkpoint.formers):
         try:
             memory = runner.memory.blank()
             tuner = tuner_on(
@@ -223,7 +227,7 @@ def default_contestant(instance: Instance, fixed: Mapping[str, Any], study: Stud
 def _split(
     train: dict[str, Instance], test: dict[str, Instance] | None
 ) -> tuple[dict[str, Instance], dict[str, Instance]]:
-    """In random order, since a run may get through only the first of each."""
+    """The training set and the test set, each shuffled, since a run may get through only their start."""
     names = random.Random(0).sample(list(train), len(train))
     if test is not None:
         order = random.Random(0).sample(list(test), len(test))
@@ -238,7 +242,7 @@ def _split(
 
 
 def _compile_ahead(instance: Instance, study: Study, tuning: Tuning | None, default: Contestant) -> None:
-    """So that workers find the kernels compiled, and the time limit need not pay for that."""
+    """Compile the kernels now, so that workers find them cached and the time limit does not pay for it."""
     with contextlib.suppress(Exception):  # The real run reports it, with the instance's name.
         loaded = LoadedInstance(instance, study)
         Timing([default], _WARM_UP_SECONDS).run(loaded, Conditions(), _WARM_UP_SECONDS)

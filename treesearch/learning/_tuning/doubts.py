@@ -10,47 +10,49 @@ from treesearch.learning._judging.runner import Runner
 from treesearch.learning._results import Comparison
 from treesearch.learning._tuning.tuner import Tuner
 
-_FEWEST_INSTANCES = 3
-# A gain of this factor is too large to pass over just because it is unproven.
-_LARGE_GAIN = 1.25
-# A ratio does not speak for a sample if neither side finished more than this share of it.
+_FEWEST_INSTANCES = 3  # A comparison on fewer instances than this is not conclusive.
+_LARGE_GAIN = 1.25  # If a contestant with this speedup is rejected as unproven, the verdict stays open.
+# A comparison is not conclusive if over this share of its instances was finished by neither side.
 _UNFINISHED_SHARE = 0.25
-# The survey and the judging need time for this many of the default's runs: in a row, and on all workers.
-_RUNS_IN_A_ROW, _RUNS_IN_ALL = 60, 150
+# The time limit that is suggested to the user has room for the survey and the validation. They need:
+_RUNS_IN_A_ROW = 60  # this many of the default's median runs, one after the other,
+_RUNS_IN_ALL = 150  # and this many of its mean runs, spread over all workers.
 
 
 def doubt(tuner: Tuner, runner: Runner) -> str | None:
     """What keeps a finished run's verdict from being conclusive, as a clause; None if nothing does."""
-    validation, training, default, winner = tuner.validation, tuner.training, tuner.default, tuner.winner
+    validation, training = tuner.validation, tuner.training
+    default, winner = tuner.default, tuner.winner
     assert training is not None
     #: Each comparison that leaves the verdict open, and how many instances there were for it.
     unsettled: list[tuple[Comparison | None, int]] = []
     everything = len(validation.train) + len(validation.test)
     if winner != default:
-        if _is_thin(judged := validation.board.compare(validation.judged_on, winner, default)):
+        if _has_too_few_runs(judged := validation.board.compare(validation.judged_on, winner, default)):
             unsettled.append((judged, len(validation.test)))
     elif validation.challenger is None and (
         training.is_hard or len(training.raced) < min(len(training.asked), _FEWEST_INSTANCES)
     ):
         unsettled.append((None, everything))
     for other in (validation.challenger, *tuner.rivals.values()):
-        if other is None or other == winner or validation.is_barred(other):
+        if other is None or other == winner or validation.is_disqualified(other):
             continue
         is_rival = other != validation.challenger
         names = validation.fair_sample(other) if is_rival else [*validation.test, *validation.train]
-        unseen, seen = validation.unseen(other, winner), validation.board.compare(names, other, winner)
-        if winner == default and _is_thin(unseen):
+        unseen = validation.unseen(other, winner)
+        seen = validation.board.compare(names, other, winner)
+        if winner == default and _has_too_few_runs(unseen):
             unsettled.append((unseen, len(validation.test)))
-        elif (_promises(seen) and (validation.held_back or _promises(unseen))) or (
-            is_rival and _promises(unseen)
+        elif (_shows_large_gain(seen) and (validation.held_back or _shows_large_gain(unseen))) or (
+            is_rival and _shows_large_gain(unseen)
         ):
             unsettled.append((seen, everything))
-    if any(_wants_time(*entry) for entry in unsettled):
+    if any(_needs_more_time(*entry) for entry in unsettled):
         return _too_little_time(tuner, runner)
     return "too few instances to tell; more of the same kind would do" if unsettled else None
 
 
-def _is_thin(comparison: Comparison | None) -> bool:
+def _has_too_few_runs(comparison: Comparison | None) -> bool:
     if comparison is None:
         return True
     measured = set(comparison._measured if comparison._lead is None else comparison.ours)
@@ -59,11 +61,12 @@ def _is_thin(comparison: Comparison | None) -> bool:
     )
 
 
-def _promises(comparison: Comparison | None) -> bool:
+def _shows_large_gain(comparison: Comparison | None) -> bool:
     return comparison is not None and lead_of(comparison) >= _LARGE_GAIN
 
 
-def _wants_time(comparison: Comparison | None, instances: int) -> bool:
+def _needs_more_time(comparison: Comparison | None, instances: int) -> bool:
+    """Whether more time would add to a comparison for which there were this many `instances`."""
     if comparison is None or len(comparison.ours) < instances:
         return True
     if comparison._cut_short or comparison._lead is not None:
@@ -83,5 +86,7 @@ def _too_little_time(tuner: Tuner, runner: Runner) -> str:
         2,
     )
     unit = 10 ** math.floor(math.log10(wanted))
-    hedge = "" if runs and all(run.finished for run in runs) else ", unless stopped runs were far from done"
-    return f"too little time to tell; about {math.ceil(wanted / unit) * unit:,} seconds would do{hedge}"
+    qualifier = (
+        "" if runs and all(run.finished for run in runs) else ", unless stopped runs were far from done"
+    )
+    return f"too little time to tell; about {math.ceil(wanted / unit) * unit:,} seconds would do{qualifier}"

@@ -14,17 +14,20 @@ from treesearch.learning._running.target import Measurement
 from treesearch.learning._tuning.mixtures import as_vector, as_weights
 from treesearch.learning._tuning.racing import TrainingSet
 
-_POPULATION = 12
-# With fewer generations than the first it gets nowhere. Time for more than the second goes into instances.
-_FEWEST_GENERATIONS, _WANTED_GENERATIONS = 6, 30
-_MOST_GENERATIONS, _MOST_INSTANCES = 80, 24
-# The first steps' length, for a mixture of length 1 in units of the rules' spreads.
-_STEP = 0.7
-# A search is stopped at this many times the best work on its instance in the generation before.
-_PATIENCE = 8
-# Sparser mixtures keep the rules that carry these shares of the squared length, for their price.
+_POPULATION = 12  # The mixtures that CMA-ES tries in each generation.
+_FEWEST_GENERATIONS = 6  # With time for fewer generations, the evolution is skipped, as it would get nowhere.
+_WANTED_GENERATIONS = 30  # Time for more generations than this goes into more instances for each.
+_MOST_GENERATIONS = 80  # The evolution ends after this many, even with time left.
+_MOST_INSTANCES = 24  # The most instances that one generation is run on.
+_STEP = 0.7  # The initial step size, for a mixture of length 1 in units of the rules' spreads.
+_CAP_FACTOR = 8  # A search is stopped at this many times the least work that its instance last took.
+_NEW_INSTANCE_FACTOR = 4  # For that cap, an instance not yet run counts as this many times the median work.
+_SHIFT_SHARE = 0.25  # This share of the median work is added to all, so that trivial instances do not decide.
+_EXPERIMENTS_PER_WORKER = 3  # A generation is split into about this many for each worker, to balance them.
+# Each of these yields a sparser mixture, which keeps this share of the squared length of the weights.
 _KEPT_SHARES = (0.98, 0.9)
-# A rule as dear as a whole branching must carry this many times what a free one does.
+# Rules are dropped in the order of their squared weight over 1 plus this times their price. So a rule that
+# is as expensive as a whole branching needs about this many times the squared weight of a free one.
 _PRICE_WEIGHT = 10
 
 
@@ -37,16 +40,15 @@ def evolve(
     prices: np.ndarray,
     until: float,
 ) -> list[Contestant]:
-    """Where the strategy has got to, and sparser forms of that; nothing if time is too short."""
+    """Run CMA-ES from `start`. Return its final mixture and sparser forms of it; none if time is short."""
     from cmaes import CMA
 
     affordable = (until - runner.spent) * runner.slots / (_POPULATION * training.usual_seconds)
     mean = as_vector(start.weights, rules) * spreads
     if len(rules) < 2 or affordable < _FEWEST_GENERATIONS or not mean.any():
         return []
-    if (
-        runner.target.deadline is not None and not training.is_proved
-    ):  # Every search then takes the same work.
+    # Searches that all run until the deadline take the same work, so work cannot rank them.
+    if runner.target.deadline is not None and not training.is_proved:
         return []
 
     def contestant(point: np.ndarray) -> Contestant:
@@ -64,20 +66,21 @@ def evolve(
         generations = max(_WANTED_GENERATIONS - len(means), _FEWEST_GENERATIONS)
         count = int((until - runner.spent) / generations / seconds_each)
         names = training.next_names(min(max(count, 1), len(training.names), _MOST_INSTANCES))
-        points, before = [strategy.ask() for _ in range(_POPULATION)], runner.spent
+        points = [strategy.ask() for _ in range(_POPULATION)]
+        before = runner.spent
         runs = _count(runner, names, [contestant(point) for point in points], best_work, until)
         if runs is None:
             break
+        # A search that was stopped counts with twice its work.
         works = np.array([[run.work * (2 - run.finished) for run in row] for row in runs])
         best_work.update(zip(names, works.min(axis=1).tolist(), strict=True))
-        strategy.tell(
-            list(zip(points, np.log(works + np.median(works) / 4 + 1e-9).mean(axis=0).tolist(), strict=True))
-        )
+        losses = np.log(works + _SHIFT_SHARE * np.median(works) + 1e-9).mean(axis=0)
+        strategy.tell(list(zip(points, losses.tolist(), strict=True)))
         means.append(strategy.mean / np.linalg.norm(strategy.mean))
         seconds_each = (seconds_each + (runner.spent - before) / len(names)) / 2
     if not means:
         return []
-    # The mean wanders with the noise of small samples, and averaging takes that out.
+    # The mean wanders with the noise of small samples, so the last third of the generations is averaged.
     settled = np.mean(means[-max(len(means) // 3, 1) :], axis=0)
     return [
         contestant(point)
@@ -93,15 +96,14 @@ def _count(
     until: float,
 ) -> list[list[Measurement]] | None:
     """The runs by instance and contestant; None if time ran out."""
-    size = math.ceil(len(contestants) / min(math.ceil(3 * runner.slots / len(names)), len(contestants)))
+    parts = min(math.ceil(_EXPERIMENTS_PER_WORKER * runner.slots / len(names)), len(contestants))
+    size = math.ceil(len(contestants) / parts)
     usual = float(np.median(list(best_work.values()))) if best_work else math.inf
+    caps = {
+        name: _CAP_FACTOR * max(best_work.get(name, _NEW_INSTANCE_FACTOR * usual), usual) for name in names
+    }
     experiments = [
-        (
-            name,
-            Counting(
-                contestants[first : first + size], _PATIENCE * max(best_work.get(name, 4 * usual), usual)
-            ),
-        )
+        (name, Counting(contestants[first : first + size], caps[name]))
         for name in names
         for first in range(0, len(contestants), size)
     ]

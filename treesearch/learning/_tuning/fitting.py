@@ -1,4 +1,4 @@
-"""Fitting a mixture to a teacher's choices, and dropping the rules that do not earn their price."""
+"""Fitting a mixture to a teacher's choices, and dropping the rules that cost more work than they save."""
 
 from __future__ import annotations
 
@@ -8,61 +8,64 @@ import numpy as np
 
 from treesearch.learning._running.imitation import Observations
 
-# A candidate's share of the teacher's favour goes with its mark over the best one, to this power.
+# The fit's target is a probability for each candidate of a node. It is proportional to the teacher's score
+# to this power, so that the teacher's best few candidates get most of it.
 _SHARPNESS = 4
-# Keeps weights finite where rules say the same, or where one of them is never wrong.
+# The ridge penalty. It keeps weights finite where rules are collinear, or where one of them is never wrong.
 _RIDGE = 1e-3
-# Each of these yields a mixture: how much more loss it accepts to save all of a branching's work.
-_THRIFTS = (0.1, 0.6, 3.0)
-# Even a free rule must lower the loss by this much, or it only fits noise.
-_LEAST_USE = 2e-3
+# Each of these yields a mixture. It is the rise in the loss that is accepted to save one branching's work.
+_PRICE_PENALTIES = (0.1, 0.6, 3.0)
+_LEAST_USE = 2e-3  # Even a free rule must lower the loss by this much, or it only fits noise.
+_LEAST_SPREAD = 1e-9  # A spread below this share of a rule's largest score is rounding noise.
+_INDIFFERENCE = 0.999  # If a node's mean preference is this share of its highest, the teacher has none.
 
 
 class Sample:
-    """The nodes of some imitations, with each rule in units of how far it usually spreads within a node."""
+    """The nodes that imitations recorded, as training data.
 
-    def __init__(self, imitations: Sequence[Observations]) -> None:
-        scores, marks = (
-            np.hstack([n.scores for n in imitations]),
-            np.concatenate([n.marks for n in imitations]),
-        )
-        self._sizes = np.concatenate([notes.sizes for notes in imitations])
+    Each rule's scores are divided by its spread, which is their standard deviation within nodes.
+    """
+
+    def __init__(self, observations: Sequence[Observations]) -> None:
+        scores = np.hstack([each.scores for each in observations])
+        teacher_scores = np.concatenate([each.teacher_scores for each in observations])
+        self._sizes = np.concatenate([each.sizes for each in observations])
         self._starts = np.cumsum(self._sizes) - self._sizes
         size = np.abs(scores).max(axis=1)
         scores = scores - self._each(np.add.reduceat(scores, self._starts, axis=1) / self._sizes)
         spreads = np.sqrt((scores**2).mean(axis=1))
         #: By rule; zero for one that never tells candidates apart.
-        self.spreads = np.where(spreads > 1e-9 * size, spreads, 0.0)
+        self.spreads = np.where(spreads > _LEAST_SPREAD * size, spreads, 0.0)
         self._scores = scores / np.where(self.spreads > 0, self.spreads, np.inf)[:, None]
-        marks = np.maximum(marks, 0.0)
-        favour = (
-            marks / self._each(np.maximum(np.maximum.reduceat(marks, self._starts), 1e-300))
-        ) ** _SHARPNESS
-        totals = np.add.reduceat(favour, self._starts)
+        teacher_scores = np.maximum(teacher_scores, 0.0)
+        highest = np.maximum(np.maximum.reduceat(teacher_scores, self._starts), 1e-300)
+        preferences = (teacher_scores / self._each(highest)) ** _SHARPNESS
+        totals = np.add.reduceat(preferences, self._starts)
         # Nodes at which the teacher has no preference teach nothing.
-        telling = (totals > 0) & (totals < 0.999 * self._sizes)
-        self._node_weights = telling / max(telling.sum(), 1)
-        self._targets = favour * self._each(self._node_weights / np.maximum(totals, 1e-300))
-        self.teaches = bool(telling.any())
-        prices = np.mean([notes.prices for notes in imitations], axis=0)
-        #: By rule: its work beyond that of the cheapest, as a share of a branching's.
+        is_informative = (totals > 0) & (totals < _INDIFFERENCE * self._sizes)
+        self._node_weights = is_informative / max(is_informative.sum(), 1)
+        self._targets = preferences * self._each(self._node_weights / np.maximum(totals, 1e-300))
+        self.teaches = bool(is_informative.any())
+        prices = np.mean([each.prices for each in observations], axis=0)
+        #: By rule: its work beyond that of the cheapest rule, as a share of a branching's work.
         self.prices = (prices - prices.min()) / (
-            np.mean([n.branching_work for n in imitations]) + prices.min() or 1.0
+            np.mean([each.branching_work for each in observations]) + prices.min() or 1.0
         )
 
     def _each(self, by_node: np.ndarray) -> np.ndarray:
+        """Repeat each node's value for each of its candidates."""
         return np.repeat(by_node, self._sizes, axis=-1)
 
     def mixtures(self) -> list[np.ndarray]:
-        """Signed weights in the rules' own units: of all rules that help, and then of ever fewer."""
+        """Signed weights in the rules' own units, by backward elimination. Later mixtures are sparser."""
         used = self.spreads > 0
         weights, curvature = self._fit(used, np.zeros(len(used)))
         found = []
-        for thrift in _THRIFTS:
+        for penalty in _PRICE_PENALTIES:
             while used.sum() > 1:
                 # What the loss would rise by without each rule, once the others have made up for it.
                 uses = weights[used] ** 2 / (2 * np.diag(np.linalg.inv(curvature[np.ix_(used, used)])))
-                worth = uses / (_LEAST_USE * (1 + thrift) + thrift * self.prices[used])
+                worth = uses / (_LEAST_USE * (1 + penalty) + penalty * self.prices[used])
                 if worth.min() >= 1:
                     break
                 dropped = np.flatnonzero(used)[worth.argmin()]
@@ -81,7 +84,7 @@ class Sample:
         return weights
 
     def _fit(self, used: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The weights whose softmax is nearest to the teacher's favour, and the loss's curvature there."""
+        """The weights whose softmax has the least cross-entropy to the targets, and the Hessian there."""
         from scipy.optimize import minimize
 
         scores = self._scores[used]

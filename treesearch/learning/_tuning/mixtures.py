@@ -1,4 +1,4 @@
-"""Between policies' weights by name and vectors of signed weights."""
+"""Converting between a policy's weights by name and a vector of signed weights."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from treesearch._engine.rules import AGAINST
 
-# Enough for any tree that matters, and few enough to read.
-_DIGITS = 3
+_DIGITS = (
+    3  # The significant digits of a tuned weight. More would not change the speed, and are hard to read.
+)
 
 
 def as_vector(weights: Mapping[str, float], rules: Sequence[str]) -> np.ndarray:
@@ -17,7 +18,7 @@ def as_vector(weights: Mapping[str, float], rules: Sequence[str]) -> np.ndarray:
 
 
 def as_weights(vector: np.ndarray, rules: Sequence[str]) -> dict[str, float]:
-    """The largest first, without the rules of weight zero."""
+    """The weights by name, largest first, without the rules of weight zero."""
     shares = vector / np.abs(vector).sum()
     order = np.argsort(-np.abs(shares), kind="stable")[: np.count_nonzero(shares)]
     return {

@@ -30,7 +30,8 @@ def tuned_result(
 ) -> Tuned:
     validation, winner, default = tuner.validation, tuner.winner, tuner.default
     challenger = winner if winner != default else validation.challenger or tuner.leader
-    judged, unsure = None, "the run was interrupted" if interrupted else doubt(tuner, runner)
+    unsure = "the run was interrupted" if interrupted else doubt(tuner, runner)
+    judged = None
     if validation.has_judged and challenger != default:
         judged = validation.board.compare(validation.judged_on, challenger, default)
     against_rivals = {
@@ -51,7 +52,7 @@ def tuned_result(
         settings=shared_settings(instances),
         rules={name: rule for name, rule in rules.items() if rule != name},
         guess=speedup is None,
-        experience=runner.memory.experience_for() if winner.recalls else (),
+        experience=runner.memory.experience_for() if winner.uses_experience else (),
     )
     return Tuned(
         policy=policy,
@@ -130,7 +131,7 @@ def _notes(tuner: Tuner, runner: Runner, interrupted: bool, unsure: str | None) 
 def _objection(tuner: Tuner, challenger: Contestant) -> str:
     """Why a challenger that won on the unseen instances was turned down."""
     seen = tuner.validation.seen(challenger, tuner.default)
-    if seen is None or tuner.validation.is_barred(challenger):
+    if seen is None or tuner.validation.is_disqualified(challenger):
         return "it refused an instance, or gave another answer"
     if seen._lead is not None:
         return f"it ended worse on {len(seen.worse)} of all {len(seen.ours)} instances seen"
@@ -146,9 +147,10 @@ def _objection(tuner: Tuner, challenger: Contestant) -> str:
 
 
 def _change(tuner: Tuner, before: Contestant, after: Contestant) -> str:
+    """In words, how `after` differs from `before`."""
     if label := tuner.rival_behind(after):
         return label
-    parts = ["other weights"] * (after.weights != before.weights) + ["experience"] * after.recalls
+    parts = ["other weights"] * (after.weights != before.weights) + ["experience"] * after.uses_experience
     for name, value in after.settings.items():
         if before.settings.get(name) != value:
             parts.append(f"{name} {setting_text(value)}")

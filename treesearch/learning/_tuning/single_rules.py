@@ -1,4 +1,4 @@
-"""Each rule by itself: what the author of a domain would try by hand, and so what a gain is measured by."""
+"""Each rule by itself. A domain's author would try these by hand, so they are the baseline for a gain."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ from treesearch.learning._running.experiments import Contestant
 from treesearch.learning._tuning.racing import TrainingSet, race
 from treesearch.learning._tuning.validation import Validation
 
-# A larger library with a mixture for its default is made of parts, which nobody would use alone.
+# Single rules are skipped if the default is a mixture and there are more rules than this. Such a library
+# consists of features that nobody would use alone.
 _FEW_RULES = 8
-_RACE_SHARE = 0.5
+_RACE_SHARE = 0.5  # The share of the time for finding the best rule. The rest compares it with the winner.
 
 
 def single_rules(default: Contestant, rules: Sequence[str]) -> list[Contestant]:
-    """The default comes first, if it is one."""
+    """A contestant for each rule alone. The default comes first, if it is a single rule."""
     own = only_rule(default.weights)
     if own is None and len(rules) > _FEW_RULES:
         return []
@@ -35,7 +36,7 @@ def against_the_best(
     singles: Sequence[Contestant],
     until: float,
 ) -> tuple[Contestant, Comparison | None]:
-    """It is chosen on the training instances, and compared with the winner on the unseen ones."""
+    """The best single rule on the training instances, and the winner against it on the unseen ones."""
     runner.announce("Timing each rule alone")
     best, *others = singles
     standings = race(runner, training, best, others, runner.spent + _RACE_SHARE * (until - runner.spent))

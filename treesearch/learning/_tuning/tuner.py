@@ -15,7 +15,7 @@ from treesearch.learning._judging.runner import Runner
 from treesearch.learning._results import Comparison
 from treesearch.learning._running.experiments import Conditions, Contestant, Timing
 from treesearch.learning._running.imitation import Imitation, Observations
-from treesearch.learning._tuning.ablation import contributions, lesser_forms
+from treesearch.learning._tuning.ablation import ablated_variants, contributions
 from treesearch.learning._tuning.evolution import evolve
 from treesearch.learning._tuning.fitting import Sample
 from treesearch.learning._tuning.mixtures import as_vector, as_weights
@@ -23,37 +23,48 @@ from treesearch.learning._tuning.racing import Standing, TrainingSet, race
 from treesearch.learning._tuning.single_rules import against_the_best, single_rules
 from treesearch.learning._tuning.validation import Validation
 
-# Shares of the time limit: for the survey, and the least and most for judging, and for each rival.
-_SURVEY_SHARE, _JUDGING_SHARES, _RIVAL_SHARE = 0.1, (0.08, 0.4), 0.07
-# The judging takes about so many runs of the default's length for each unseen and each training instance.
-_RUNS_PER_UNSEEN, _RUNS_PER_TRAINING = 3, 1
-# The first plan had no final, and gave the judging at most this share.
-_FIRST_PLAN_JUDGING_SHARE = 0.3
+# These are shares of the time limit.
+_SURVEY_SHARE = 0.1  # For timing the default on the training instances.
+_LEAST_JUDGING_SHARE = 0.08  # For the validation, however short the runs are. The plan sets the most.
+_RIVAL_SHARE = 0.07  # Added to the validation for each other solver.
+_SINGLES_SHARE = 0.08  # For finding the best single rule, if there are several.
+_ABLATION_SHARE = 0.04  # For measuring what each part of the winner contributed.
+_SPARE_SHARE = 0.02  # For shutting the workers down.
+
+# These are shares of the search time that is left when the stage starts.
+_HINTS_SHARE = 0.1  # For racing the leader of an earlier version of the domain.
+_EXPERIENCE_SHARE = 0.08  # For reading in the user's solutions, and again for racing with experience.
+_SETTINGS_SHARE = 0.3  # For the first race of settings. The last one gets all that is left.
+_IMITATIONS_SHARE = 0.15  # For recording the teacher's scores.
+_NO_TEACHER_SHARE = _IMITATIONS_SHARE / 4  # In its place, if only the rules' spreads and prices are measured.
+_FITS_SHARE = 0.2  # For racing the mixtures that were fitted to the teacher.
+_EVOLUTION_SHARE = 0.68  # For the evolution strategy.
+_EVOLVED_SHARE = 0.4  # For racing the mixtures that it found.
+
+# These are the standard errors by which a contestant must beat the leader.
+_PROMISING_ERRORS = 0.3  # To be combined with other changes.
+_CONVINCING_ERRORS = 1.0  # To take the lead.
+CERTAIN_ERRORS = 2.0  # To take the lead with a change that must not come in by luck.
+
+_RUNS_PER_UNSEEN = 3  # The validation is planned with this many default runs for each unseen instance,
+_RUNS_PER_TRAINING = 1  # and this many for each training instance.
 # If the hard instances take this share of the default's seconds, the last race of settings is run on them.
 _HARD_SHARE = 0.5
-# Kept back for measuring what each part contributed, and for ending the workers.
-_ABLATION_SHARE, _SPARE_SHARE = 0.04, 0.02
-# For finding the best single rule, where that is done.
-_SINGLES_SHARE = 0.08
-# Of the time that is left for tuning when each stage starts.
-_SETTINGS_SHARE, _IMITATIONS_SHARE, _FITS_SHARE, _EVOLUTION_SHARE, _EVOLVED_SHARE = 0.3, 0.15, 0.2, 0.68, 0.4
-_HINTS_SHARE, _EXPERIENCE_SHARE = 0.1, 0.08
-# The second imitation follows the first one's mixture, and so sees the nodes that it will meet.
-_IMITATIONS = 2
-_INSTANCES_PER_IMITATION, _BRANCHINGS_PER_IMITATION = 16, 1600
-# How many standard errors a contestant must lead by to take the lead, or to be tried together with others.
-_CONVINCING, _PROMISING = 1.0, 0.3
-#: The same, for a change that must not come in by luck.
-CERTAIN = 2.0
-# Solutions to remember are sought to this share of the target's gap.
-_GATHERING_GAP_SHARE = 0.25
-_FINALISTS = 4
-# The final is between so many of the latest leaders.
-_LEADERS_IN_FINAL = 2
+_SCREENING_SHARE = 0.65  # The share of a race of settings for single changes. The rest is for combinations.
+_SURVIVORS = 4  # This many single changes survive the screening, and may be combined.
+_LEADERS_IN_FINAL = 2  # This many of the latest leaders go into the final race.
+# The rounds of imitation. As in DAgger, each round searches with the mixture that the round before fitted,
+# and so records the nodes that this mixture will meet.
+_IMITATION_ROUNDS = 2
+_INSTANCES_PER_IMITATION = 16  # The most instances that one round searches.
+_BRANCHINGS_PER_IMITATION = 1600  # The most branchings that one round records, over all its instances.
+_GATHERING_GAP_SHARE = 0.25  # Runs that gather solutions stop at this share of the target's gap.
 
 
 class Tuner:
-    #: Of the time limit, for measuring what each part contributed.
+    """Times such as `until` are seconds of the time limit, on the scale of `runner.spent`."""
+
+    #: The share of the time limit for measuring what each part contributed.
     _ablation_share = _ABLATION_SHARE
 
     def __init__(
@@ -66,7 +77,8 @@ class Tuner:
         validation: Validation,
     ) -> None:
         """`fixed` names the settings that the user chose."""
-        self._runner, self._instance, self._tuning, self._fixed = runner, instance, tuning, fixed
+        self._runner = runner
+        self._instance, self._tuning, self._fixed = instance, tuning, fixed
         self.default = self.leader = default
         self.rivals = {
             label: Contestant(default.weights, settings)
@@ -74,18 +86,22 @@ class Tuner:
             if not fixed
         }
         self.contributions: dict[str, Comparison] = {}
-        self._singles = single_rules(default, tuning.rules) if runner.plan > 2 else []
+        self._singles = single_rules(default, tuning.rules) if runner.plan.has_single_rules else []
         self._singles_share = _SINGLES_SHARE * (len(self._singles) > 1)
-        #: The fastest rule by itself, and the winner against that.
+        #: The fastest single rule, and the winner's comparison with it.
         self.best_single: tuple[Contestant, Comparison | None] | None = None
         self.validation = validation
         self.training: TrainingSet | None = None
-        #: The leaders so far but the default and other solvers, the latest first.
+        #: The leaders so far, the latest first, without the default and other solvers.
         self.leaders: list[Contestant] = []
         self._best_rival: Contestant | None = None
 
     def run(self, hints: Sequence[Contestant] = ()) -> None:
-        """The attributes are valid at any moment. `hints` led under an earlier version of the domain."""
+        """Search, validate, and measure the winner's parts.
+
+        `hints` were leaders under an earlier version of the domain. The attributes are valid at any moment,
+        since Ctrl-C may end the run.
+        """
         runner = self._runner
         self.search(hints)
         end = runner.seconds * (1 - _SPARE_SHARE - self._ablation_share)
@@ -98,81 +114,85 @@ class Tuner:
         if self.winner not in (self.default, *self.rivals.values()):
             runner.announce("Measuring what each part contributed")
             usual = self.rivals.get(self.rival_behind(self.winner) or "", self.default)
-            forms, end = lesser_forms(self.winner, usual, self._instance), 1 - _SPARE_SHARE
+            variants = ablated_variants(self.winner, usual, self._instance)
             self.contributions = contributions(
-                runner, self._training.names, self.winner, forms, end * runner.seconds
+                runner, self._training.names, self.winner, variants, (1 - _SPARE_SHARE) * runner.seconds
             )
 
     def search(self, hints: Sequence[Contestant] = ()) -> None:
-        """The stages before the final."""
+        """The stages before the validation."""
         runner = self._runner
         training = self._survey(_SURVEY_SHARE, hints)
-        if runner.plan > 2:
+        if runner.plan.has_experience:
             self._gather(runner.memory.brought(), self.default, self._after(_EXPERIENCE_SHARE))
             if self._has_experience():
-                self._follow(self._race_experience(self._after(_EXPERIENCE_SHARE)), CERTAIN)
+                self._promote_best(self._race_experience(self._after(_EXPERIENCE_SHARE)), CERTAIN_ERRORS)
         self._race_settings(self._after(_SETTINGS_SHARE), is_last=False)
         self._improve_weights()
-        if runner.plan > 1 and training.hard_share >= _HARD_SHARE and not training.is_hard:
+        if runner.plan.races_hard_instances and training.hard_share >= _HARD_SHARE and not training.is_hard:
             self._training = training.hard_part()
         self._race_settings(self._end, is_last=True)
         self._training = training
 
     def _survey(self, share: float, hints: Sequence[Contestant]) -> TrainingSet:
-        """Time the default, and from that plan when the search must end."""
+        """Time the default, work out from that when the search must end, and race the hints."""
         runner = self._runner
         runner.announce("Timing the default")
-        # Reading large files can take much of the time limit. Earlier plans did not allow for that.
-        seconds = runner.seconds - runner.spent * (runner.plan > 2)
+        # Reading large files can take much of the time limit, so the shares are of what is left after it.
+        seconds = runner.seconds - runner.spent * runner.plan.deducts_reading_time
         until = runner.spent + share * seconds
         self._training = self.training = TrainingSet(runner, self.validation.train, self.default, until)
         judging = self._judging_share() + _RIVAL_SHARE * len(self.rivals) + self._singles_share
+        #: The search ends here, which leaves the later stages their shares of `seconds`.
         self._end = runner.seconds * (1 - _SPARE_SHARE - self._ablation_share - judging)
         self._end += (runner.seconds - seconds) * (_SPARE_SHARE + self._ablation_share + judging)
-        self._follow(self._race(hints, self._after(_HINTS_SHARE)))
+        self._promote_best(self._race(hints, self._after(_HINTS_SHARE)))
         return self._training
 
     def rival_behind(self, contestant: Contestant) -> str | None:
-        """The other solver that it hands the work to, if it does."""
-        plain = attrs.evolve(contestant, recalls=False)
+        """The label of the other solver that the contestant hands the work to, if it does."""
+        plain = attrs.evolve(contestant, uses_experience=False)
         return next((label for label, rival in self.rivals.items() if rival == plain), None)
 
     @property
     def winner(self) -> Contestant:
-        """The validation's choice; or before that is made, the leader."""
+        """The contestant that the validation chose. Until it has chosen, the leader."""
         winner = self.validation.winner if self.validation.has_judged else self.leader
         return self.default if self._runner.is_disputed(winner) else winner
 
     def _judging_share(self) -> float:
-        runner, training, tests = self._runner, self._training, len(self.validation.test)
-        least, most = _JUDGING_SHARES
+        """The share of the time limit that the validation of the finalists will need."""
+        runner, training = self._runner, self._training
+        tests = len(self.validation.test)
         runs, seconds = _RUNS_PER_UNSEEN * tests, training.usual_seconds
-        if runner.plan == 1:
-            most = _FIRST_PLAN_JUDGING_SHARE
-        else:
-            runs, seconds = runs + _RUNS_PER_TRAINING * len(self.validation.train), training.mean_seconds
-        return float(np.clip(runs * seconds / min(runner.slots, tests) / runner.seconds, least, most))
+        if runner.plan.has_final_race:  # It runs on all training instances, the hard ones too.
+            runs += _RUNS_PER_TRAINING * len(self.validation.train)
+            seconds = training.mean_seconds
+        share = runs * seconds / min(runner.slots, tests) / runner.seconds
+        return float(np.clip(share, _LEAST_JUDGING_SHARE, runner.plan.most_judging_share))
 
     def _after(self, share: float) -> float:
+        """The time at which this share of the remaining search time will be spent."""
         return self._runner.spent + share * (self._end - self._runner.spent)
 
     def _race(self, others: Sequence[Contestant], until: float, keep: int = 1) -> list[Standing]:
         return race(self._runner, self._training, self.leader, others, until, keep=keep)
 
-    def _follow(self, standings: Sequence[Standing], errors: float = _CONVINCING) -> None:
+    def _promote_best(self, standings: Sequence[Standing], errors: float = _CONVINCING_ERRORS) -> None:
+        """Make the race's best contestant the leader, if it is ahead by this many standard errors."""
         if standings and standings[0].is_ahead(errors):
             gain = float(np.exp(-np.mean(standings[0].ratios)))
             if self._runner.target.deadline is None:
                 self._training.usual_seconds /= gain
-            self._lead_with(standings[0].contestant)
+            self._set_leader(standings[0].contestant)
 
-    def _lead_with(self, leader: Contestant) -> None:
+    def _set_leader(self, leader: Contestant) -> None:
         self.leader = leader
         if leader not in (self.default, *self.rivals.values()):
             self.leaders = [leader, *(other for other in self.leaders if other != leader)]
 
     def _gather(self, names: Sequence[str], contestant: Contestant, until: float) -> None:
-        """One run on each of these instances, as long as the time allows, for its solution."""
+        """Run once on each of these instances, for as long as time allows, to remember its solution."""
         runner, gap = self._runner, self._runner.target.gap
         if names:
             runner.announce("Gathering solutions")
@@ -187,7 +207,7 @@ class Tuner:
 
     def _race_experience(self, until: float) -> list[Standing]:
         self._runner.announce("Trying experience")
-        return self._race([attrs.evolve(self.leader, recalls=True)], until)
+        return self._race([attrs.evolve(self.leader, uses_experience=True)], until)
 
     def _race_settings(self, until: float, *, is_last: bool) -> None:
         """Try each change alone, and then the promising ones together."""
@@ -199,15 +219,16 @@ class Tuner:
         else:
             starts = [*self._tuning.starts, *(single.weights for single in self._singles)]
             others += rivals + [attrs.evolve(self.leader, weights=weights) for weights in starts]
-        standings = self._race(others, runner.spent + 0.65 * (until - runner.spent), _FINALISTS)
-        promising = [standing.contestant for standing in standings if standing.is_ahead(_PROMISING)]
+        standings = self._race(others, runner.spent + _SCREENING_SHARE * (until - runner.spent), _SURVIVORS)
+        promising = [standing.contestant for standing in standings if standing.is_ahead(_PROMISING_ERRORS)]
         # Another solver has nothing to tune, so it waits for the last race.
         self._best_rival = next((contestant for contestant in promising if contestant in rivals), None)
         changes = [c for c in promising if c not in rivals and not (is_last and c == self.default)]
         finalists = [*self._combined(changes), *(c for c in promising if is_last and c not in changes)]
-        self._follow(self._race(finalists, until))
+        self._promote_best(self._race(finalists, until))
 
     def _variants(self) -> Iterator[Contestant]:
+        """The leader with one setting, or its node selection, changed."""
         leader = self.leader
         current = self._settings_of(leader)
         for name, values in self._tuning.settings.items():
@@ -224,7 +245,7 @@ class Tuner:
         return (instance.configure(**contestant.settings) if contestant.settings else instance).settings()
 
     def _combined(self, changes: Sequence[Contestant]) -> Iterator[Contestant]:
-        """The best change, then with the next that touches something else, and so on."""
+        """The best change alone, then together with the second best, and so on. The better wins a clash."""
         leader = combined = self.leader
         for change in changes:
             settings = dict(combined.settings)
@@ -235,21 +256,23 @@ class Tuner:
                 change.weights if combined.weights == leader.weights else combined.weights,
                 settings,
                 change.selection if combined.selection == leader.selection else combined.selection,
-                combined.recalls,
+                combined.uses_experience,
             )
             yield combined
 
     def _improve_weights(self) -> None:
+        """Fit mixtures to the teacher and race them. Then evolve the leader's weights and race those."""
         runner, rules = self._runner, list(self._tuning.rules)
         runner.announce("Fitting weights")
-        until = self._after(_IMITATIONS_SHARE if self._tuning.teacher is not None else _IMITATIONS_SHARE / 4)
+        until = self._after(_IMITATIONS_SHARE if self._tuning.teacher is not None else _NO_TEACHER_SHARE)
+        # The word "lessons" is part of the stored step's key.
         learned = runner.step(
-            ["lessons", self.leader.plain(), rules], lambda: self._take_imitations(rules, until)
+            ["lessons", self.leader.plain(), rules], lambda: self._imitate_teacher(rules, until)
         )
         if learned is None:
             return
         spreads, prices, fits = learned
-        self._follow(
+        self._promote_best(
             self._race([attrs.evolve(self.leader, weights=fit) for fit in fits], self._after(_FITS_SHARE))
         )
         start = self.leader
@@ -259,33 +282,39 @@ class Tuner:
         # Without a teacher to tell which rules matter, the strategy must try them all.
         places = [place for place, rule in enumerate(rules) if spreads[place] and (rule in used or not fits)]
         runner.announce("Improving weights")
-        scales, charges = np.array(spreads)[places], np.array(prices)[places]
         evolved = evolve(
             runner,
             self._training,
             start,
             [rules[p] for p in places],
-            scales,
-            charges,
+            np.array(spreads)[places],
+            np.array(prices)[places],
             self._after(_EVOLUTION_SHARE),
         )
-        self._follow(self._race(evolved, self._after(_EVOLVED_SHARE)))
+        self._promote_best(self._race(evolved, self._after(_EVOLVED_SHARE)))
 
-    def _take_imitations(self, rules: list[str], until: float) -> list[Any] | None:
-        """Each rule's spread and price, and the teacher's mixtures; None if nothing branches."""
+    def _imitate_teacher(self, rules: list[str], until: float) -> list[Any] | None:
+        """Each rule's spread and price, and the mixtures fitted to the teacher; None if nothing branches."""
         runner, teacher = self._runner, self._tuning.teacher
-        pupil, notes, sample, fits = self.leader, [], None, []
-        imitations, seconds = _IMITATIONS if teacher is not None else 1, until - runner.spent
-        for number in range(1, imitations + 1):
+        rounds = _IMITATION_ROUNDS if teacher is not None else 1
+        seconds = until - runner.spent
+        student = self.leader
+        observations: list[Observations] = []
+        fits: list[dict[str, float]] = []
+        sample = None
+        for number in range(1, rounds + 1):
+            # Rounds take their instances from alternate ends of the list.
             names = self._training.names[:: 1 if number % 2 else -1][:_INSTANCES_PER_IMITATION]
-            share = seconds / imitations * min(runner.slots / len(names), 1.0)
-            imitation = Imitation(pupil, rules, teacher, _BRANCHINGS_PER_IMITATION // len(names), share)
-            end = runner.moment(runner.spent + seconds * number / imitations)
+            seconds_each = seconds / rounds * min(runner.slots / len(names), 1.0)
+            imitation = Imitation(
+                student, rules, teacher, _BRANCHINGS_PER_IMITATION // len(names), seconds_each
+            )
+            end = runner.moment(runner.spent + seconds * number / rounds)
             answers = runner.dispatcher.run_experiments(
                 [(name, imitation, Conditions()) for name in names], end
             )
-            notes += [answer for answer in answers if isinstance(answer, Observations)]
-            if notes and (sample := Sample(notes)).teaches and sample.spreads.any():
+            observations += [answer for answer in answers if isinstance(answer, Observations)]
+            if observations and (sample := Sample(observations)).teaches and sample.spreads.any():
                 fits = [as_weights(vector, rules) for vector in sample.mixtures() if vector.any()]
-                pupil = attrs.evolve(pupil, weights=fits[0]) if fits else pupil
+                student = attrs.evolve(student, weights=fits[0]) if fits else student
         return None if sample is None else [sample.spreads.tolist(), sample.prices.tolist(), fits]

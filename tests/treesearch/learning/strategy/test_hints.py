@@ -68,7 +68,7 @@ def test_a_run_that_only_scouted_lends_its_best_too_and_it_is_measured_afresh(tm
     def scout_one_segment(learner):
         learner._race(list(learner.pure.values()), together=False)
         ends = [{"a": 0.7, "b": 0.2, "c": 0.1}, {"a": 0.1, "b": 0.3, "c": 0.6}]
-        learner._race([learner.arena(ends)], together=True)
+        learner._race([learner.subspace(ends)], together=True)
 
     monkeypatch.setattr(Learner, "run", scout_one_segment)
     before = learn(sample(2, rules=3), checkpoint=tmp_path, jobs=1)

@@ -39,5 +39,5 @@ def counted_time(monkeypatch):
     for name in ("monotonic", "perf_counter", "process_time", "thread_time"):
         monkeypatch.setattr(time, name, CLOCK.read)
     monkeypatch.setattr(experiments, "_solve", charged)
-    monkeypatch.setattr(compiled._compiling, "spells", (0.0, None))
+    monkeypatch.setattr(compiled._compiling, "periods", (0.0, None))
     return CLOCK

@@ -194,7 +194,7 @@ def test_at_a_deadline_large_gains_outweigh_nearly_as_many_small_losses(gain, is
     def ending_on(objective):
         return [
             Measurement(
-                2.0, 1.0, 1, "limit", objective, 0.0, None, has_arrived=True, found=[(1.0, objective)]
+                2.0, 1.0, 1, "limit", objective, 0.0, None, reached_target=True, found=[(1.0, objective)]
             )
         ]
 

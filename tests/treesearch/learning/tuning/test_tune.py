@@ -10,7 +10,7 @@ from tests.toys import Needle, VersionedNeedle, Watched, knows_the_needle
 from tests.treesearch.learning.tuning.counted import counted_time  # noqa: F401
 from treesearch import Domain, InputError, Policy, TreeSearchWarning, evaluate, learn, solve, tune
 from treesearch.learning._running.dispatcher import Dispatcher
-from treesearch.learning._running.experiments import Match
+from treesearch.learning._running.experiments import FixedCapTiming
 
 pytestmark = pytest.mark.usefixtures("counted_time")
 
@@ -116,7 +116,7 @@ def test_the_steps_of_the_first_plan_are_replayed_up_to_the_final(tmp_path, monk
     asked = experiments_asked(monkeypatch)
     toys = [VersionedNeedle(seed, lamps=["on"]) for seed in range(12)]
     tuned = tune(toys, time_limit=2, jobs=1, checkpoint=tmp_path / "saved")
-    assert (tuned.verdict, tuned.settings) == ("use", {"lamp": "on"}) and isinstance(asked[0], Match)
+    assert (tuned.verdict, tuned.settings) == ("use", {"lamp": "on"}) and isinstance(asked[0], FixedCapTiming)
 
 
 def test_the_leader_of_out_of_date_steps_is_raced_first_and_timed_afresh(tmp_path, monkeypatch):

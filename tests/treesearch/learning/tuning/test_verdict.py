@@ -11,7 +11,7 @@ from treesearch import Domain, InputError, Tuning, tune
 from treesearch._base.deadline import TimeIsUp, seconds_left
 from treesearch._cli.output import tuned_json
 from treesearch._reports.wording import evidence, faster_than, paces
-from treesearch.learning._judging.comparing import comparison_of, is_borne_out
+from treesearch.learning._judging.comparing import comparison_of, is_confirmed
 from treesearch.learning._running.target import Measurement
 
 pytestmark = pytest.mark.usefixtures("counted_time")
@@ -133,7 +133,7 @@ def share_of_use(ratios, spread, unseen):
     for _ in range(600):
         theirs = rng.lognormal(0, spread, 30)
         ours = theirs * ratios(rng)
-        used += is_borne_out(compared(ours[:unseen], theirs[:unseen]), compared(ours, theirs))
+        used += is_confirmed(compared(ours[:unseen], theirs[:unseen]), compared(ours, theirs))
     return used / 600
 
 
@@ -150,7 +150,7 @@ def test_a_noisy_but_real_gain_is_mostly_used():
 @pytest.mark.parametrize(("ours", "is_used"), [((-9, 1), False), ((1, -9), True)])
 def test_it_matters_which_runs_were_stopped(ours, is_used):
     comparison = compared([*ours, *[1] * 40], [8, -9, *[8] * 40])
-    assert comparison.interval[0] > 1 and is_borne_out(comparison, comparison) == is_used
+    assert comparison.interval[0] > 1 and is_confirmed(comparison, comparison) == is_used
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from domains.csp import CSP, TreeSearchSolver, generators, read
 from domains.csp._constraints import Different
 from treesearch import Policy, learn, solve
 
-LIMIT = 10
+LIMIT = 10  # The seconds after which a run is stopped.
 THEIR_SOLVERS = ("OptimizedBacktrackingSolver", "BacktrackingSolver", "RecursiveBacktrackingSolver")
 #: Whether it is satisfiable (None if time ran out), and the seconds.
 Run = tuple[bool | None, float]

@@ -19,9 +19,10 @@ from domains.csp.generators import coloring
 from domains.milp.generators import auction_arbitrary
 from treesearch import Instance, evaluate, learn, solve
 
-SECONDS = 20
-CAP = 5000
-TRAIN, TEST = range(20), range(20, 80)
+SECONDS = 20  # The wall time that each tuner gets.
+CAP = 5000  # The nodes at which a search is stopped.
+TRAIN = range(20)  # The seeds of the training instances.
+TEST = range(20, 80)  # The seeds of the test instances.
 RULES = {
     "colouring": ["deg/dom", "smallest-domain", "ddeg/dom", "wdeg/dom"],
     "auctions": [*LINEAR, "most-fractional", "product"],

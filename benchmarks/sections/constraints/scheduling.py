@@ -13,9 +13,12 @@ from benchmarks.harness import check_agreement, chosen, isolated, mean, print_he
 from benchmarks.schedules import SCHEDULES
 from treesearch import Policy, solve, tune
 
-LIMIT, SHIFT, TUNING_SECONDS = 10.0, 0.1, 60
-#: The defaults were chosen on seeds from 100 to 123.
-TEST_SEEDS, TRAINING_SEEDS = range(8), range(200, 230)
+LIMIT = 10.0  # The seconds after which a run is stopped.
+SHIFT = 0.1  # These seconds are added to both sides of a ratio, so that trivial instances do not decide.
+TUNING_SECONDS = 60  # The time limit of `tune` on each family.
+# Neither set has the seeds from 100 to 123, on which the defaults were chosen.
+TEST_SEEDS = range(8)
+TRAINING_SEEDS = range(200, 230)
 
 
 class Run(NamedTuple):

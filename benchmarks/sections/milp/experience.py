@@ -17,9 +17,11 @@ from benchmarks.milp_peers import Trace, trace
 from domains.milp import read, write
 from treesearch import Policy, Result, remember, tune
 
-TUNING_SECONDS, GAP, DEADLINE, PEER_SECONDS = 240, 0.01, 2.0, 20.0
-# Objectives within this share of each other are equally good.
-_TIE = 1e-4
+TUNING_SECONDS = 240  # The time limit of `tune` on each series.
+GAP = 0.01  # The relative gap that the grid is tuned for.
+DEADLINE = 2.0  # The seconds that the other series are tuned for.
+PEER_SECONDS = 20.0  # The time limit of HiGHS, and of every run on the grid.
+_TIE = 1e-4  # Objectives within this share of each other are equally good.
 
 
 class Runs(NamedTuple):

@@ -15,9 +15,8 @@ from treesearch._workers.pools import Call, Pool
 from treesearch.learning._running import worker
 from treesearch.learning._running.task import Outcome
 
-WORKERS = 64
-#: Assumed for a task's round trip through a scheduler.
-LATENCY = 0.02
+WORKERS = 64  # The simulated workers.
+LATENCY = 0.02  # The seconds that are assumed for a task's round trip through a scheduler.
 
 
 class SimulatedPool(Pool):

@@ -1,4 +1,4 @@
-"""Where to look for good weights while the proof is still far off."""
+"""A heuristic search for good weights, for as long as the proof is far from done."""
 
 from __future__ import annotations
 
@@ -7,27 +7,31 @@ from collections.abc import Mapping
 import numpy as np
 
 Weights = dict[str, float]
-# Enough points to keep several workers busy, and few enough to learn from them soon.
-_POINTS_PER_BATCH = 8
-# Segments try the most weights for their price, so points anywhere and nearby get only one turn in so many.
-_ANYWHERE_EVERY, _NEARBY_EVERY, _FIRST_NEARBY_TURN = 10, 5, 3
-# A move multiplies weights by up to about e to the power of its reach. Segments start short, being dear.
-_FIRST_REACH, _LONGEST_REACH = 0.25, 4.0
-_NEARBY_REACHES = (0.2, 1.5)
-# One segment's time is noisy, so it changes the reach by a factor within these.
-_PACE_FACTORS = (0.3, 3)
-# A segment stops short of a face, where a rule would drop out and ties would change the trees.
+_POINTS_PER_BATCH = 8  # Enough points to keep several workers busy, and few enough to learn from them soon.
+# Most turns go to segments, which try the most weights for their work. The others go to batches of points.
+_ANYWHERE_EVERY = 10  # One turn in this many samples the whole simplex.
+_NEARBY_EVERY = 5  # One turn in this many samples near the best weights.
+_FIRST_NEARBY_TURN = 3  # The first such turn. With this offset, the two kinds never fall on the same turn.
+# A move multiplies weights by up to about e to the power of its reach.
+_FIRST_REACH = 0.25  # The reach of the first segment. It is short, since long segments are expensive.
+_LONGEST_REACH = 4.0  # No segment has a longer reach.
+_LEAST_NEARBY_REACH = 0.2  # The reach of a nearby point is drawn between this
+_MOST_NEARBY_REACH = 1.5  # and this.
+# One segment's time is noisy, so the factor by which it changes the reach is limited.
+_LEAST_PACE_FACTOR = 0.3
+_MOST_PACE_FACTOR = 3
+# A segment goes at most this share of the way to a face, where a rule drops out and ties change the trees.
 _SHARE_OF_ROOM = 0.99
-# Below 1, draws lean on a few rules; the floor keeps the others in as tie-breakers.
-_CONCENTRATION, _LEAST_SHARE = 0.4, 1e-4
+_CONCENTRATION = 0.4  # Of the Dirichlet distribution of points. Below 1, most weight falls on a few rules.
+_LEAST_SHARE = 1e-4  # Added to each rule's draw, so that the other rules still break ties.
 
 
-class Scout:
+class Sampler:
     """Proposes trial points, and segments to search exactly.
 
-    Neighbouring trees share most nodes, so a segment tries hundreds of weights for the price of a
-    few points. Draws are in units that even out the rules' scales, and being random, lie on no
-    boundary between regions.
+    Neighbouring trees share most nodes, so a segment tries hundreds of weights for the work of a
+    few points. Points are drawn in units that even out the rules' scales. Since they are random, they
+    lie on no boundary between regions.
     """
 
     def __init__(self, scales: Mapping[str, float], *, with_faces: bool) -> None:
@@ -46,18 +50,19 @@ class Scout:
             return [[self._weights(self._anywhere())] for _ in range(_POINTS_PER_BATCH)]
         here = self._balanced(best)
         if self._turn % _NEARBY_EVERY == _FIRST_NEARBY_TURN:
-            reaches = self._rng.uniform(*_NEARBY_REACHES, _POINTS_PER_BATCH)
+            reaches = self._rng.uniform(_LEAST_NEARBY_REACH, _MOST_NEARBY_REACH, _POINTS_PER_BATCH)
             return [[self._weights(self._near(here, reach))] for reach in reaches]
         return [[self._weights(end) for end in self._segment(here)]]
 
     def pace(self, seconds: float, wanted: float) -> None:
         """Make segments longer or shorter, given how long the last one took."""
-        self._reach = min(self._reach * float(np.clip(wanted / seconds, *_PACE_FACTORS)), _LONGEST_REACH)
+        factor = float(np.clip(wanted / seconds, _LEAST_PACE_FACTOR, _MOST_PACE_FACTOR))
+        self._reach = min(self._reach * factor, _LONGEST_REACH)
 
     def _segment(self, here: np.ndarray) -> list[np.ndarray]:
         if self._must_widen(here):
             return [here, self._near(here, self._reach)]
-        if self._turn % 2:  # One rule more or less, and the others as they are.
+        if self._turn % 2:  # Vary one rule's weight, and keep the others as they are.
             rule = self._rng.choice(np.flatnonzero(here))
             return [here * np.exp(side * self._reach * (np.arange(len(here)) == rule)) for side in (-1, 1)]
         ahead = self._near(here, self._reach)

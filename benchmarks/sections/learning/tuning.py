@@ -14,10 +14,8 @@ from benchmarks.families import CSP_FAMILIES, MILP_FAMILIES, TUNING_SECONDS, ins
 from benchmarks.harness import check_agreement, chosen, print_header, print_row
 from treesearch import Policy, solve
 
-#: A run is stopped here, and counts as this.
-LIMIT = 10.0
-# A family's runs are made three times, unless once takes longer than this.
-_REPEATED_UP_TO_SECONDS = 8.0
+LIMIT = 10.0  # A run is stopped after these seconds, and counts with them.
+_REPEATED_UP_TO_SECONDS = 8.0  # A family's runs are made three times, unless one pass takes longer than this.
 _PACKING = ("arbitrary", "regions", "set-cover", "independent-set")
 
 

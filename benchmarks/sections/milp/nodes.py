@@ -10,7 +10,8 @@ from benchmarks.harness import files, print_header, print_row, timed, warm_up
 from domains.milp import MILP, read
 from treesearch import TreeSearch, solve
 
-WEIGHTS, SETTINGS = {"reliability": 1}, {"tighten": "all"}
+WEIGHTS = {"reliability": 1}
+SETTINGS = {"tighten": "all"}
 _FOLDERS = ("families/knapsack/test", "families/job-shop/test", "auctions/arbitrary/test")
 
 

@@ -10,8 +10,7 @@ from domains.milp import MILP, generators, scip
 from domains.milp.scip._search import build
 from treesearch import Policy, tune
 
-#: A run is stopped here, and counts as this.
-LIMIT = 40.0
+LIMIT = 40.0  # A run is stopped after these seconds, and counts with them.
 PARAMETERS = {"separating/maxrounds": 0, "presolving/maxrestarts": 0, "limits/time": LIMIT}
 
 

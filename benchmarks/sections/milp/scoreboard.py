@@ -12,8 +12,7 @@ from benchmarks.milp_peers import ALL_SOLVERS, OPEN_SOLVERS, Run, run_ours, run_
 from domains.milp import MILP, read
 from treesearch import Policy
 
-#: A run is stopped here, and counts as this.
-LIMIT = 10.0
+LIMIT = 10.0  # A run is stopped after these seconds, and counts with them.
 #: Once a peer has used this many seconds on a family, it is compared on the files that it has had.
 ALLOWANCE = 35.0
 GROUPS = {
@@ -53,9 +52,9 @@ def _cell(runs: list[Run | None], peak: float) -> str:
     if not made:
         return "-"
     stopped = sum(run.optimum is None for run in made)
-    marks = [f"{stopped} stopped"] * bool(stopped)
-    marks += [f"{len(made)} of {len(runs)} files"] * (len(made) < len(runs))
-    return f"{mean([_seconds(run) for run in made]):.3g} ({', '.join([*marks, f'{peak:.0f} MB'])})"
+    remarks = [f"{stopped} stopped"] * bool(stopped)
+    remarks += [f"{len(made)} of {len(runs)} files"] * (len(made) < len(runs))
+    return f"{mean([_seconds(run) for run in made]):.3g} ({', '.join([*remarks, f'{peak:.0f} MB'])})"
 
 
 def run(data: Path) -> None:

@@ -8,20 +8,21 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse
 
-from benchmarks.contests import hold_all, models_in
+from benchmarks.contests import models_in, run_contests
 from benchmarks.harness import print_header, print_row
 from benchmarks.milp_peers import trace
 from domains.milp import MILP, read, write
 from treesearch import TreeSearch
 
-_UNITS, _NODES = 150, 60
+_UNITS = 150  # The power plants of the generated model.
+_NODES = 60  # The time of a node is measured up to this many nodes.
 
 
 def run(data: Path) -> None:
     if short := models_in(data / "energy", "*-12h-*"):
-        hold_all(short, gap=0.01, limit=40.0)
+        run_contests(short, gap=0.01, limit=40.0)
     if long := [path for path in models_in(data / "energy") if path not in short]:
-        hold_all(long, gap=0.01)
+        run_contests(long, gap=0.01)
     print_header("hours", "rows", "microseconds a node", "seconds for a limit of 2", "our MB", "HiGHS's MB")
     for hours in (12, 24, 48, 168):
         with tempfile.TemporaryDirectory() as folder:

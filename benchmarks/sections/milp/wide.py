@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from benchmarks.contests import hold_all, models_in
+from benchmarks.contests import models_in, run_contests
 
 
 def run(data: Path) -> None:
-    hold_all(models_in(data / "wide"))
+    run_contests(models_in(data / "wide"))

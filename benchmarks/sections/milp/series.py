@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from benchmarks.contests import hold_all, models_in
+from benchmarks.contests import models_in, run_contests
 
 
 def run(data: Path) -> None:
     paths = models_in(data / "series", "*/test/*")
     if competition := [path for path in paths if path.parts[-3] != "grid"]:
-        hold_all(competition)
+        run_contests(competition)
     if grid := [path for path in paths if path.parts[-3] == "grid"]:
-        hold_all(grid, gap=0.01, limit=20.0)
+        run_contests(grid, gap=0.01, limit=20.0)

@@ -1,4 +1,4 @@
-"""A simplex of weights being searched on every instance: one point, a segment, a face or the whole."""
+"""A subspace of the weights that is searched on every instance: a point, a segment, a face or all."""
 
 from __future__ import annotations
 
@@ -10,12 +10,16 @@ from treesearch.learning._regions.overlay import Overlay, Spot
 from treesearch.learning._regions.study import Piece
 from treesearch.learning._running.dispatcher import Dispatcher, Request
 
-# A search starts over at each new ceiling, so with this factor the repeats add a third to its work.
+# Each round multiplies the node limits by this. A search starts over at each new limit, so with this factor
+# the repeats add a third to its work.
 GROWTH = 4
 
 
-class Arena:
-    """Searches are taken on in rounds, each to a higher ceiling, and only where they can still win."""
+class Subspace:
+    """It is searched in rounds, each to a higher node limit, and only where the weights can still win.
+
+    A total is the sum of the costs over all instances.
+    """
 
     def __init__(
         self,
@@ -31,19 +35,19 @@ class Arena:
         self.partitions = [
             dispatcher.partition(name, self.rules, self.root, afresh=afresh) for name in instances
         ]
-        self.ceilings = [math.inf] * len(self.partitions)
-        #: No total here is below this.
+        self.node_limits = [math.inf] * len(self.partitions)
+        #: A lower bound on the total of any weights in the subspace.
         self.bound = -math.inf
         self.best: Spot | None = None
-        #: Whether nothing is left that could beat or equal the limit it was last judged by.
+        #: Whether nothing is left to search that could beat or equal the last cutoff.
         self.settled = False
         self._overlay: Overlay | None = None
 
     def requests(self) -> list[Request]:
-        return [Request(*pair) for pair in zip(self.partitions, self.ceilings, strict=True)]
+        return [Request(*pair) for pair in zip(self.partitions, self.node_limits, strict=True)]
 
     def least_total(self) -> float:
-        """A bound that needs no overlay, and holds at any moment."""
+        """A lower bound on the totals that needs no overlay, and holds at any moment."""
         cheapest = sum(
             min(piece.cost for piece in partition.pieces.values()) for partition in self.partitions
         )
@@ -52,21 +56,21 @@ class Arena:
     def pieces(self) -> list[Piece]:
         return [piece for partition in self.partitions for piece in partition.pieces.values()]
 
-    def judge(self, limit: float, soon: float, until: float) -> None:
-        """After a round: find the best cell, and drop the pieces that cannot reach `limit`.
+    def prune(self, cutoff: float, soon: float, until: float) -> None:
+        """After a round: find the best cell, and drop the pieces whose totals must exceed `cutoff`.
 
         The overlay runs until `soon` if pieces need more searching anyway, and else until `until`.
         """
         overlay = self._overlay = self._overlay or Overlay(self.partitions)
         for deadline in (soon, until):
-            exhausted = overlay.search(limit, deadline)
+            exhausted = overlay.search(cutoff, deadline)
             self.bound = max(self.bound, overlay.bound)
             if (best := overlay.best()) is not None and (self.best is None or best.total < self.best.total):
                 self.best = best
-            limit = min(limit, math.inf if self.best is None else self.best.total)
-            if overlay.drop_unwanted(limit):
+            cutoff = min(cutoff, math.inf if self.best is None else self.best.total)
+            if overlay.drop_unwanted(cutoff):
                 self._overlay = None
-                self.ceilings = [ceiling * GROWTH for ceiling in self.ceilings]
+                self.node_limits = [node_limit * GROWTH for node_limit in self.node_limits]
                 return
             if exhausted:
                 self.settled = True

@@ -1,0 +1,1 @@
+"""Solving CSPs and scheduling problems, against other solvers."""

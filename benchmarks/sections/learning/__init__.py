@@ -1,0 +1,1 @@
+"""What `tune` and `learn` gain, and how they scale."""

@@ -1,0 +1,1 @@
+"""Solving MILPs, against other solvers."""
