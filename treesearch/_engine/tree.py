@@ -37,6 +37,8 @@ class Tree:
         self._waiting: tuple[int | None, list[Node], int] | None = None
         #: A root that is still being tightened, and so is not yet in the tree.
         self.provisional_root: Node | None = None
+        #: Whether that is only a leaf from before a restart, which says nothing of the other leaves.
+        self._root_is_stand_in = False
         #: The best bound that a provisional root, or a tree before a restart, has proven.
         self._proven = -math.inf
         #: The node that holds the best solution.
@@ -120,8 +122,8 @@ class Tree:
     def show_root(self, root: Node) -> None:
         """Take the bound, the work and the solution of a root that may yet be tightened."""
         self.provisional_root, self._proven = root, max(self._proven, root.bound)
-        self.work, root.work = self.work + root.work, 0.0
-        if root.value is not None:
+        self.work, root.work, self._root_is_stand_in = self.work + root.work, 0.0, False
+        if root.value is not None and self.domain.goal != "enumerate":  # It is counted once it is planted.
             self._accept(root, root.value, "root")
 
     def plant_root(self) -> None:
@@ -133,6 +135,7 @@ class Tree:
     def drop_leaves(self) -> None:
         """For a restart. Until the new root is shown, the selected leaf stands in for it."""
         self._proven, self.provisional_root = self._open_bound(), self._open[0][3]
+        self._root_is_stand_in = True
         if self._log is not None:
             self._log.reasons.update((leaf[2], "restart") for leaf in self._open)
         self._open = []
@@ -151,6 +154,8 @@ class Tree:
     def fathom_to_next_leaf(self) -> bool:
         """Fathom leaves, in order of selection, until one can be branched on; False if the search is over."""
         if (root := self.provisional_root) is not None:
+            if self._root_is_stand_in:
+                return not self._is_solved
             if not (self._is_solved or root.reason or self.domain.global_fathom(root.state, self)):
                 return True
             self.plant_root()

@@ -68,3 +68,13 @@ def ranked(size: float, index: int) -> int:
 def index_of(key: int) -> int:
     """The index in a `ranked` key, or -1 if its size was zero."""
     return -1 if key <= _INDEX_MASK else _INDEX_MASK - (key & _INDEX_MASK)
+
+
+@compiled_helper
+def bit_count(word: int) -> int:
+    """The compiler turns this loop into one instruction."""
+    count = 0
+    while word:
+        word &= word - unsigned(1)
+        count += 1
+    return count

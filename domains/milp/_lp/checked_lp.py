@@ -259,11 +259,17 @@ def _with_far_limits_at(residual: MILP, distance: float) -> MILP:
 def _dual_bound(residual: MILP, cost: np.ndarray, duals: np.ndarray) -> tuple[float, float]:
     """The better Lagrangian bound, with or without the far bounds and sides, and the size of its terms.
 
-    Far bounds magnify the rounding errors in the duals, so leaving them out can give the better bound.
+    Far bounds magnify the rounding errors in the duals, so leaving them out can give the better bound. A
+    column keeps its bounds if its reduced cost is more than such an error.
     """
+    near = _with_far_limits_at(residual, np.inf)
+    duals_of_near = np.where(np.isfinite(np.where(duals > 0, near.row_lower, near.row_upper)), duals, 0.0)
+    terms = np.abs(cost) + np.abs(duals_of_near) @ abs(near.matrix)
+    is_noise = np.abs(cost - duals_of_near @ near.matrix) <= _NOISE * terms
+    lower, upper = np.where(is_noise, [near.lower, near.upper], [residual.lower, residual.upper])
     return max(
-        lagrangian(_as_lp(lp), cost, duals, lp.lower, lp.upper)
-        for lp in (residual, _with_far_limits_at(residual, np.inf))
+        lagrangian(_as_lp(residual), cost, duals, residual.lower, residual.upper),
+        lagrangian(_as_lp(near), cost, duals, lower, upper),
     )
 
 

@@ -21,8 +21,8 @@ SLOW = pytest.mark.slow
 @pytest.fixture
 def hasty(monkeypatch):
     """Small searches restart and improve too, and small times keep only their bounds."""
-    monkeypatch.setattr("domains.csp._node.restarts._FIRST_NODES", 2)
-    monkeypatch.setattr("domains.csp._node.restarts._NODES_PER_VARIABLE", 0)
+    monkeypatch.setattr("domains.csp._run._FIRST_NODES", 2)
+    monkeypatch.setattr("domains.csp._run._NODES_PER_VARIABLE", 0)
     monkeypatch.setattr("domains.csp._heuristics.large_neighbourhoods._LEAST_WORK", 0)
     monkeypatch.setattr("domains.csp._root.variables._TIME_BITS", 3)
 
@@ -133,8 +133,8 @@ def test_restarts_lose_no_solution(branching, hasty, monkeypatch):
 
 def test_nogoods_keep_a_search_from_repeating_itself(hasty, monkeypatch):
     """Trees that never grow can still prove something, but only if each leaves what it learned."""
-    monkeypatch.setattr("domains.csp._node.restarts._FIRST_NODES", 60)
-    monkeypatch.setattr("domains.csp._node.restarts._GROWTH", 1)
+    monkeypatch.setattr("domains.csp._run._FIRST_NODES", 60)
+    monkeypatch.setattr("domains.csp._run._GROWTH", 1)
     model = CSP(dict.fromkeys(range(7), range(6)))
     for pair in itertools.combinations(range(7), 2):
         model.add_predicate(pair, lambda a, b: a != b)

@@ -230,8 +230,8 @@ def test_tune_reads_solutions_beside_the_training_files(tmp_path, monkeypatch, c
 
     def search(tuner, hints=()):
         tuner._survey(0.0, hints)
-        tuner._gather(tuner._field.memory.brought(), tuner.default, tuner._after(0.5))
-        brought.extend(tuner._field.memory.experience_for())
+        tuner._gather(tuner._runner.memory.brought(), tuner.default, tuner._after(0.5))
+        brought.extend(tuner._runner.memory.experience_for())
         raise KeyboardInterrupt
 
     monkeypatch.setattr(aimed.AimedTuner, "search", search)

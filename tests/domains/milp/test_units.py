@@ -130,3 +130,9 @@ def test_a_continuous_column_that_wide_integers_confine_to_steps():
     bounds = {"lower": [-INF, -INF, -3, 0, 0], "upper": [0.68, 1e9, 1e9, 9, 1e6]}
     model = MILP(np.eye(5)[0], rows, integer=np.arange(5) > 0, maximize=True, **sides, **bounds)
     assert outcome(model, node_limit=2000) == pytest.approx(0.4)
+
+
+def test_far_bounds_count_in_a_proof_of_infeasibility():
+    """The rows hold at (1e11, 1e11, 0)."""
+    model = MILP([0, 0, 0], [[1, -1, 1], [-1, 1 + 5e-11, 0]], row_lower=[0, 2], upper=[1e12, 1e12, 1])
+    assert outcome(model) == 0

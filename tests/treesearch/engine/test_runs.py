@@ -14,7 +14,7 @@ from domains.milp import MILP, MILPDomain, generators
 from tests.support import ROOT, knapsack, multi_knapsack, run_command
 from tests.treesearch.engine.test_improvers import Reversal, Tour
 from tests.treesearch.learning.tuning.counted import counted_time  # noqa: F401
-from treesearch import InputError, Run, TreeSearch, learn, solve
+from treesearch import Domain, InputError, Run, TreeSearch, learn, solve
 from treesearch.learning._running.checkpoint import _instance_key
 from treesearch.plugins import TimeIsUp, seconds_left
 
@@ -222,3 +222,64 @@ def test_a_paused_root_ends_with_its_search(counted_time):  # noqa: F811
     gc.collect()
     thread.join(60)
     assert not thread.is_alive()
+
+
+class TwoLeaves(Domain):
+    """Depth first, it selects the leaf that holds 10 before the one that holds 1."""
+
+    improves, selection = True, "depth-first"
+
+    def root(self):
+        return "root"
+
+    def candidates(self, state):
+        return [0] if isinstance(state, str) else []
+
+    def branch(self, state, candidate):
+        return {"root": ["worse", "better"], "worse": [10], "better": [1]}[state]
+
+    def bound(self, state):
+        return {"root": 0, "worse": 10, "better": 1}.get(state, state)
+
+    def objective(self, state):
+        return None if isinstance(state, str) else state
+
+    def rules(self):
+        return {"any": lambda domain, state, candidates: [0]}
+
+
+def test_a_restart_that_runs_out_of_time_loses_no_leaf():
+    class Restarting(Run):
+        roots = 0
+
+        def root_stages(self, search):
+            self.roots += 1
+            if self.roots == 2:
+                raise TimeIsUp
+            yield "root"
+
+        def is_due(self, search):
+            return self.roots == 1 and search.nodes >= 3
+
+        def intervene(self, search):
+            return True
+
+    class WithRestart(TwoLeaves):
+        def start_run(self):
+            return Restarting(self)
+
+    search = TreeSearch(WithRestart(), weights={"any": 1})
+    assert search.run(time_limit=60).stopped == "time-limit"
+    search.offer(10)
+    result = search.run()
+    assert (result.status, result.objective) == ("optimal", 1)
+
+
+def test_a_solution_at_the_root_of_a_run_is_counted_once():
+    class Counted(TwoLeaves):
+        goal = "enumerate"
+
+        def root(self):
+            return 1
+
+    assert solve(Counted(), weights={"any": 1}).solutions == 1

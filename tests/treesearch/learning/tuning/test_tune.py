@@ -138,7 +138,7 @@ def experiments_asked(monkeypatch):
     asked, run_experiments = [], Dispatcher.run_experiments
 
     def noting(dispatcher, experiments, until):
-        asked.extend(getattr(experiment, "experiment", experiment) for _, experiment in experiments)
+        asked.extend(experiment for _, experiment, _ in experiments)
         return run_experiments(dispatcher, experiments, until)
 
     monkeypatch.setattr(Dispatcher, "run_experiments", noting)
