@@ -29,7 +29,7 @@ def _adapt(model: Any) -> Instance | None:
         from domains.milp._frontends.pulp_model import from_pulp
 
         return from_pulp(model)
-    if is_instance_of(model, "pyomo.core.base.block.Block"):
+    if any(is_instance_of(model, f"pyomo.core.base.block.{name}") for name in ("Block", "BlockData")):
         from domains.milp._frontends.pyomo_model import from_pyomo
 
         return from_pyomo(model)

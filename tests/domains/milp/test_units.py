@@ -119,7 +119,8 @@ def test_a_verdict_without_a_certificate_is_an_error(claim, monkeypatch):
     model = units.blending(0)
     relaxation = changed(model, integer=np.zeros_like(model.integer))
     assert math.isfinite(checked_lp.solve_checked(relaxation, -model.objective).bound)
-    monkeypatch.setattr(checked_lp._Attempt, "_run", lambda *_: claim)
+    run = checked_lp._Attempt._run
+    monkeypatch.setattr(checked_lp._Attempt, "_run", lambda *arguments: run(*arguments) and claim)
     with pytest.raises(TreeSearchError, match="numerically too hard"):
         checked_lp.solve_checked(relaxation, -model.objective)
 

@@ -78,7 +78,7 @@ def test_a_subclass_of_ours_may_still_override_the_older_hooks():
 
 
 @pytest.mark.parametrize(
-    "make", [lambda: multi_knapsack(1, items=22), lambda: csps.model_rb(0, variables=15)]
+    "make", [lambda: multi_knapsack(1, items=22), lambda: csps.model_rb(0, variables=25)]
 )
 def test_presets_name_the_two_starting_points(make):
     domain = (MILPDomain if isinstance(make(), MILP) else CSPDomain)(make())
