@@ -112,3 +112,9 @@ def test_a_bound_of_a_variable_named_inf_is_refused_for_that():
 def test_free_after_a_keyword_is_refused_where_it_is_a_variable_too(text):
     with pytest.raises(InputError, match="could be a heading or a name"):
         restate_lp(text, "model.lp")
+
+
+def test_a_list_ends_before_a_semi_continuous_variable_named_free():
+    text = "max x + bin + free\nst x <= 1\nbounds free = 3\nint x\n bin\nSemi-Continuous free\nend\n"
+    read = restate_lp(text, "model.lp")
+    assert (read.integer, read.upper) == ([True, True, False], [math.inf, math.inf, 3])

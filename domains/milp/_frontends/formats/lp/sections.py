@@ -348,7 +348,7 @@ def _margin_of(lines: list[str]) -> int | None:
 
 
 def _looks_like_heading(keyword: _Keyword) -> bool:
-    if len(keyword.words) > 1 or not keyword.rest:
+    if len(keyword.words) > 1 or "-" in keyword.words[0] or not keyword.rest:
         return True
     shape = shape_of(keyword.rest)
     return not keyword.colon and (shape.startswith("f:") or not shape.startswith(("+", "<", "f")))
