@@ -107,9 +107,11 @@ def test_a_bound_of_a_variable_named_inf_is_refused_for_that():
     [
         "max\nx + free\nst\nx + free <= 1\nbounds\ngen\nfree\nint\nx\ngen\nend\n",
         "max x\nst x <= 1\nbounds free\n >= -2\nint free\nend\n",
+        "max bin\nsuch that free\n + bin = 2\nbounds bin <= 6\nbin free\nend\n",
+        "max\nx\nst\nbounds:\nx >= 1\nst.:\nx + y = 2\nbounds\nx free\nend\n",
     ],
 )
-def test_free_after_a_keyword_is_refused_where_it_is_a_variable_too(text):
+def test_a_keyword_that_may_start_a_bound_or_label_a_row_is_refused(text):
     with pytest.raises(InputError, match="could be a heading or a name"):
         restate_lp(text, "model.lp")
 

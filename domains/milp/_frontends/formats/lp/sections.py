@@ -121,7 +121,8 @@ class _Splitter:
         twins = [other for other in self._headings if other.section == keyword.section]
         if not twins or keyword.indent == self._margin:
             return False
-        if self._has_variable_free:  # Then the first may have been a bound: `gen free`.
+        # The first may have been a bound, as in `gen free`, or the label of a row.
+        if self._has_variable_free or (twins[0].colon and not keyword.colon):
             return True
         return any(len(one.words) == 1 and self._names_variable(one) for one in (twins[0], keyword))
 
@@ -278,7 +279,11 @@ class _Splitter:
         text, *later = (text for _, text in self._source[index : index + 2])
         if text.strip() == name:
             return self._needs_variable(index)
-        return _uses(text, name) or (text.split()[-1] == name and shape_of("".join(later)).startswith("<"))
+        opens_rows = (keyword := _keyword(text)) is not None and keyword.section == "rows"
+        sequels = ("<", "+") if opens_rows else ("<",)
+        return _uses(text, name) or (
+            text.split()[-1] == name and shape_of("".join(later)).startswith(sequels)
+        )
 
     def _shape_before(self) -> str:
         """The shape of the last few lines of this section."""
