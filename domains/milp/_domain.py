@@ -16,6 +16,7 @@ from domains.milp._heuristics.improvers import new_improvers
 from domains.milp._inputs import Inputs
 from domains.milp._instance import MILPInstance
 from domains.milp._model.milp import MILP
+from domains.milp._model.recipes import MOST_SUMS
 from domains.milp._node import probing
 from domains.milp._node.objective import Incumbent
 from domains.milp._node.state import MILPState
@@ -32,9 +33,9 @@ from treesearch.plugins import cached_attribute
 
 
 class MILPDomain(MILPInstance, Domain[MILPState, int]):
-    """A `MILP` under the native engine's settings. Candidates are column numbers."""
+    """A `MILP` under the native engine's settings. Candidates are column numbers, and sums after those."""
 
-    allows = ("reformulation", "heuristics")
+    allows = ("reformulation", "heuristics", "sums")
     #: The latest state whose candidates were all probed, and their gains.
     _cleaned: tuple[MILPState, np.ndarray] | None = None
     #: Set on the domain of a sub-MIP.
@@ -53,6 +54,7 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         self.goal = "maximize" if model.maximize else "minimize"
         self.column_count = len(model.objective)
         self._settings = Settings.of(settings)
+        self.column_count += MOST_SUMS * bool(self._settings.sums or self._settings.try_sums)
         #: The names of the settings that the caller gave. `solve` and `tune` leave these alone.
         self._chosen = tuple(sorted(settings))
         self._fixes = "fix" in self._settings.tighten
@@ -81,7 +83,7 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
     def tuning(self) -> Tuning:
         if not self.allowed():
             return super().tuning()
-        takes_rivals = self.allowed() == set(MILPDomain.allows) and not self._chosen
+        takes_rivals = self.allowed() >= {"reformulation", "heuristics"} and not self._chosen
         return attrs.evolve(
             super().tuning(),
             settings={
@@ -147,6 +149,10 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         maker = state._maker
         return maker.children(state, int(candidate), maker.objective.cutoff_for(objective))
 
+    def preferred_child(self, state: MILPState, candidate: int) -> int | None:
+        preferences = state._maker.relaxation.preferences
+        return None if preferences is None or (side := preferences.side[candidate]) < 0 else int(side)
+
     def objective(self, state: MILPState) -> float | None:
         return state._found and state._found.value
 
@@ -172,7 +178,10 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
 
     def label(self, state: MILPState, candidate: int, index: int, child: MILPState) -> str:
         side = math.floor(state.values[state.columns.searchsorted(candidate)]) + index
-        return f"{self.model.names[candidate]} {'>=' if index else '<='} {side}"
+        relation, preferences = ">=" if index else "<=", state._maker.relaxation.preferences
+        if preferences is not None and candidate >= len(self.model.names):
+            return preferences.label(int(candidate), relation, side)
+        return f"{self.model.names[candidate]} {relation} {side}"
 
     def node_work(self, state: MILPState) -> float:
         return state._work

@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from domains.milp._model.recipes import checked_priorities, checked_sums
 from treesearch import InputError
 from treesearch.plugins import Setting, SettingTable, Values
 
@@ -15,6 +16,7 @@ TIGHTENINGS = ("round-bound", "propagate", "heuristic", "fix", "cliques", "dive"
 CUTS = ("mir", "cover", "gomory", "flow", "implied")
 _REFORMULATION = frozenset({"reformulation"})
 _HEURISTICS = frozenset({"heuristics"})
+_SUMS = frozenset({"sums"})
 _BOTH = _REFORMULATION | _HEURISTICS
 # Checkpoint keys digest the settings of a subclass of `MILPDomain`: these in this order, and then any others
 # that are not at their default.
@@ -109,6 +111,28 @@ class Settings:
         paper=False,
         fast=True,
         needs=_REFORMULATION,
+    )
+    sums: tuple[Any, ...] = _setting(
+        "Sums of integer variables to branch on, between semicolons: thin, rows, alike, open[*], x[*,j].",
+        Values(checked_sums, "LIST"),
+        paper=(),
+    )
+    priorities: tuple[Any, ...] = _setting(
+        "What to branch on first, between semicolons: open, x by index 2, x by cost descending, FILE.ord.",
+        Values(checked_priorities, "LIST"),
+        paper=(),
+    )
+    strict: bool = _setting(
+        "Let sums and priorities go first. If off, the rules sum and priority weigh them against the others.",
+        Values.switch(),
+        paper=True,
+    )
+    try_sums: bool = _setting(
+        "With improve: try thin sums once the tree proves long, and keep them if they make it smaller.",
+        Values.switch(),
+        paper=False,
+        fast=True,
+        needs=_BOTH | _SUMS,
     )
     lp: str = _setting(
         f"The LP back end: {', '.join(BACKENDS)} or cvxpy:SOLVER.", Values(_backend, "NAME"), paper="auto"

@@ -25,7 +25,7 @@ Goal = Literal["minimize", "maximize", "satisfy", "enumerate"]
 Memento = Mapping[str, Any]
 #: Under this name, the copy of a domain that one solve uses holds that solve's `Run`.
 RUN_ATTRIBUTE = "_treesearch_run"
-_FEATURES = ("reformulation", "heuristics")  # What `Domain.allows` may list.
+_FEATURES = ("reformulation", "heuristics", "sums")  # What `Domain.allows` may list.
 
 
 @attrs.frozen(kw_only=True)
@@ -190,6 +190,10 @@ class Domain(Instance, ABC, Generic[State, Candidate]):
         Searches share these children only if they have the same `objective`, so regions stay exact.
         """
         return self.branch(state, candidate)
+
+    def preferred_child(self, state: State, candidate: Candidate) -> int | None:
+        """The place of the child that depth-first search and a plunge are to take first, if there is one."""
+        return None
 
     def objective(self, state: State) -> float | None:
         """The value of the solution that a new state holds, or None if it holds none.

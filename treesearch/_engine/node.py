@@ -23,7 +23,7 @@ class Node:
     """A state with the domain's verdicts on it. `bound` and `value` are signed so that less is better."""
 
     __slots__ = (
-        "bound", "candidates", "children", "depth", "path", "place",
+        "bound", "candidates", "children", "depth", "is_preferred", "path", "place",
         "priority", "reason", "scores", "scoring_work", "state", "value", "work",
     )  # fmt: skip
     state: Any
@@ -31,6 +31,8 @@ class Node:
     #: The branching that made it, and its place among its siblings. A root has no path.
     path: Path | None
     place: int
+    #: Whether it is to be searched before its siblings.
+    is_preferred: bool
     bound: float
     value: float | None
     reason: str | None
@@ -60,7 +62,11 @@ class NodeMaker:
             states = self.domain.branch(parent.state, parent.candidates[choice])
         else:
             states = self.domain.branch_to_beat(parent.state, parent.candidates[choice], to_beat)
-        return self.nodes(states, parent.depth + 1, (parent.path, parent.place, choice, to_beat))
+        children = self.nodes(states, parent.depth + 1, (parent.path, parent.place, choice, to_beat))
+        if (place := self.domain.preferred_child(parent.state, parent.candidates[choice])) is not None:
+            for child in children:
+                child.is_preferred = child.place == place
+        return children
 
     def nodes(self, states: Iterable[Any], depth: int, path: Path | None = None) -> list[Node]:
         domain, sign = self.domain, self.sign
@@ -68,7 +74,7 @@ class NodeMaker:
         for state in states:
             node = Node()
             node.state, node.depth = state, depth
-            node.path, node.place = path, len(nodes)
+            node.path, node.place, node.is_preferred = path, len(nodes), False
             node.candidates = node.scores = node.children = node.reason = None
             value, bound = domain.objective(state), domain.bound(state)
             if value != value or bound != bound:

@@ -181,7 +181,7 @@ class Tree:
     def add_nodes(self, parent: int | None, children: list[Node], first: int, limit: float) -> None:
         """Add children to the tree, from place `first` on, stopping exactly at the node limit."""
         self._waiting = None
-        # Among equal priorities, the latest branching goes first, and within it the first child.
+        # Among equal priorities, the latest branching goes first, and within it the preferred or first child.
         latest = (first - self.nodes) << 32
         plunging = self._plunges and self._child_to_plunge_to(children[first:])
         for place in range(first, len(children)):
@@ -198,7 +198,7 @@ class Tree:
                 self._accept(child, child.value, "root" if parent is None else "tree")
             verdict = child.reason or self.domain.global_fathom(child.state, self)
             if not verdict:
-                order = latest + place if self._newest_first else number
+                order = latest + (-1 if child.is_preferred else place) if self._newest_first else number
                 heappush(
                     self._open, (-math.inf if child is plunging else child.priority, order, number, child)
                 )
@@ -212,8 +212,10 @@ class Tree:
         """The child to select next, ahead of leaves with better bounds."""
         best = None
         for child in children:
-            if child.reason is None and (best is None or child.bound < best.bound):
+            if child.reason is None and (best is None or child.bound < best.bound or child.is_preferred):
                 best = child
+                if child.is_preferred:
+                    break
         if best is None or self.objective is None or not self._open:
             return best
         lowest = self._open[0][0]

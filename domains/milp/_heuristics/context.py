@@ -58,7 +58,7 @@ class Context:
         """Catch up with the search; False if propagation shows that nothing better is left."""
         self._search, self._leaf = search, leaf
         self.effort = Effort()
-        maker = leaf._maker
+        maker = leaf._maker.plain
         best = None if search.best is None else search.best._found
         if best is not None and not (self.pool and self.pool[-1] is best):
             self.pool = [*self.pool[1 - _POOL_SIZE :], best]
@@ -114,6 +114,16 @@ class Context:
     def solution(self, place: int = -1) -> np.ndarray:
         """A solution of the pool, over the searched model's columns. It may lie outside their bounds."""
         return self.maker.relaxation.project(self.pool[place].x)
+
+    def lp_solution(self, leaf: MILPState) -> np.ndarray:
+        return leaf._maker.lp_solution(leaf)[: len(self.model.lower)]
+
+    def start_at(self, leaf: MILPState) -> Parent:
+        """The leaf's bounds with a basis to dive from. Its own basis does not fit an LP without its sums."""
+        node, own = leaf._maker.parent(leaf), slice(len(self.model.lower))
+        if leaf._maker.backend is self.maker.backend:
+            return node
+        return Parent(node.lower[own], node.upper[own], self.maker.root_basis(), -math.inf)
 
     def offer(self, x: np.ndarray | None) -> bool:
         """Offer a point of the searched model to the search; True if it is feasible and the best so far."""

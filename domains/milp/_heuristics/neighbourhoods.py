@@ -91,7 +91,7 @@ def _walk(
 
 def _rens(context: Context, leaf: MILPState, share: float) -> Fixing:
     """Fix the integers that are integral in the LP solution."""
-    x, columns = leaf._maker.lp_solution(leaf), open_integers(context)
+    x, columns = context.lp_solution(leaf), open_integers(context)
     distances = np.abs(x - np.rint(x))[columns]
     seeds = columns[distances > _CLOSE]
     priorities = np.where(
@@ -120,7 +120,7 @@ def where_they_differ(context: Context, differences: np.ndarray, share: float) -
 
 def _rins(context: Context, leaf: MILPState, share: float) -> Fixing:
     """Fix where the LP and the best solution agree."""
-    return where_they_differ(context, np.abs(leaf._maker.lp_solution(leaf) - context.solution()), share)
+    return where_they_differ(context, np.abs(context.lp_solution(leaf) - context.solution()), share)
 
 
 def _crossover(context: Context, leaf: MILPState, share: float) -> Fixing:

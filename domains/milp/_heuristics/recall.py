@@ -53,7 +53,7 @@ class Repairs(MILPImprover):
         return search.work >= _LEAST_WORK or leaf._maker.is_root_long
 
     def _attempt(self, search: Search[MILPState], leaf: MILPState) -> None:
-        context, x = self._context, leaf._maker.lp_solution(leaf)
+        context, x = self._context, self._context.lp_solution(leaf)
         self._has_run = True
         earlier, columns = _earlier(context, self._advice), open_integers(context)
         began = context.end()
@@ -72,7 +72,7 @@ class Repairs(MILPImprover):
             self._dive(earlier[:_DIVE_VOTERS], x, leaf, search.work)
 
     def _dive(self, voters: np.ndarray, x: np.ndarray, leaf: MILPState, budget: float) -> None:
-        context, backend, node = self._context, leaf._maker.backend, leaf._maker.parent(leaf)
+        context, backend, node = self._context, self._context.maker.backend, self._context.start_at(leaf)
         fix_in_turn(context.propagator, *_agreement(context, voters, x))
         lower, upper = integer_bounds(context.propagator, node)
         solved = backend.solve(lower, upper, node, context.cutoff)
@@ -104,7 +104,7 @@ class Agreement(MILPImprover):
 
     def _attempt(self, search: Search[MILPState], leaf: MILPState) -> None:
         context = self._context
-        for fixing in self._fixings(leaf._maker.lp_solution(leaf)):
+        for fixing in self._fixings(self._context.lp_solution(leaf)):
             before = search.objective
             outcome = solve_sub_mip(context, self._make_sub_mip, search, fixing)
             after = search.objective

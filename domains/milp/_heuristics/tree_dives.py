@@ -28,9 +28,9 @@ class Dives(MILPImprover):
         return bool(leaf._record)
 
     def _attempt(self, search: Search[MILPState], leaf: MILPState) -> None:
-        context, maker = self._context, leaf._maker
+        context = self._context
         self._budget = max(self._budget or _WORK + _SHARE * search.work, _LEAST_SHARE * search.work)
-        x, parent = maker.lp_solution(leaf), maker.parent(leaf)
+        x, parent = context.lp_solution(leaf), context.start_at(leaf)
         fix_in_turn(context.propagator, context.integers, parent.lower, parent.upper)
         rules = [towards(np.ceil), self._by_locks, towards(np.rint), self._by_rows_covered]
         if context.pool:

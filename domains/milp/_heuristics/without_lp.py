@@ -82,7 +82,7 @@ class Jump(_WithoutLP):
             self._jumper = self._jumper_at(context.solution())
         elif self._jumper is None or self._jumper.rows is not context.propagator.rows or self._attempts % 2:
             self._jumper = self._jumper_at(
-                leaf._maker.lp_solution(leaf) if leaf._record else 0 * context.model.objective
+                context.lp_solution(leaf) if leaf._record else 0 * context.model.objective
             )
         return self._jumped(self._jumper, steps)
 
@@ -96,7 +96,7 @@ class FixAndPropagate(_WithoutLP):
         context = self._context
         model, propagator, integers = context.model, context.propagator, context.integers
         if leaf._record:
-            guide = leaf._maker.lp_solution(leaf)
+            guide = context.lp_solution(leaf)
             keys = np.abs(guide - np.rint(guide))[integers] - 0.25 * (guide > model.lower + 0.5)[integers]
             keys += 0.2 * context.random.random(len(keys)) * (self._attempts > 2)
         else:

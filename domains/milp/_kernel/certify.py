@@ -8,7 +8,7 @@ from domains.milp._kernel.program import FAR, FINITE, INFEASIBLE_BY, Answer, Pro
 from domains.milp._kernel.vectors import fill
 from treesearch.plugins import compiled_helper
 
-_ROW_TOLERANCE = 1e-8  # The violation allowed in a scaled row. It is relative for activities above 1.
+ROW_TOLERANCE = 1e-8  # The violation allowed in a scaled row. It is relative for activities above 1.
 # A coefficient that cancels to this share of its terms counts as zero against an infinite bound.
 _CANCELLED = 1e-10
 
@@ -19,7 +19,7 @@ def feasible_objective(program: Program, answer: Answer) -> tuple[float, float]:
     source, activity = program.columns, answer.activity
     fill(activity, 0.0)
     objective = size = 0.0
-    for j in range(len(answer.x)):
+    for j in range(len(program.cost)):
         level = answer.x[j]
         if level != 0.0:
             objective += level * program.cost[j]
@@ -28,7 +28,7 @@ def feasible_objective(program: Program, answer: Answer) -> tuple[float, float]:
                 activity[source.at[entry]] += level * source.value[entry]
     for row in range(len(activity)):
         excess = max(program.row_lower[row] - activity[row], activity[row] - program.row_upper[row])
-        if not excess <= _ROW_TOLERANCE * (1.0 + abs(activity[row])):
+        if not excess <= ROW_TOLERANCE * (1.0 + abs(activity[row])):
             return FAR, size
     return objective, size
 
@@ -49,7 +49,8 @@ def lagrangian(
 ) -> tuple[float, float]:
     """The least of (cost_weight c - A'y) . x + y . s over the bounds, and the size of its terms."""
     source, duals, reduced = program.rows, answer.duals, answer.reduced
-    for j in range(len(reduced)):
+    columns = len(program.cost)
+    for j in range(columns):
         reduced[j] = cost_weight * program.cost[j]
     total = size = largest = 0.0
     significant = program.significant_cost if cost_weight else FAR
@@ -57,13 +58,15 @@ def lagrangian(
         dual = duals[row]
         if dual != 0.0:
             side = program.row_lower[row] if dual > 0 else program.row_upper[row]
+            if columns + row < len(reduced):  # A sum has the bounds of its node.
+                side = lower[columns + row] if dual > 0 else upper[columns + row]
             if abs(side) < FINITE:  # Any duals give a bound, so one of the wrong sign is dropped.
                 total += dual * side
                 size += abs(dual * side)
                 largest = max(largest, abs(dual))
                 for entry in range(source.start[row], source.start[row + 1]):
                     reduced[source.at[entry]] -= dual * source.value[entry]
-    for j in range(len(reduced)):
+    for j in range(columns):
         side = lower[j] if reduced[j] > 0 else upper[j]
         if abs(side) < FINITE:
             total += reduced[j] * side

@@ -39,7 +39,11 @@ PROBE_WORK = 2  # The work of the probe, in about microseconds.
 
 
 class Program(Struct):
-    """Minimise cost . x with row_lower <= A x <= row_upper. The model's x is `scale` times this one."""
+    """Minimise cost . x with row_lower <= A x <= row_upper. The model's x is `scale` times this one.
+
+    For the dense kernel, `scale` may be longer than `cost`. The first rows are then sums to branch on,
+    and callers treat their slacks as further columns: they give bounds for them, and get their values.
+    """
 
     cost: np.ndarray
     columns: Sparse
@@ -65,8 +69,8 @@ class Answer(Struct):
     activity: np.ndarray
 
 
-def new_answer(memory: Memory, rows: int, columns: int) -> Answer:
-    (x, reduced), (duals, activity) = memory.zeros(2, columns), memory.zeros(2, rows)
-    return Answer(
-        x=x, reduced=reduced, basis=np.zeros(rows + columns, np.int8), duals=duals, activity=activity
-    )
+def new_answer(memory: Memory, rows: int, columns: int, sums: int = 0) -> Answer:
+    """Callers count a sum both as a column and as a row. The slacks of those rows end the basis."""
+    (x, reduced), (duals, activity) = memory.zeros(2, columns + sums), memory.zeros(2, rows)
+    basis = np.full(rows + columns + sums, AT_LOWER, np.int8)
+    return Answer(x=x, reduced=reduced, basis=basis, duals=duals, activity=activity)

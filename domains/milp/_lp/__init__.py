@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 DENSE_SIZE_LIMIT = 40_000
 
 
-def make_backend(name: str, lp: ScaledLP, *, reuses_factors: bool = False) -> Backend:
+def make_backend(name: str, lp: ScaledLP, *, reuses_factors: bool = False, sums: int = 0) -> Backend:
     """The back end that the `lp` setting names. The caller must have resolved `auto`."""
     if name.startswith("cvxpy"):
         from domains.milp._lp.cvxpy_backend import CvxpyBackend
@@ -28,20 +28,20 @@ def make_backend(name: str, lp: ScaledLP, *, reuses_factors: bool = False) -> Ba
         from domains.milp._lp.highs_backend import HighsBackend
 
         return HighsBackend(lp)
-    return _kernel(name == "sparse", lp, reuses_factors)
+    return _kernel(name == "sparse", lp, reuses_factors, sums)
 
 
 def kernel_for(lp: ScaledLP, basis: np.ndarray) -> KernelBackend:
     """The dense kernel if it holds bases like this one, or else the sparse one."""
-    return _kernel(basic_columns(basis, len(lp.cost)) > MAX_BLOCK, lp, False)
+    return _kernel(basic_columns(basis, len(lp.cost)) > MAX_BLOCK, lp, False, 0)
 
 
 def basic_columns(basis: np.ndarray, columns: int) -> int:
     return int(np.count_nonzero(basis[:columns] == BASIC))
 
 
-def _kernel(is_sparse: bool, lp: ScaledLP, reuses_factors: bool) -> KernelBackend:
+def _kernel(is_sparse: bool, lp: ScaledLP, reuses_factors: bool, sums: int) -> KernelBackend:
     from domains.milp._lp.dense_backend import DenseBackend
     from domains.milp._lp.sparse_backend import SparseBackend
 
-    return SparseBackend(lp, reuses_factors=reuses_factors) if is_sparse else DenseBackend(lp)
+    return SparseBackend(lp, reuses_factors=reuses_factors) if is_sparse else DenseBackend(lp, sums)

@@ -24,7 +24,7 @@ from domains.milp._kernel.program import (
     new_answer,
 )
 from domains.milp._lp.interface import Parent, Solved, blank_probes, check_time
-from domains.milp._lp.kernel_backend import KernelBackend
+from domains.milp._lp.kernel_backend import KernelBackend, program_of
 from domains.milp._lp.scaling import ScaledLP
 from treesearch.plugins import cached_attribute, specialized
 
@@ -40,14 +40,15 @@ _ACTIVE_SHARE = 1 / 8  # Sifting keeps at least this share of the columns in the
 class DenseBackend(KernelBackend):
     simplex: arrays.DenseSimplex
 
-    def __init__(self, lp: ScaledLP) -> None:
-        super().__init__(lp)
-        rows, columns = lp.matrix.shape
+    def __init__(self, lp: ScaledLP, sums: int = 0) -> None:
+        """As slacks, the `sums` that end the LP stay out of the block that each node has to invert."""
+        super().__init__(lp, program_of(lp, sums))
+        rows, columns, self._sums = len(lp.row_lower), len(lp.cost) - sums, sums
         self._memory = Memory()
         self._vertex = arrays.new_vertex(self._memory, rows, columns, lp.matrix.nnz)
         self._iterate = arrays.new_iterate(self._memory, rows, columns)
-        self.answer = new_answer(self._memory, rows, columns)
-        self._slack_basis = np.repeat(np.array([AT_LOWER, BASIC], np.int8), [columns, rows])
+        self.answer = new_answer(self._memory, rows, columns, sums)
+        self._slack_basis = np.repeat(np.array([AT_LOWER, BASIC, AT_LOWER], np.int8), [columns, rows, sums])
         # The most factorisations in one solve. An LP that cycles or stalls then goes to HiGHS.
         self._max_rounds = 6 + 3 * min(rows, columns) // MAX_PIVOTS
         self._quota = math.ceil(_ACTIVE_SHARE * columns) if columns >= _SIFTING_FROM else columns
@@ -64,7 +65,7 @@ class DenseBackend(KernelBackend):
     @cached_attribute
     def _spare(self) -> arrays.Vertex:
         """A second vertex for long solves to refactorise in, so that the parent's factors are kept."""
-        rows, columns = self.lp.matrix.shape
+        rows, columns = len(self.program.row_lower), len(self.program.cost)
         return arrays.new_vertex(self._memory, rows, columns, self.lp.matrix.nnz)
 
     def factorize(self, lower: np.ndarray, upper: np.ndarray, basis: np.ndarray) -> float:
@@ -114,6 +115,16 @@ class DenseBackend(KernelBackend):
         if status == OPTIMAL:
             return Solved(bound, answer.x.copy(), answer.basis.copy(), answer.reduced.copy(), work)
         return self.ask_highs(lower, upper, parent, work)
+
+    def ask_highs(self, lower: np.ndarray, upper: np.ndarray, parent: Parent | None, work: float) -> Solved:
+        solved = super().ask_highs(lower, upper, parent, work)
+        if not self._sums or solved.basis is None:
+            return solved
+        # HiGHS may keep the slack of a sum's equation in the basis. The sum itself serves as well.
+        basis, first = solved.basis.copy(), len(self.program.cost)
+        basis[first : first + self._sums][basis[-self._sums :] == BASIC] = BASIC
+        basis[-self._sums :] = AT_LOWER
+        return solved._replace(basis=basis)
 
     def probe_here(
         self,

@@ -18,25 +18,35 @@ if TYPE_CHECKING:
     from domains.milp._lp.highs_backend import HighsBackend
 
 
+def program_of(lp: ScaledLP, sums: int = 0) -> Program:
+    """The last `sums` columns of `lp` are defined by its last rows. They become the slacks of those rows."""
+    matrix, cost, scale, lower, upper = lp.matrix, lp.cost, lp.scale, lp.row_lower, lp.row_upper
+    if sums:
+        factors, own = lp.row_scale[-sums:], np.roll(np.arange(len(lower)), sums)
+        matrix, cost, scale = matrix[own][:, :-sums], cost[:-sums], np.append(scale[:-sums], 1 / factors)
+        lower = np.append(lp.model.lower[-sums:] * factors, lower[:-sums])
+        upper = np.append(lp.model.upper[-sums:] * factors, upper[:-sums])
+    return Program(
+        cost=np.ascontiguousarray(cost),
+        columns=sparse_arrays(matrix.tocsc()),
+        rows=sparse_arrays(matrix),
+        row_lower=np.maximum(lower, -FAR),
+        row_upper=np.minimum(upper, FAR),
+        scale=scale,
+        inverse_scale=1 / scale,
+        unit=float(lp.unit),
+        integer=np.ascontiguousarray(lp.integer),
+        significant_cost=lp.significant_cost,
+    )
+
+
 class KernelBackend(Backend):
     simplex: Simplex
     answer: Answer
     is_large = False
 
-    def __init__(self, lp: ScaledLP) -> None:
-        self.lp, self.integer = lp, lp.integer
-        self.program = Program(
-            cost=np.ascontiguousarray(lp.cost),
-            columns=sparse_arrays(lp.matrix.tocsc()),
-            rows=sparse_arrays(lp.matrix),
-            row_lower=np.maximum(lp.row_lower, -FAR),
-            row_upper=np.minimum(lp.row_upper, FAR),
-            scale=lp.scale,
-            inverse_scale=1 / lp.scale,
-            unit=float(lp.unit),
-            integer=np.ascontiguousarray(lp.integer),
-            significant_cost=lp.significant_cost,
-        )
+    def __init__(self, lp: ScaledLP, program: Program) -> None:
+        self.lp, self.integer, self.program = lp, lp.integer, program
         #: The node whose basis is factorised, and the work that took. Whoever factorises sets both.
         self.focused: object = None
         self.factor_work = -1.0

@@ -27,6 +27,8 @@ class Solver(NamedTuple):
 
     name: str
     reuses_factors: bool = False
+    #: How many of the LP's last columns are sums, each defined by one of its last rows.
+    sums: int = 0
 
 
 class RootLP:
@@ -98,7 +100,9 @@ class RootLP:
     def _make_backend(self, model: MILP) -> Backend:
         self.effort.work += _SETUP_WORK + _SETUP_WORK_PER_ENTRY * model.matrix.nnz
         lp = scaled_lp(model, self.cost)
-        return make_backend(self.solver.name, lp, reuses_factors=self.solver.reuses_factors)
+        return make_backend(
+            self.solver.name, lp, reuses_factors=self.solver.reuses_factors, sums=self.solver.sums
+        )
 
     def _charged(self, solved: Solved) -> Solved:
         self.effort.work += solved.work + _CALL_WORK

@@ -21,7 +21,7 @@ from domains.milp._kernel.program import (
 from domains.milp._kernel.sparse import entry
 from domains.milp._kernel.sparse.arrays import FIXED, WORK_PER_STEP, SparseSimplex, new_simplex
 from domains.milp._lp.interface import Parent, Solved, check_time, entropy
-from domains.milp._lp.kernel_backend import KernelBackend
+from domains.milp._lp.kernel_backend import KernelBackend, program_of
 from domains.milp._lp.scaling import ScaledLP
 from treesearch.plugins import specialized
 
@@ -38,7 +38,7 @@ class SparseBackend(KernelBackend):
 
     def __init__(self, lp: ScaledLP, *, reuses_factors: bool = False) -> None:
         """With `reuses_factors`, answers depend on earlier LPs: in their last digits, and in ties."""
-        super().__init__(lp)
+        super().__init__(lp, program_of(lp))
         self._memory = Memory()
         self.simplex = new_simplex(self._memory, self.program)
         self.answer = self.simplex.answer

@@ -33,6 +33,8 @@ UNFINISHED = 6  # The kernel stopped before its LP was solved.
 IN_DOUBT = 7  # The kernel could not prove its answer to the LP.
 _COLUMN_WORK = 0.005  # Microseconds for each column of a child.
 _ENTRY_WORK = 0.0017  # Microseconds for each matrix entry that propagation or rounding visits.
+# A sum this near an integer loses its priority, since one of its children would hardly move.
+_NEARLY_INTEGRAL_SUM = 0.01
 
 
 @compiled
@@ -132,8 +134,11 @@ def _reduced_cost_bounds(
 def _fix_at_vertex(space: Workspace, simplex: DenseSimplex, cutoff: float) -> None:
     """Reduced-cost fixing with the parent's LP, since the cutoff may have fallen after that was solved."""
     point, program, gap = simplex.vertex.point, simplex.program, cutoff - space.counts.bound
-    for place in range(simplex.vertex.counts.block, simplex.vertex.counts.width if gap > 0 else 0):
+    first = 0 if len(space.x) > len(program.cost) else simplex.vertex.counts.block  # Sums are slacks there.
+    for place in range(first, simplex.vertex.counts.width if gap > 0 else 0):
         j = as_int(point.nonbasic[place])
+        if j >= len(space.x):
+            continue
         reduced = point.reduced[place] * program.unit * program.inverse_scale[j]
         if abs(reduced) * (space.bounds.upper[j] - space.bounds.lower[j]) > gap and space.integer[j]:
             lower, upper = _reduced_cost_bounds(space, j, space.x[j], reduced, gap)
@@ -182,6 +187,8 @@ def _close(
     for j in range(len(x)):
         space.listed[count], space.keys[count] = j, x[j]
         count += space.integer[j] & (abs(x[j] - np.rint(x[j])) > INTEGRALITY_TOLERANCE)
+    if len(space.priority):
+        count = _keep_highest_priority(space, as_int(count))
     outcome.status = INTEGRAL if not count else ROUNDED if has_rounded else OPEN
     outcome.work += _COLUMN_WORK * len(x) + _ENTRY_WORK * space.propagator.counts.steps
     if count:
@@ -191,3 +198,19 @@ def _close(
                     space, j, x[j], reduced[j], cutoff - bound
                 )
         outcome.candidates, outcome.size = count, write_record(space, side, count, x, basis)
+
+
+@compiled_helper
+def _keep_highest_priority(space: Workspace, count: int) -> int:
+    """Shorten the list of candidates to those of the highest priority, and return how many they are."""
+    kept, highest = as_int(0), -math.inf
+    for place in range(count):
+        j, value = space.listed[place], space.keys[place]
+        priority = space.priority[j]
+        if j >= len(space.safe_direction) and abs(value - np.rint(value)) < _NEARLY_INTEGRAL_SUM:
+            priority = -math.inf
+        if priority > highest:
+            kept, highest = as_int(0), priority
+        space.listed[kept], space.keys[kept] = j, value
+        kept += priority == highest
+    return kept

@@ -38,6 +38,8 @@ class StateMaker:
         #: None only where the root is infeasible without any LP.
         self.backend: Backend = relaxation.backend  # type: ignore[assignment]
         self.infeasible_gain = relaxation.infeasible_gain
+        preferences = relaxation.preferences
+        is_strict = preferences is not None and relaxation.settings.strict
         self.space = new_workspace(
             relaxation.model,
             self.objective.cost,
@@ -45,6 +47,8 @@ class StateMaker:
             reach=relaxation.reach,
             tighten=relaxation.settings.tighten,
             is_large=self.is_large,
+            plain=preferences and preferences.plain.space,
+            priority=preferences.priority[relaxation.columns] if preferences and is_strict else None,
         )
         #: Held from bringing a state into focus until the work space is no longer needed.
         self.lock = threading.RLock()
@@ -62,6 +66,11 @@ class StateMaker:
         self.is_root_long = False
         #: The `Reader` with which the library's rules score nodes. It is made on first use.
         self.reader: Any = None
+
+    @property
+    def plain(self) -> StateMaker:
+        """The maker of the same root without sums and priorities."""
+        return self if self.relaxation.preferences is None else self.relaxation.preferences.plain
 
     def reading_kernel(self) -> KernelBackend:
         """The kernel from which rules read the basis, whichever back end solves the LPs."""
@@ -205,8 +214,9 @@ class StateMaker:
         if status == steps.ROUNDED:
             found, outcome.status = self.relaxation.solution(space.rounded), steps.OPEN
         elif status == steps.INTEGRAL:
-            bounds = space.child_lp_bounds
-            found, reason, j = judge_integral(self.relaxation, x, outcome.cost, bounds.lower < bounds.upper)
+            bounds, plain = space.child_lp_bounds, self.plain.relaxation
+            own = slice(len(plain.columns))
+            found, reason, j = judge_integral(plain, x[own], outcome.cost, (bounds.lower < bounds.upper)[own])
             if reason is None:
                 value = x[j] if x[j] % 1 else x[j] + (0.5 if x[j] < bounds.upper[j] else -0.5)
                 steps.keep_candidate(space, side, x, basis, j, float(value))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 import numpy as np
@@ -12,6 +13,23 @@ from domains.milp._lp.interface import Backend
 from domains.milp._model.milp import MILP, changed
 from domains.milp._node.objective import Incumbent, Objective
 from domains.milp._settings import Settings
+
+if TYPE_CHECKING:
+    from domains.milp._node.maker import StateMaker
+
+
+class Preferences(NamedTuple):
+    """Sums and priorities. The arrays go by candidate: the user's columns, and after them the sums."""
+
+    #: It makes the states of the same root without any sums. Heuristics work on its model.
+    plain: StateMaker
+    #: Ranks from 0 up.
+    priority: np.ndarray
+    highest_priority: float
+    #: The child to search first: 1 for up, 0 for down, and -1 if neither is preferred.
+    side: np.ndarray
+    #: The text of a candidate's bound, such as `x[1] + x[2] <= 1`, if it is a sum.
+    label: Callable[[int, str, int], str]
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -37,6 +55,9 @@ class Relaxation:
     is_sub_mip: bool = False
     #: Some optimal solution lies within these bounds, so children beyond them are dropped.
     reach: tuple[np.ndarray, np.ndarray] | None = None
+
+    #: Set if the tree branches on sums, or by priorities.
+    preferences: Preferences | None = None
 
     def solution(self, x: np.ndarray) -> Incumbent | None:
         """A point of the searched model as a solution of the user's, if the gate admits it."""

@@ -20,12 +20,13 @@ def round_solution(space: Workspace, x: np.ndarray, reduced: np.ndarray, bound: 
 
     True if that leaves in `space.rounded` a point that seems to meet the rows, and costs less than `cutoff`.
     """
-    rows, rounded, source, cost = space.rows, space.rounded, space.rows.by_column, 0.0
+    rows, rounded, source, cost = space.plain_rows, space.rounded, space.plain_rows.by_column, 0.0
+    x = x[: len(space.safe_direction)]  # Sums follow from the rest.
     # On a large LP, rounding is too expensive to try unless every fractional column has a safe direction.
     for j in range(len(x) if space.is_large else 0):
         if space.integer[j] & (abs(x[j] - np.rint(x[j])) > _TOLERANCE) & (space.safe_direction[j] == 0):
             return False
-    activity = space.activity
+    activity = space.activity[: len(rows.lower)]
     fill(activity, 0.0)
     for j in range(len(x)):
         integral = np.rint(x[j] + (0.5 - _TOLERANCE) * space.safe_direction[j])
@@ -80,7 +81,7 @@ def _list_steps(space: Workspace, x: np.ndarray, reduced: np.ndarray, gap: float
 
 @compiled_helper
 def _fits(space: Workspace, j: int, step: float) -> bool:
-    rows, source = space.rows, space.rows.by_column
+    rows, source = space.plain_rows, space.plain_rows.by_column
     space.propagator.counts.steps += 6
     for entry in range(source.start[j], source.start[j + 1]):
         row = source.at[entry]

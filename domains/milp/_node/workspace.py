@@ -46,12 +46,16 @@ class Outcome(Counters):
 
 class Workspace(Struct):
     rows: Rows
+    #: The same without the sums that are branched on, which are the last columns.
+    plain_rows: Rows
     cost: np.ndarray
     integer: np.ndarray
     #: For each column, the column of the user's model.
     columns: np.ndarray
     #: The direction in which a column has no locks, so that rounding violates no row. 0 if neither or both.
     safe_direction: np.ndarray
+    #: If it is not empty, only the fractional columns of the highest priority are candidates.
+    priority: np.ndarray
     root: Bounds
     root_basis: np.ndarray
     #: The global bounds: the root's, tightened by reduced costs whenever a better solution is found.
@@ -95,7 +99,10 @@ def new_workspace(
     reach: tuple[np.ndarray, np.ndarray] | None = None,
     tighten: tuple[str, ...] = (),
     is_large: bool = False,
+    plain: Workspace | None = None,
+    priority: np.ndarray | None = None,
 ) -> Workspace:
+    """`plain` is the work space of the same model without its sums."""
     height, width = model.matrix.shape
     largest_record = 8 * (5 * width + height // 2 + 8)
 
@@ -106,10 +113,12 @@ def new_workspace(
     (down, up), child_bounds = locks(model), bounds()
     return Workspace(
         rows=rows,
+        plain_rows=rows if plain is None else plain.rows,
+        priority=np.zeros(0) if priority is None else priority,
         cost=np.ascontiguousarray(cost),
         integer=np.ascontiguousarray(model.integer),
         columns=(np.arange(width) if columns is None else columns).astype(np.uint32),
-        safe_direction=(down > 0).astype(float) - (up > 0),
+        safe_direction=(down > 0).astype(float) - (up > 0) if plain is None else plain.safe_direction,
         root=bounds(),
         root_basis=np.zeros(width + height, np.int8),
         narrowed=bounds(),

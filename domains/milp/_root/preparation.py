@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from domains.milp._branching.candidates import Candidates
 from domains.milp._cuts.cliques import strengthen
 from domains.milp._cuts.rounds import CutRounds
 from domains.milp._experience.bases import RootBasis
@@ -82,6 +84,8 @@ class Preparation:
         #: How far the last cuts raised the bound, in levels of branching that would gain as much.
         self.levels_cut = 0.0
         self.known: Incumbent | None = None
+        #: Set if the tree is to branch on sums or by priorities.
+        self.candidates = Candidates(model, settings) if settings.sums or settings.priorities else None
         #: The basis of the first LP, if the sparse kernel could start from it on another instance.
         self.first_basis: RootBasis | None = None
 
@@ -132,6 +136,18 @@ class Preparation:
         maker.is_root_long = self.is_long
         solved = self._lp.solved if self._final_bound is None else Solved(self._final_bound)
         return maker.root(solved, self.known, work, self._cutoff())
+
+    def final_state(self) -> MILPState:
+        """The finished root, with the sums and the priorities that its tree is to branch by."""
+        root = self.state()
+        if self.candidates is None or not root._record:
+            return root
+        self._keep(root._found)
+        with contextlib.suppress(TreeSearchError):  # The tree can do without them.
+            sums = self.candidates.find(self._lp, self._reduction, self._to_beat())
+            root = self.candidates.root_with(sums, root, self._lp, self._reduction)
+        root._work += self.take_work() // 1
+        return root
 
     def take_work(self) -> float:
         work, self._reported_work = self.effort.work - self._reported_work, self.effort.work

@@ -73,7 +73,7 @@ class MILPRun(Run[MILPState]):
         self._root_work = effort.work - began or self._root_work
         wait = _CUTS_WORK_IF_STRONG if preparation.levels_cut >= _STRONG_LEVELS else _CUTS_WORK
         self._cut_at = max(_CUTS_ROOT_SHARE * self._root_work + wait, preparation.tree_work)
-        self._root, self._presolve_at = preparation.state(), math.inf
+        self._root, self._presolve_at = preparation.final_state(), math.inf
         self._planted_at = search.work - search.improvers_work + self._root._work
         yield self._root
 
@@ -85,9 +85,10 @@ class MILPRun(Run[MILPState]):
         if self._preparation.known is None or not self._preparation.can_restart():
             return
         model, maker = self._preparation.narrowed(), self._root._maker
-        narrowed, root = maker.space.narrowed, maker.space.root
-        np.maximum(narrowed.lower, model.lower, out=narrowed.lower)
-        np.minimum(narrowed.upper, model.upper, out=narrowed.upper)
+        own, root = slice(len(model.lower)), maker.plain.space.root
+        for narrowed in (maker.space.narrowed, maker.plain.space.narrowed):
+            np.maximum(narrowed.lower[own], model.lower, out=narrowed.lower[own])
+            np.minimum(narrowed.upper[own], model.upper, out=narrowed.upper[own])
         is_fixed = (model.lower == model.upper)[model.integer & (root.lower < root.upper)]
         if maker.relaxation.settings.presolve and np.mean(is_fixed) >= _RESTART_FIXED_SHARE:
             self._presolve_at = _RESTART_ROOT_SHARE * self._root_work + _RESTART_WORK

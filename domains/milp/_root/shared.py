@@ -38,6 +38,6 @@ def prepare(model: MILP, settings: Settings, inputs: Inputs) -> Root:
         if preparation.lp is None:
             raise
         preparation.effort.hurried = True
-    state = preparation.state()
+    state = preparation.state() if preparation.effort.hurried else preparation.final_state()
     is_cut_short = preparation.effort.hurried or seconds_left() <= 0
     return Root(state, state._maker, is_cut_short, os.getpid(), preparation.first_basis)

@@ -6,9 +6,10 @@ from typing import Any
 
 from domains.milp._rules.classic import CLASSIC
 from domains.milp._rules.library import Library, LogReliabilityRule
+from domains.milp._rules.preferences import PreferenceRules
 
 LIBRARY = Library().members() | {"log-reliability": LogReliabilityRule()}
-RULES: dict[str, Any] = CLASSIC | LIBRARY
+RULES: dict[str, Any] = CLASSIC | LIBRARY | PreferenceRules().members()
 #: What `learn` mixes.
 DEFAULT_RULES = ("min-gain", "max-gain")
 #: What `solve` uses. They were fitted to strong branching on the training files of twelve families at once.

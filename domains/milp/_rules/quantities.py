@@ -209,6 +209,9 @@ def _of_prices(space: Workspace, simplex: Simplex, out: np.ndarray) -> None:
     program, source = simplex.program, simplex.program.columns
     for place in range(len(out)):
         j, total = space.candidates[place], 0.0
+        if j >= len(program.cost):  # A fractional sum stands only in its own row, which has no price.
+            out[place] = 0.0
+            continue
         for entry in range(source.start[j], source.start[j + 1]):
             total += (
                 dual(simplex, as_int(source.at[entry])) * source.value[entry] * program.inverse_scale[j]

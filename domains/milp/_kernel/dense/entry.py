@@ -9,10 +9,11 @@ import numpy as np
 from domains.milp._kernel.certify import feasible_objective
 from domains.milp._kernel.dense.arrays import MAX_PIVOTS, Iterate, Vertex
 from domains.milp._kernel.dense.effort import factor_work, probe_work, solve_work
+from domains.milp._kernel.dense.factor import is_basic
 from domains.milp._kernel.dense.sifting import sifting_holds
 from domains.milp._kernel.dense.simplex import restart, run_pivots
 from domains.milp._kernel.dense.tableau import build_column
-from domains.milp._kernel.dense.verdicts import proven_bound, proves_infeasible, read_basis
+from domains.milp._kernel.dense.verdicts import proven_bound, proves_infeasible, read_basis, read_sums
 from domains.milp._kernel.program import (
     CUT_OFF,
     ENTROPIES,
@@ -70,7 +71,7 @@ def solve_from_vertex(
         status = run_pivots(program, vertex, iterate, as_int(MAX_PIVOTS), cutoff - reached, NO)
     if status == INFEASIBLE and proves_infeasible(program, vertex, iterate, answer):
         return INFEASIBLE
-    read_basis(vertex, iterate, answer)
+    read_basis(program, vertex, iterate, answer)
     if status == INFEASIBLE:
         return UNPROVEN
     if status == UNFINISHED:
@@ -80,6 +81,8 @@ def solve_from_vertex(
         return CUT_OFF if bound >= cutoff else UNPROVEN
     objective, size = feasible_objective(program, answer)
     if not abs(objective - bound) <= _GAP_TOLERANCE * size + _GAP:
+        return UNPROVEN
+    if not read_sums(program, vertex, iterate, answer):
         return UNPROVEN
     for j in range(len(answer.x)):
         answer.x[j] *= program.scale[j]
@@ -104,7 +107,7 @@ def _tighten(
         place = as_int(vertex.place[j])
         if place < 0:
             continue
-        if place < vertex.counts.block:
+        if is_basic(program, vertex, j):
             point.low[place], point.high[place] = low, high
             continue
         at_upper = high < FINITE and (point.direction[place] < 0 or low < -FINITE)
@@ -115,7 +118,7 @@ def _tighten(
             add_multiple(point.value[:height], level - point.level[place], vertex.column_cache[start:])
             point.level[place] = level
     objective = 0.0
-    for j in range(len(lower)):
+    for j in range(len(program.cost)):
         place = as_int(vertex.place[j])
         in_block = place < vertex.counts.block
         level = iterate.lower[j] if place < 0 else point.value[place] if in_block else point.level[place]
@@ -158,7 +161,7 @@ def probe(
         for up in range(2):
             if not math.isnan(table[place, GAINS, up]):
                 continue
-            if not 0 <= row < vertex.counts.block:
+            if not is_basic(program, vertex, as_int(j)):
                 is_complete = False
                 continue
             restart(vertex, iterate)

@@ -30,11 +30,11 @@ def factorize_into(
     Nonbasic columns beyond the `quota` most promising ones may be sifted out.
     """
     columns = len(program.cost)
-    for j in range(columns):
-        vertex.lower[j] = max(lower[j] * program.inverse_scale[j], -FAR)
-        vertex.upper[j] = min(upper[j] * program.inverse_scale[j], FAR)
     copy(vertex.lower[columns:], program.row_lower)
     copy(vertex.upper[columns:], program.row_upper)
+    for j in range(len(program.scale)):
+        vertex.lower[j] = max(lower[j] * program.inverse_scale[j], -FAR)
+        vertex.upper[j] = min(upper[j] * program.inverse_scale[j], FAR)
     if not (_list_block(program, vertex, basis) and invert(program, vertex)):
         return False
     _solve_duals(program, vertex)
@@ -61,6 +61,13 @@ def factorize_into(
         entries += start[slack - columns + 1] - start[slack - columns]
     vertex.counts.line_entries = entries
     return True
+
+
+@compiled_helper
+def is_basic(program: Program, vertex: Vertex, variable: int) -> bool:
+    """Whether a column or a slack has a row of the tableau."""
+    place = vertex.place[variable]
+    return (place >= 0) & ((place < vertex.counts.block) == (variable < len(program.cost)))
 
 
 @compiled_helper
@@ -127,6 +134,7 @@ def _list_basic_slacks(program: Program, vertex: Vertex, basis: np.ndarray) -> N
     needed, height = vertex.order[0], block
     if vertex.counts.sifted:
         mark_violable_rows(program, vertex, needed)
+        fill(needed[: len(program.scale) - columns], 1)  # A sum's bounds may yet be tightened.
     else:
         _mark_moving_rows(program, vertex, needed)
     for row in range(len(row_place)):

@@ -48,7 +48,7 @@ def choose_sifted(program: Program, vertex: Vertex, basis: np.ndarray, quota: in
 @compiled_helper
 def sifting_holds(program: Program, vertex: Vertex, iterate: Iterate, answer: Answer) -> bool:
     """Whether the iterate's duals still keep every sifted column at its lower bound."""
-    reduced, wanted_back = answer.reduced, 0
+    reduced, wanted_back = answer.reduced[: len(program.cost)], 0
     _price_all_columns(program, iterate.point, vertex.counts.width, reduced)
     for j in range(len(reduced)):
         wanted_back += (reduced[j] < 0.0) & vertex.sifted[j]
