@@ -117,7 +117,10 @@ def test_the_first_releases_best_weights_are_tried_first(tmp_path, monkeypatch, 
     models, domain, rules, weights = FIRST_RELEASE[kind]
     if is_subclass:
         domain = type("Own", (domain,), {})
-    shutil.copytree(ROOT / "tests" / "fixtures" / f"checkpoint-v1-{kind}-learned", tmp_path / "saved")
+    (tmp_path / "saved").mkdir()
+    # A large fixture is kept in sub-folders, but a checkpoint is flat.
+    for entry in (ROOT / "tests" / "fixtures" / f"checkpoint-v1-{kind}-learned").rglob("*.json.gz"):
+        shutil.copy(entry, tmp_path / "saved")
     monkeypatch.setattr("treesearch.learning._api.against_default", lambda *arguments: None)
     hint, learned = first_tried(
         monkeypatch, [*map(domain, models())], rules=rules, checkpoint=tmp_path / "saved"

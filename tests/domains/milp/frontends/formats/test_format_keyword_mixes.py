@@ -8,8 +8,8 @@ from collections import Counter
 import pytest
 
 from domains.milp._frontends.formats.lp.reader import restate_lp
-from tests.domains.milp.frontends import lp_writers
-from tests.domains.milp.frontends.test_format_keywords import LP_KEYWORDS
+from tests.domains.milp.frontends.formats import lp_writers
+from tests.domains.milp.frontends.formats.test_format_keywords import LP_KEYWORDS
 from treesearch import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from domains.milp import MILP, read, write
-from tests.domains.milp.frontends.test_format_keywords import LP_KEYWORDS, MPS_KEYWORDS
+from tests.domains.milp.frontends.formats.test_format_keywords import LP_KEYWORDS, MPS_KEYWORDS
 from treesearch import solve
 
 INF = np.inf
