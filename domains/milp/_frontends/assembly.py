@@ -1,4 +1,4 @@
-"""From a modelling library's columns and rows to a domain that answers to it."""
+"""Building a `MILP` from a modelling library's columns and rows."""
 
 from __future__ import annotations
 
@@ -24,9 +24,9 @@ class Column(NamedTuple):
 
 
 class Row(NamedTuple):
-    """`lower <= coefficients @ x[columns] + constant <= upper`, or without its sides an objective."""
+    """`lower <= coefficients @ x[columns] + constant <= upper`. An objective is a row without sides."""
 
-    #: How a message names it.
+    #: What error messages call this row.
     place: str
     columns: Sequence[int]
     coefficients: Sequence[float]
@@ -73,7 +73,7 @@ def distinct(names: Iterable[str]) -> list[str]:
 
 
 def ordered_set(name: object, order: int, members: Iterable[tuple[int, float]]) -> OrderedSet:
-    """From pairs of a column and its weight."""
+    """An SOS set of this order. `members` are pairs of a column and its weight."""
     pairs = list(members)
     if len(weights := dict(pairs)) < len(pairs):
         raise InputError(f"the SOS set '{name}' has a variable twice")
@@ -81,12 +81,12 @@ def ordered_set(name: object, order: int, members: Iterable[tuple[int, float]]) 
 
 
 def in_final_form(model: MILP, sets: Sequence[OrderedSet], *, relaxed: bool) -> MILP:
-    """A relaxation has neither integers nor sets."""
+    """The model with its SOS sets as rows and binaries or, if `relaxed`, its LP relaxation without them."""
     return changed(model, integer=np.zeros_like(model.integer)) if relaxed else with_switches(model, sets)
 
 
 def content_digest(model: MILP) -> bytes:
-    """Without the names, which cvxpy numbers anew for each variable that is made."""
+    """A hash of the model's numbers. Names are left out, since cvxpy numbers each new variable afresh."""
     matrix, digest = model.matrix, hashlib.sha256(repr((model.maximize, model.constant)).encode())
     columns = model.objective, model.lower, model.upper, model.integer
     for array in (*columns, model.row_lower, model.row_upper, matrix.indptr, matrix.indices, matrix.data):
@@ -95,6 +95,6 @@ def content_digest(model: MILP) -> bytes:
 
 
 def draw_of(problem: object, model: MILP) -> tuple[dict[int, bytes], bytes]:
-    """For a problem that is changed in place: it is its own one parameter."""
+    """The `_draw` of a problem that users change in place. The whole problem counts as its one parameter."""
     digest = content_digest(model)
     return {id(problem): digest}, digest

@@ -14,11 +14,12 @@ from cvxpy.utilities import scopes
 from treesearch import InputError
 
 _REDUCTION_ERRORS = (SolverError, ParameterError, DCPError, ValueError, NotImplementedError)
-# Releases such as 1.7 keep one flag for all threads' reductions. Two at once can leave it set for good.
-_MUST_TAKE_TURNS = hasattr(scopes, "_dpp_scope_active")
-_turn = threading.RLock()
-if _MUST_TAKE_TURNS and hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_turn.acquire, after_in_parent=_turn.release, after_in_child=_turn.release)
+# Some cvxpy releases, such as 1.7, share one flag among all threads. Two reductions at once can leave it set
+# permanently, so a lock serialises them.
+_NEEDS_LOCK = hasattr(scopes, "_dpp_scope_active")
+_lock = threading.RLock()
+if _NEEDS_LOCK and hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
 def refuse_unsupported(problem: Any) -> None:
@@ -51,12 +52,12 @@ def _parts(problem: Any) -> list[tuple[str, Any]]:
 
 
 def linear_form(problem: Any) -> tuple[dict[str, Any], Any, list[Any]]:
-    with _turn if _MUST_TAKE_TURNS else contextlib.nullcontext():
+    with _lock if _NEEDS_LOCK else contextlib.nullcontext():
         return _reduced(problem)
 
 
 def _reduced(problem: Any) -> tuple[dict[str, Any], Any, list[Any]]:
-    """Only the reduction itself tells what is linear: `is_pwl` denies it of `cummax`, logic and more."""
+    """Run cvxpy's reduction, the only sure test of linearity: `is_pwl` rejects `cummax`, logic and more."""
     with contextlib.suppress(*_REDUCTION_ERRORS):
         return problem.get_problem_data(cvxpy.SCIPY)
     objective, *constraints = (part.copy([*map(_simplified, part.args)]) for _, part in _parts(problem))
@@ -73,7 +74,7 @@ def _reduced(problem: Any) -> tuple[dict[str, Any], Any, list[Any]]:
 
 
 def _simplified(expression: Any) -> Any:
-    """Without functions of constants and first powers, for which cvxpy asks for a conic solver."""
+    """Evaluate functions of constants and drop powers of 1, for which cvxpy would demand a conic solver."""
     if not isinstance(expression, cvxpy.atoms.atom.Atom):
         return expression
     if not expression.variables():

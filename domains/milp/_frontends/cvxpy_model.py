@@ -38,7 +38,7 @@ def from_cvxpy(problem: Any, **settings: Any) -> MILPDomain:
 
 
 def model_of(data: dict[str, Any], offset: float, named: Iterable[Any], *, maximize: bool) -> MILP:
-    """From the data that cvxpy hands to SciPy. Columns are called after the `named` variables."""
+    """The MILP in the data that cvxpy hands to SciPy. Columns take the names of the `named` variables."""
     import cvxpy
     import scipy.sparse
 
@@ -72,7 +72,7 @@ def model_of(data: dict[str, Any], offset: float, named: Iterable[Any], *, maxim
 
 
 def _names(named: Iterable[Any], stuffed: Any, columns: int) -> list[str]:
-    """Name columns after the user's variables; cvxpy's own helpers keep a number."""
+    """Name columns after the user's variables. cvxpy's auxiliary variables get their column number."""
     names = [f"_{column}" for column in range(columns)]
     own = {variable.name() for variable in named}
     for variable in stuffed.variables:

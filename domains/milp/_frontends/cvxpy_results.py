@@ -17,22 +17,25 @@ from domains.milp._frontends.endings import ending_of
 from domains.milp._model.milp import MILP
 from treesearch import Result
 
-#: From a result that has a solution, to the values of the problem's variables and duals by their ids.
+#: Maps a result that has a solution to the problem's primal and dual values, each keyed by cvxpy's ids.
 Recover = Callable[[Result], tuple[dict[int, Any], dict[int, Any]]]
 
 
 def parameter_values(problem: Any) -> dict[int, bytes]:
-    """By id, in a form that can be compared later."""
-    return {parameter.id: _frozen(parameter) for parameter in problem.parameters()}
+    """A snapshot of the parameters' values by id, to detect later changes."""
+    return {parameter.id: _value_bytes(parameter) for parameter in problem.parameters()}
 
 
-def _frozen(parameter: Any) -> bytes:
+def _value_bytes(parameter: Any) -> bytes:
     value = parameter.value_sparse if parameter.attributes.get("sparsity") else parameter.value
     return np.asarray(value.toarray() if scipy.sparse.issparse(value) else value, complex).tobytes()
 
 
 def dual_values(model: MILP, result: Result, solver: Any, inverse: Any) -> dict[int, Any] | None:
-    """By constraint, with cvxpy's signs. Not an empty mapping, in which reductions would expect them all."""
+    """The duals by constraint id, with cvxpy's signs.
+
+    Without duals it returns None, because cvxpy's reductions expect any mapping to be complete.
+    """
     if (duals := duals_of(model, result)) is None:
         return None
     constraints = [*inverse[solver.EQ_CONSTR], *inverse[solver.NEQ_CONSTR]]
@@ -74,13 +77,13 @@ def writer(problem: Any, recover: Recover) -> Callable[[Result | None], None]:
             problem.unpack(Solution(status, result.objective, *recover(result), {}))
         else:
             problem._status = status
-        if parameter_values(problem) != drawn:  # What was solved is no longer this problem.
+        if parameter_values(problem) != drawn:  # The parameters have changed since the model was read.
             problem._status = problem._value = None
 
     return write_back
 
 
 def _clear(problem: Any) -> None:
-    # cvxpy has no public way to a problem without a result.
+    # cvxpy has no public way to clear a problem's result.
     problem._clear_solution()
     problem._solver_stats = None

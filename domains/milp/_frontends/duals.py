@@ -15,8 +15,9 @@ from domains.milp._lp.highs_runs import loaded_highs, run_bounded
 from domains.milp._model.milp import MILP, changed
 from treesearch import Result, TreeSearchError, TreeSearchWarning
 
-# The duality gap that is let pass, as a share of the terms that it is made of.
-_AGREEMENT = 1e-6
+# The accepted duality gap and dual residual, relative to the size of their terms. This is the usual
+# tolerance of LP solvers.
+_DUAL_TOLERANCE = 1e-6
 
 
 class Duals(NamedTuple):
@@ -43,14 +44,14 @@ def duals_of(model: MILP, result: Result | None) -> Duals | None:
 
 def _candidates(model: MILP) -> Iterator[Duals | None]:
     sizes = np.abs(model.objective[model.objective != 0])
-    # HiGHS's tolerances are absolute, so costs are brought near 1: the middle one, or else the smallest.
+    # HiGHS's tolerances are absolute, so scale the costs: first their mid-range to 1, then the smallest.
     for size in (math.sqrt(sizes.min() * sizes.max()), sizes.min()):
         yield _by_highs(model, 2.0 ** -round(math.log2(size)))
     yield _by_refinement(model)
 
 
 def _by_refinement(model: MILP) -> Duals | None:
-    """This also works in units that HiGHS cannot take as they are."""
+    """The duals from iterative refinement, which also works on models too badly scaled for HiGHS alone."""
     sign = -1.0 if model.maximize else 1.0
     try:
         prices = solve_checked(model, sign * model.objective).duals
@@ -73,7 +74,7 @@ def _by_highs(model: MILP, factor: float) -> Duals | None:
 
 
 def _prove_optimal(model: MILP, duals: Duals, x: np.ndarray) -> bool:
-    """Each price must belong to a side that `x` lies on, and the prices must add up to the costs."""
+    """Check complementary slackness with `x`, and that the duals and reduced costs add up to the costs."""
     prices = np.concatenate(duals) * (-1 if model.maximize else 1)
     values = np.append(model.matrix @ x, x)
     sides = np.where(
@@ -81,5 +82,5 @@ def _prove_optimal(model: MILP, duals: Duals, x: np.ndarray) -> bool:
     )
     gap = np.abs(prices) @ np.minimum(np.abs(values - sides), 1 + np.abs(values))
     terms = np.abs(model.objective) + np.abs(duals.rows) @ abs(model.matrix)
-    unpaid = np.abs(model.objective - duals.rows @ model.matrix - duals.columns)
-    return bool(max(gap, unpaid @ (1 + np.abs(x))) <= _AGREEMENT * terms @ (1 + np.abs(x)))
+    residual = np.abs(model.objective - duals.rows @ model.matrix - duals.columns)
+    return bool(max(gap, residual @ (1 + np.abs(x))) <= _DUAL_TOLERANCE * terms @ (1 + np.abs(x)))

@@ -1,4 +1,4 @@
-"""How a search ended, as modelling libraries ask it."""
+"""The termination status of a search, as modelling libraries report it."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from treesearch import Result
 
 
 def ending_of(result: Result) -> str:
-    """A finished result's status, or else what stopped the search. A gap that was allowed is `optimal`."""
+    """The status of a finished search, or else the limit that stopped it. A met gap counts as `optimal`."""
     if result.status != "limit":
         return result.status
     return "optimal" if result.stopped == "gap-limit" else result.stopped

@@ -6,20 +6,21 @@ import numpy as np
 
 from domains.milp._model.milp import MILP, changed
 
-# How far from a whole number a bound may be, in the variable's unit, and still count as that number.
-_WHOLE = 1e-6
+# A bound within this absolute distance of an integer counts as that integer, as values do in the search.
+_INTEGRALITY_TOLERANCE = 1e-6
 
 
 def as_lp(model: MILP) -> MILP | None:
-    """None while an integer has a choice. Bounds may fix it, or rows that have no other variable."""
+    """The model as an LP if bounds or singleton rows fix every integer, and otherwise None."""
     if not (integer := model.integer).any():
         return model
-    lower, upper = _limits(model)
-    value = np.ceil(lower - _WHOLE)
-    if (value < np.floor(upper + _WHOLE))[integer].any():
+    lower, upper = _tightened_bounds(model)
+    value = np.ceil(lower - _INTEGRALITY_TOLERANCE)
+    if (value < np.floor(upper + _INTEGRALITY_TOLERANCE))[integer].any():
         return None
-    # Limits that fix it only by rounding would leave the LP room. Others stay, so that a row keeps its price.
-    is_loose = integer & (upper > lower + _WHOLE)
+    # An integer that is fixed only by rounding its bounds must be fixed explicitly in the LP. The others keep
+    # their bounds, so that a singleton row which fixes one keeps its dual.
+    is_loose = integer & (upper > lower + _INTEGRALITY_TOLERANCE)
     return changed(
         model,
         lower=np.where(is_loose, value, model.lower),
@@ -28,8 +29,8 @@ def as_lp(model: MILP) -> MILP | None:
     )
 
 
-def _limits(model: MILP) -> tuple[np.ndarray, np.ndarray]:
-    """The columns' bounds, tightened by the rows that have one entry."""
+def _tightened_bounds(model: MILP) -> tuple[np.ndarray, np.ndarray]:
+    """The columns' bounds, tightened by the singleton rows."""
     matrix, lower, upper = model.matrix, model.lower.copy(), model.upper.copy()
     rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
     columns, entries = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]

@@ -42,12 +42,12 @@ def from_highs(highs: Any) -> MILPDomain:
 
     def write_back(result: Result | None) -> None:
         if (highs.getNumRow(), highs.getNumCol()) != plain.matrix.shape:
-            return  # It has become another model.
+            return  # The user has changed the model's shape since it was read.
         highs.clearSolver()
         if result is not None and result.solution is not None:
             solution = highspy.HighsSolution()
             solution.col_value = [result.solution[name] for name in plain.names]
-            highs.setSolution(solution)  # Without duals: from those, HiGHS derives wrong reduced costs.
+            highs.setSolution(solution)  # We pass no duals, since HiGHS would derive wrong reduced costs.
 
     domain = MILPDomain(model)
     domain._write_back, domain._draw = write_back, draw_of(highs, model)

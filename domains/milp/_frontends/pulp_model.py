@@ -23,17 +23,17 @@ from domains.milp._frontends.endings import ending_of
 from domains.milp._model.milp import MILP
 from treesearch import Result
 
-#: From PuLP 4 on, a problem holds no status, and hands out a new object each time that a variable is named.
+#: From PuLP 4 on, a problem holds no status, and returns a new object on each access to a variable.
 IS_PULP_4 = hasattr(pulp, "LpSolveStatus")
 
 
 def from_pulp(problem: Any, *, relaxed: bool = False) -> MILPDomain:
     identify = (lambda variable: variable.id) if IS_PULP_4 else id
     sets = _special_ordered_sets(problem)
-    # Before PuLP 4, a problem does not list the variables that only its sets have.
-    everyone = [*problem.variables(), *(variable for _, _, members in sets for variable, _ in members)]
-    variables = list({identify(variable): variable for variable in everyone}.values())
-    # From PuLP 3.3.1 on, the constraints are called for.
+    # Before PuLP 4, a problem does not list the variables that occur only in SOS sets.
+    with_repeats = [*problem.variables(), *(variable for _, _, members in sets for variable, _ in members)]
+    variables = list({identify(variable): variable for variable in with_repeats}.values())
+    # From PuLP 3.3.1 on, `constraints` is a method.
     constraints = problem.constraints() if callable(problem.constraints) else [*problem.constraints.values()]
     numbers = {identify(variable): number for number, variable in enumerate(variables)}
 
@@ -65,7 +65,7 @@ def from_pulp(problem: Any, *, relaxed: bool = False) -> MILPDomain:
 
 
 def _special_ordered_sets(problem: Any) -> list[tuple[object, int, list[tuple[Any, float]]]]:
-    """Each one's name, order and members."""
+    """The name, order and members of each SOS set."""
     if not IS_PULP_4:
         kinds = (1, problem.sos1), (2, problem.sos2)
         return [
@@ -96,7 +96,7 @@ def _writer(
 
 
 def _assign(part: Any, field: str, value: float | None) -> None:
-    """PuLP 4 cannot clear some fields. There NaN keeps an earlier solve's number from passing as ours."""
+    """Set a field. Where PuLP 4 does not accept None, write NaN, so that no stale value remains."""
     with contextlib.suppress(TypeError):
         setattr(part, field, value)
     if value is None and getattr(part, field) is not None:

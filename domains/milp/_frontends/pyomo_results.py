@@ -19,7 +19,7 @@ from domains.milp._frontends.fixings import as_lp
 from domains.milp._model.milp import MILP
 from treesearch import Result, TreeSearchWarning
 
-# By `ending_of`.
+# Pyomo's solver status and termination condition for each value of `ending_of`.
 _ENDINGS = {
     "optimal": (SolverStatus.ok, TerminationCondition.optimal),
     "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
@@ -34,7 +34,7 @@ _ENDINGS = {
 class Reporter:
     def __init__(self, block: Any, model: MILP, variables: Sequence[Any], constraints: Sequence[Any]) -> None:
         self.block, self.model, self.constraints = block, model, constraints
-        #: By name. The model may have further columns and rows after these.
+        #: Pyomo's variables by column name. The model may have auxiliary columns and rows after Pyomo's.
         self.variables = dict(zip(model.names, variables, strict=False))
         self._latest: tuple[Result, Any] | None = None
 
@@ -77,7 +77,7 @@ class Reporter:
             self._fill_suffixes(result)
 
     def wanted_duals(self, result: Result) -> Duals | None:
-        """Those for the model's suffixes `dual` and `rc`, if it has either."""
+        """The duals, if the model has an import suffix `dual` or `rc`."""
         if not (wanted := sorted({"dual", "rc"} & self._suffixes())) or result.solution is None:
             return None
         if as_lp(self.model) is None:
@@ -86,7 +86,7 @@ class Reporter:
         return duals_of(self.model, result)
 
     def _fill_suffixes(self, result: Result | None) -> None:
-        """A whole model's `solutions` do this, but a block within it has none."""
+        """Fill the import suffixes of a sub-block, which has no `solutions` object to do that."""
         suffixes = dict(active_import_suffix_generator(self.block))
         for suffix in suffixes.values():
             suffix.clear()
@@ -135,7 +135,7 @@ class Reporter:
 
 
 def _slacks(model: MILP, x: np.ndarray) -> np.ndarray:
-    """A row's side less its value. Of two sides, Pyomo's CPLEX and Gurobi interfaces take the farther."""
+    """Each row's side minus its activity. A range uses its farther side, as Pyomo does for CPLEX."""
     activity = model.matrix @ x
     below, above = model.row_lower - activity, model.row_upper - activity
     return np.where(np.isinf(below) | (np.isfinite(above) & (abs(above) > abs(below))), above, below)

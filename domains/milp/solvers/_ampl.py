@@ -1,4 +1,4 @@
-"""`treesearch FILE.nl -AMPL NAME=VALUE ...`: how AMPL calls a solver, and Pyomo one that it does not know."""
+"""`treesearch FILE.nl -AMPL NAME=VALUE ...`: AMPL's solver protocol, which Pyomo and JuMP also use."""
 
 from __future__ import annotations
 
@@ -17,10 +17,10 @@ from domains.milp.solvers._recorder import Recorder
 from treesearch import InputError, Result, __version__
 from treesearch.plugins import sharing_time_limit, write_text
 
-# AMPL's, by `ending_of`.
-_CODES = {"optimal": 0, "infeasible": 200, "unbounded": 300}
-_AT_A_LIMIT = 400
-_VARIABLE = "treesearch_options"
+# AMPL's `solve_result_num` for each value of `ending_of`.
+_RESULT_CODES = {"optimal": 0, "infeasible": 200, "unbounded": 300}
+_LIMIT_CODE = 400  # AMPL's code for a search that a limit has stopped.
+_OPTIONS_VARIABLE = "treesearch_options"  # The environment variable in which AMPL passes options.
 _QUOTING = re.compile(r'[\s"]')
 
 
@@ -38,20 +38,20 @@ def answer(arguments: list[str]) -> None:
         result = Recorder()._solve(model, {"progress": True} | options)
     ending = ending_of(result)
     message = f"treesearch {__version__}: {result.status}, objective {result.objective}, {result.nodes} nodes"
-    lines = _solution_lines(file, model, result, _CODES.get(ending, _AT_A_LIMIT))
+    lines = _solution_lines(file, model, result, _RESULT_CODES.get(ending, _LIMIT_CODE))
     write_text(stub + ".sol", "\n".join(map(str, [message, "", *lines, ""])))
     print(message)
 
 
 def _from_environment(arguments: list[str]) -> dict[str, str]:
-    text = os.environ.get(_VARIABLE, "")
-    # Pyomo repeats the arguments there, with too few quotes to take them apart again.
+    text = os.environ.get(_OPTIONS_VARIABLE, "")
+    # Pyomo copies the arguments into the variable, with too few quotes to parse them. Ignore such a copy.
     if _QUOTING.sub("", text) == _QUOTING.sub("", "".join(arguments)):
         return {}
     try:
         return options_in(text)
     except InputError as error:
-        raise InputError(f"in the variable {_VARIABLE}, {error}") from None
+        raise InputError(f"in the variable {_OPTIONS_VARIABLE}, {error}") from None
 
 
 def _solution_lines(file: NLFile, model: MILP, result: Result, code: int) -> list[object]:
@@ -66,7 +66,7 @@ def _solution_lines(file: NLFile, model: MILP, result: Result, code: int) -> lis
 
 
 def _options_lines(file: NLFile, counts: list[int]) -> list[object]:
-    """As AMPL's solver library writes them: a tolerance counts as two options, and stands last."""
+    """The `Options` block as AMPL's solver library writes it. A tolerance counts twice and comes last."""
     if not file.options:
         return []
     tolerance = [] if file.bound_tolerance is None else [file.bound_tolerance]

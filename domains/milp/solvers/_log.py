@@ -11,7 +11,7 @@ from treesearch import InputError, Result, __version__
 
 @contextlib.contextmanager
 def logging_to(path: str | os.PathLike[str] | None) -> Iterator[Callable[[Result], object]]:
-    """It is opened first, so that a wrong path costs no search."""
+    """Yield a function that logs a result. The file is opened at once, so a bad path fails early."""
     if path is None:
         yield lambda result: None
         return

@@ -12,7 +12,7 @@ from typing import Any
 
 from treesearch import InputError
 
-# A quote opens only at the start of a word or a value, so that a path may have an apostrophe.
+# A quote opens only at the start of a word or a value, so that a path may contain an apostrophe.
 _QUOTED = r"""(?<![^\s=])(?:"(?P<double>[^"]*)"|'(?P<single>[^']*)')(?!\S)"""
 _PART = re.compile(rf"{_QUOTED}|\\(?P<escaped>[ '\"])|(?P<plain>(?<![^\s=])\{{[^{{}}]*\}}|\S)")
 _WORD = re.compile(rf"(?:{_PART.pattern})+")
@@ -21,8 +21,8 @@ _TRUTH_VALUES = {"true": True, "yes": True, "on": True, "false": False, "no": Fa
 
 
 def options_in(text: str) -> dict[str, str]:
-    """From `sec=60 policy="my policy.json"`. As in AMPL, a space may stand beside the `=`, or for it."""
-    options, words = {}, deque(_PART.sub(_bare, word.group()) for word in _WORD.finditer(text))
+    """Parse text such as `sec=60 policy="my policy.json"`. As in AMPL, spaces may surround or replace `=`."""
+    options, words = {}, deque(_PART.sub(_unquoted, word.group()) for word in _WORD.finditer(text))
     while words:
         word = words.popleft()
         if "=" not in word and words and words[0].startswith("="):
@@ -37,7 +37,7 @@ def options_in(text: str) -> dict[str, str]:
 
 
 def options_of(arguments: Iterable[str]) -> dict[str, str]:
-    """From a command's arguments, each of which is one option and needs no quotes."""
+    """Parse command-line arguments. Each is one `NAME=VALUE` and needs no quotes."""
     options = {}
     for argument in arguments:
         name, sign, options[name] = argument.partition("=")
@@ -47,7 +47,7 @@ def options_of(arguments: Iterable[str]) -> dict[str, str]:
 
 
 def value_of(text: str) -> Any:
-    """A truth value, a number, or a literal of JSON or Python. Any other text stays as it is."""
+    """Parse a boolean, a number, or a JSON or Python literal. Any other text is returned unchanged."""
     if (word := text.strip().lower()) in _TRUTH_VALUES:
         return _TRUTH_VALUES[word]
     for parse in (int, float, json.loads, ast.literal_eval):
@@ -57,7 +57,7 @@ def value_of(text: str) -> Any:
 
 
 def settings_in(text: str) -> dict[str, Any]:
-    """From a literal, or as Pyomo prints a mapping: a line `name: value` each, and `- item` for a list's."""
+    """Parse a dict literal, or a mapping as Pyomo prints it, with `name: value` and `- item` lines."""
     if isinstance(literal := value_of(text), dict):
         return literal
     settings: dict[str, Any] = {}
@@ -73,7 +73,7 @@ def settings_in(text: str) -> dict[str, Any]:
     return settings
 
 
-def _bare(part: re.Match[str]) -> str:
+def _unquoted(part: re.Match[str]) -> str:
     return part[str(part.lastgroup)]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from domains.milp.solvers._option_text import settings_in, value_of
 from treesearch import TreeSearchWarning
 
-# Names are compared in lower case, and without underscores.
+# Our option names, each with other solvers' names for it. Case and underscores are ignored.
 _SYNONYMS = {
     "policy": (),
     "settings": (),
@@ -23,35 +23,35 @@ _SYNONYMS = {
     "warm_start": (),
     "mip": (),
 }
-_OURS = {other: name for name, others in _SYNONYMS.items() for other in (name.replace("_", ""), *others)}
-_FILES = ("policy", "log_file")
-# These concern the files through which Pyomo talks to other solvers.
+_OUR_NAMES = {other: name for name, others in _SYNONYMS.items() for other in (name.replace("_", ""), *others)}
+_PATH_OPTIONS = ("policy", "log_file")
+# These are ignored silently. They concern the files that Pyomo writes for other solvers.
 _WITHOUT_EFFECT = ("symbolicsolverlabels", "solverio")
-# What we do anyway, and so need not warn of.
-_MET_BY = {"threads": (0, 1), "keepfiles": (False,), "reporttiming": (False,)}
+# Values that ask for what we do anyway, so they need no warning.
+_HARMLESS_VALUES = {"threads": (0, 1), "keepfiles": (False,), "reporttiming": (False,)}
 
 
 def in_our_names(*layers: Mapping[str, Any]) -> dict[str, Any]:
-    """Later layers win, and None leaves an option out. One that cannot apply draws a warning."""
+    """Merge sets of options under our names. Later sets win, None is skipped, and unknown options warn."""
     options = {}
     for name, given in (entry for layer in layers for entry in layer.items()):
         key = name.lower().replace("_", "")
-        if (value := _meant(_OURS.get(key), given)) is None:
+        if (value := _parsed(_OUR_NAMES.get(key), given)) is None:
             continue
-        if key in _OURS:
-            options[_OURS[key]] = value
-        elif key not in _WITHOUT_EFFECT and value not in _MET_BY.get(key, ()):
+        if key in _OUR_NAMES:
+            options[_OUR_NAMES[key]] = value
+        elif key not in _WITHOUT_EFFECT and value not in _HARMLESS_VALUES.get(key, ()):
             warn_of_ignored(name)
     return options
 
 
-def _meant(name: str | None, value: Any) -> Any:
-    """Other solvers take any value as text. A file may be called `7` or `off`, though."""
+def _parsed(name: str | None, value: Any) -> Any:
+    """Parse a value that is given as text. A path stays text, since a file may be called `7` or `off`."""
     if not isinstance(value, str):
         return value
-    if (meant := value_of(value)) is None:
+    if (parsed := value_of(value)) is None:
         return None
-    return value if name in _FILES else settings_in(value) if name == "settings" else meant
+    return value if name in _PATH_OPTIONS else settings_in(value) if name == "settings" else parsed
 
 
 def warn_of_ignored(name: object) -> None:

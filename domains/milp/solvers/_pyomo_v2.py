@@ -28,7 +28,7 @@ from domains.milp.solvers._recorder import VERSION, Recorder
 from treesearch import Result
 from treesearch.plugins import cached_attribute, sharing_time_limit
 
-# By `ending_of`.
+# Pyomo's termination condition for each value of `ending_of`.
 _ENDINGS = {
     "optimal": TerminationCondition.convergenceCriteriaSatisfied,
     "infeasible": TerminationCondition.provenInfeasible,
@@ -41,7 +41,7 @@ _OWN_OPTIONS = {
     "remember": "Whether each solve adds to the experience of the solver's `policy`.",
     "warm_start": "Whether the variables' present values are the start.",
 }
-# Earlier releases have the second name, and call `get_vars` `get_primals`.
+# In older Pyomo releases the class is `SolutionLoaderBase`, and `get_vars` is called `get_primals`.
 _LoaderBase: Any = vars(solution_loader).get("SolutionLoader") or vars(solution_loader)["SolutionLoaderBase"]
 
 
@@ -62,7 +62,7 @@ class _Loader(_LoaderBase):
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
         if self._duals is None:
             raise util.NoDualsError()
-        # The rows that state SOS sets come last, and have no constraint.
+        # The rows that model SOS sets come last, and belong to no Pyomo constraint.
         pairs = zip(self._reporter.constraints, self._duals.rows.tolist(), strict=False)
         return dict(_chosen(pairs, cons_to_load))
 

@@ -1,4 +1,4 @@
-"""The solves of a solver object, which may remember each for the next."""
+"""The base of the solver objects. It runs a solve, and keeps the result and any experience."""
 
 from __future__ import annotations
 
@@ -10,25 +10,25 @@ from typing import Any
 from domains.milp.solvers._log import logging_to
 from treesearch import Policy, Result, __version__, remember, solve
 
-#: As Pyomo asks for it.
+#: Our version as a tuple of numbers, which is the form that Pyomo expects.
 VERSION = tuple(int(part) for part in __version__.split(".") if part.isdecimal())
-_adding = threading.Lock()
+_policy_lock = threading.Lock()
 
 
 class Recorder:
     """What the solver objects share."""
 
-    #: That of the latest solve.
+    #: The result of the latest solve.
     result: Result | None = None
-    #: Under `remember`: the policy with all that has been solved so far. Save it to keep that.
+    #: With `remember`: the policy, with the experience of the solves so far. Save it to keep that.
     policy: Policy | None = None
-    #: What that began as.
+    #: The policy that the user passed, from which `policy` has grown.
     _given_policy: Any = None
 
     def _solve(
         self, instance: Any, options: Mapping[str, Any], start: Mapping[str, float] | None = None
     ) -> Result:
-        """The options are in our names. `instance` and `start` have taken care of `mip` and `warm_start`."""
+        """`options` uses our names. The caller has already dealt with `mip` and `warm_start`."""
         arguments = {name: value for name, value in options.items() if name not in ("mip", "warm_start")}
         arguments["start"] = start or None
         with logging_to(arguments.pop("log_file", None)) as log:
@@ -38,12 +38,12 @@ class Recorder:
         return result  # By now, another thread may have replaced `self.result`.
 
     def _solve_and_remember(self, instance: Any, policy: Any = None, **arguments: Any) -> Result:
-        with _adding:
+        with _policy_lock:
             if policy is not self._given_policy and policy != self._given_policy:
                 self.policy, self._given_policy = None, policy
             if self.policy is None and isinstance(policy, str | os.PathLike):
                 self.policy = Policy.load(policy)
         result = solve(instance, self.policy or policy, **arguments)
-        with _adding:
+        with _policy_lock:
             self.policy = remember(self.policy or policy, instance, result)
         return result

@@ -19,7 +19,7 @@ from domains.milp.solvers._recorder import Recorder
 from treesearch import InputError, Result
 from treesearch.plugins import sharing_time_limit
 
-# Scipy's, by `ending_of`.
+# SciPy's status and message for each value of `ending_of`.
 _ENDINGS = {
     "optimal": (0, "An optimum was found, within the gap that was allowed."),
     "time-limit": (1, "The search met its time limit."),
@@ -28,8 +28,9 @@ _ENDINGS = {
     "unbounded": (3, "The model is unbounded."),
 }
 _OTHER_ENDING = 4, "The solver stopped for another reason."
-# The codes of `integrality` are sums of these.
-_INTEGER, _SEMI = 1, 2
+# The bits of SciPy's `integrality` codes. A semi-integer variable has both.
+_INTEGER = 1
+_SEMI_CONTINUOUS = 2
 
 
 def milp(
@@ -64,10 +65,10 @@ def milp(
     )
     with sharing_time_limit(chosen.get("time_limit")):
         model = with_switches(
-            plain, [SemiContinuous(int(column)) for column in np.flatnonzero(kinds & _SEMI)]
+            plain, [SemiContinuous(int(column)) for column in np.flatnonzero(kinds & _SEMI_CONTINUOUS)]
         )
         model = in_final_form(model, [], relaxed=not chosen.get("mip", True))
-        return _as_scipys(Recorder()._solve(model, chosen), plain, is_mip=bool(kinds.any()))
+        return _scipy_result(Recorder()._solve(model, chosen), plain, is_mip=bool(kinds.any()))
 
 
 def _bounds(bounds: Any) -> Bounds:
@@ -80,17 +81,21 @@ def _bounds(bounds: Any) -> Bounds:
 
 
 def _constraints(constraints: Any) -> list[LinearConstraint]:
-    """One of them or several; each a `LinearConstraint`, or a tuple of its arguments."""
+    """Accept one constraint or several. Each is a `LinearConstraint`, or a tuple of its arguments."""
     if constraints is None or isinstance(constraints, LinearConstraint):
         return [] if constraints is None else [constraints]
     try:
         several = list(constraints)
-        return [_constraint(several)] if _is_one(several) else [_constraint(each) for each in several]
+        return (
+            [_constraint(several)]
+            if _is_single_constraint(several)
+            else [_constraint(each) for each in several]
+        )
     except (TypeError, ValueError):
         raise InputError("a constraint must be a LinearConstraint, or a tuple (A, lower, upper)") from None
 
 
-def _is_one(parts: list[Any]) -> bool:
+def _is_single_constraint(parts: list[Any]) -> bool:
     if len(parts) != 3:
         return False
     try:
@@ -114,7 +119,7 @@ def _kinds(integrality: ArrayLike | None, shape: tuple[int, ...]) -> np.ndarray:
     raise InputError("`integrality` must be 0, 1, 2 or 3: one for all variables, or one for each")
 
 
-def _as_scipys(result: Result, model: MILP, *, is_mip: bool) -> OptimizeResult:
+def _scipy_result(result: Result, model: MILP, *, is_mip: bool) -> OptimizeResult:
     status, message = _ENDINGS.get(ending_of(result), _OTHER_ENDING)
     x = None if result.solution is None else np.array([result.solution[name] for name in model.names])
     search = {"mip_node_count": result.nodes, "mip_dual_bound": result.bound, "mip_gap": result.gap}

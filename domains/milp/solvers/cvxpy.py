@@ -19,13 +19,14 @@ from treesearch import Result
 
 __all__ = ["TreeSearchSolver"]
 _KEYS = cvxpy.settings
-# `apply` gives the data and its inverse one list, in which each solve leaves its result and its model.
+# The key of a list that the problem data and the inverse data share. Each solve appends its result and
+# its model, which `invert` needs for the duals.
 _SOLVES = "treesearch_solves"
 
 
-# cvxpy hands it what it would hand SciPy.
+# As a subclass of cvxpy's SciPy interface, it gets the same problem data.
 class TreeSearchSolver(SCIPY, Recorder):
-    """For cvxpy's `problem.solve`. Options may stand here or there."""
+    """For cvxpy's `problem.solve`. Options may be passed to the constructor or to `solve`."""
 
     def __init__(self, policy: Any = None, **options: Any) -> None:
         super().__init__()
@@ -38,7 +39,7 @@ class TreeSearchSolver(SCIPY, Recorder):
         return ""
 
     def can_solve(self, form: Any) -> bool:
-        """Where cvxpy would only say that we cannot, name what is not linear."""
+        """If the problem is not linear, raise an error that names the part. cvxpy's own error does not."""
         is_able = bool(super().can_solve(form))
         if not is_able and (problem := getattr(form, "_problem", None)) is not None:
             refuse_unsupported(problem)
@@ -65,7 +66,7 @@ class TreeSearchSolver(SCIPY, Recorder):
         return result
 
     def invert(self, solution: Any = None, inverse_data: Any = None, *, solved: Any = None) -> Any:
-        # Programs pass what `solve_via_data` gave under either name.
+        # Callers may pass the result of `solve_via_data` as `solution` or as `solved`.
         solution = solved if solution is None else solution
         stats = {
             _KEYS.SOLVE_TIME: solution.seconds,

@@ -18,7 +18,7 @@ from treesearch import InputError
 from treesearch.plugins import sharing_time_limit
 
 __all__ = ["TreeSearchSolver"]
-# PuLP 4's, by `ending_of`.
+# The name of PuLP 4's status for each value of `ending_of`.
 _STATUSES = {
     "optimal": "Optimal",
     "infeasible": "Infeasible",
@@ -29,7 +29,7 @@ _STATUSES = {
 
 
 class _PulpInputError(InputError, pulp.PulpSolverError):
-    """PuLP's users catch its errors."""
+    """An `InputError` that code written for PuLP catches as a `PulpSolverError`."""
 
 
 class TreeSearchSolver(pulp.LpSolver, Recorder):
@@ -68,11 +68,11 @@ class TreeSearchSolver(pulp.LpSolver, Recorder):
     def actualSolve(self, lp: Any, **options: Any) -> Any:
         """Returns the status; from PuLP 4 on, the statistics that hold it."""
         started = pulp.apis.core.clocks() if IS_PULP_4 else None
-        if IS_PULP_4:  # All its solvers refuse these.
+        if IS_PULP_4:  # Every solver of PuLP 4 refuses duplicate variable names.
             lp.checkDuplicateVars()
         for option in self.options:
             warn_of_ignored(option)
-        # The policy outlasts a new `optionsDict`.
+        # The policy still applies if the user has replaced `optionsDict`.
         own = {"policy": self._policy, "mip": self.mip, "time_limit": self.timeLimit, "progress": self.msg}
         options = in_our_names(own, self.optionsDict, options)
         is_relaxed = not options.get("mip", True)

@@ -21,12 +21,12 @@ __all__ = ["TreeSearchSolver"]
 
 @SolverFactory.register("treesearch", doc="Branch and bound with a learned policy")
 class TreeSearchSolver(Recorder):
-    """What Pyomo's `SolverFactory("treesearch")` gives. Options stand here, in `options`, or in `solve`."""
+    """The solver of `SolverFactory("treesearch")`. Pass options here, in `options`, or to `solve`."""
 
     name = "treesearch"
 
     def __init__(self, policy: Any = None, options: Mapping[str, Any] | None = None, **more: Any) -> None:
-        # Checked only when solving, since the factory would swallow an error.
+        # Options are checked only in `solve`, since the factory would swallow an error.
         self.options = Bunch()
         self.set_options({"policy": policy, **(options or {}), **more})
 
@@ -78,12 +78,12 @@ class TreeSearchSolver(Recorder):
 
 
 def _options_in(text: str | None) -> dict[str, str]:
-    """Pyomo lets quotes stand around the whole text."""
+    """Parse an options string, which Pyomo allows to be enclosed in quotes."""
     text = (text or "").strip()
     is_quoted = text.startswith(("'", '"')) and text.find(text[0], 1) == len(text) - 1
     return options_in(text[1:-1] if is_quoted else text)
 
 
-# Pyomo has its newer interface there from 6.9.2 on.
+# Pyomo's newer solver interface is in this package from 6.9.2 on.
 if importlib.util.find_spec("pyomo.contrib.solver.common") is not None:
     importlib.import_module("domains.milp.solvers._pyomo_v2")

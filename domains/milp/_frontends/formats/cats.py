@@ -10,7 +10,7 @@ from domains.milp._model.milp import MILP
 from domains.milp.formulations import auction
 from treesearch import InputError
 
-MAX_DECLARED = 10_000_000
+MAX_DECLARED = 10_000_000  # The most goods or bids that a file may declare, which bounds the memory used.
 _HEADERS = ("goods", "bids", "dummy")
 
 

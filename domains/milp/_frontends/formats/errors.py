@@ -1,4 +1,4 @@
-"""What a reader raises before the file's name is added."""
+"""A parse error with its line number. The caller adds the file's name."""
 
 from __future__ import annotations
 

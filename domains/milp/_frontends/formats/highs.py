@@ -13,10 +13,14 @@ from domains.milp._conditions.switches import Condition, ConditionError, with_sw
 from domains.milp._model.milp import MILP, NEGLIGIBLE
 from treesearch import InputError
 
+#: Restated files clamp their sides to this size, which HiGHS reads as infinite.
+INFINITE_SIDE = 1e30
+_LARGEST_ENTRY = 1e16  # HiGHS is to accept matrix entries up to this size, which is above our own limit.
+
 
 @attrs.frozen(kw_only=True)
 class Restated:
-    """A file's rows and objective over columns `c0`, `c1`, ..., and what is known of those columns."""
+    """A file's rows and objective over columns `c0`, `c1`, ..., with the data that we keep from HiGHS."""
 
     text: str
     suffix: str
@@ -29,7 +33,7 @@ class Restated:
 
 
 def check_entry(value: float, largest_in_row: float) -> None:
-    """HiGHS drops tiny entries, which is right only if they are noise."""
+    """Refuse a tiny entry that matters in its row, since HiGHS would drop it as noise."""
     if NEGLIGIBLE * min(largest_in_row, 1.0) < abs(value) <= NEGLIGIBLE:
         raise InputError(
             f"the coefficient {value:g} is too small to solve reliably; make it 0 or rescale the row"
@@ -42,7 +46,7 @@ def read_restated(restated: Restated, path: str | os.PathLike[str]) -> MILP:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("small_matrix_value", NEGLIGIBLE)
-    highs.setOptionValue("large_matrix_value", 1e16)
+    highs.setOptionValue("large_matrix_value", _LARGEST_ENTRY)
     try:
         with tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, "model" + restated.suffix)

@@ -1,6 +1,6 @@
 """Checking an MPS file, and restating it in the one dialect that HiGHS reads without guessing.
 
-HiGHS passes over much that is broken or unsupported, and names no lines.
+HiGHS silently skips much that is malformed or unsupported, and its errors have no line numbers.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ import os
 import warnings
 
 from domains.milp._frontends.formats.errors import LineError
-from domains.milp._frontends.formats.highs import Restated, check_entry
+from domains.milp._frontends.formats.highs import INFINITE_SIDE, Restated, check_entry
 from domains.milp._frontends.formats.mps_conditions import MPSConditions
 from domains.milp._frontends.formats.numbers import is_number, parse_number
 from domains.milp._model.milp import NEGLIGIBLE
@@ -37,6 +37,7 @@ _SENSES = {
     "MINIMIZE": False,
     "MINIMISE": False,
 }
+# The fixed MPS layout, in character positions from 0: the slice of each field, and the blanks between them.
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _FIXED_GAPS = (0, 3, 12, 13, 22, 23, 36, 37, 38, 47, 48)
 _INFINITY = float("inf")
@@ -53,7 +54,7 @@ def restate_mps(text: str, path: str | os.PathLike[str]) -> Restated:
             failures.append(failure)
             continue
         finally:
-            # This is the cause to name, whatever else went wrong after it.
+            # Report an unsupported section in preference to any error that follows from it.
             if found := restater.unsupported:
                 raise InputError(f"{', '.join(found)} are not supported", path, min(found.values())) from None
         for column in restater.not_integer[:1]:
@@ -86,9 +87,9 @@ class _Restater:
         self._fixed = fixed
         self._section = ""
         self._section_line = 0
-        #: The line of each unsupported section that has entries, by what it holds.
+        #: The line of each non-empty unsupported section, keyed by a description of its content.
         self.unsupported: dict[str, int] = {}
-        #: The first line of each column that COLUMNS leaves out, as OR-Tools does if it is unused.
+        #: The first line of each column that occurs only in BOUNDS. OR-Tools writes unused columns so.
         self.only_in_bounds: dict[str, int] = {}
         #: Columns that are read as continuous, though they stand between integer markers.
         self.not_integer: list[str] = []
@@ -107,7 +108,7 @@ class _Restater:
         #: The line of each column's negative upper bound.
         self._negative_upper: dict[str, int] = {}
         self._line = 0
-        #: The line, row and value of each tiny entry, to judge once the row's largest is known.
+        #: The line, row and value of each tiny entry, to be checked once the row's largest entry is known.
         self._tiny: list[tuple[int, int, float]] = []
         self._largest: dict[int, float] = {}
         self._conditions = MPSConditions(self._columns, self._rows, self._senses)
@@ -146,12 +147,12 @@ class _Restater:
         return self._restated()
 
     def _is_plain_entry(self, line: str, words: list[str]) -> bool:
-        """Most lines of a large file are, and can do without the other questions."""
+        """The fast path for most lines of a large file: one entry, in a known column and a known row."""
         is_free = not self._fixed and len(words) == 3 and line[0] == " "
         return is_free and words[1] in self._rows and words[0] in self._columns and words[0][0] != "*"
 
     def _check_after_end(self) -> None:
-        """Some writers put the quadratic terms there."""
+        """Refuse sections after ENDATA. Some writers put the quadratic terms there."""
         models = []
         for number, line in enumerate(self._lines[self._line - 1 :], self._line):
             first = (line.split() or [""])[0]
@@ -165,7 +166,7 @@ class _Restater:
             raise LineError("another model follows ENDATA; keep one in a file", models[0])
 
     def _is_heading(self, words: list[str], indented: bool) -> bool:
-        """Rows, columns and sets may be named like sections, and not every writer indents them."""
+        """Whether the line starts a section. Names may equal keywords, and data lines may be unindented."""
         keyword = words[0].upper()
         if keyword not in _SECTIONS:
             return False
@@ -323,7 +324,7 @@ class _Restater:
         for section, sides in self._sides.items():
             lines.append(section)
             lines += [
-                f" set {names[row]} {max(-1e30, min(value, 1e30))!r}"
+                f" set {names[row]} {max(-INFINITE_SIDE, min(value, INFINITE_SIDE))!r}"
                 for row, value in sides.items()
                 if row in names
             ]
@@ -341,7 +342,7 @@ class _Restater:
 
     def _bounds_of(self, column: str) -> tuple[float, float]:
         if self._integer[column] and column not in self._lower and column not in self._upper:
-            return 0.0, 1.0  # The format's default for a marked column.
+            return 0.0, 1.0  # By MPS convention, an integer column without bounds is binary.
         return self._lower.get(column, 0.0), self._upper.get(column, _INFINITY)
 
 

@@ -12,9 +12,9 @@ from treesearch import InputError
 
 class MPSConditions:
     def __init__(self, columns: Collection[str], rows: Mapping[str, int], senses: Sequence[str]) -> None:
-        """These grow as the file is read."""
+        """The arguments are the reader's own collections, which grow as the file is read."""
         self._columns, self._rows, self._senses = columns, rows, senses
-        #: Each one's name, order, weights by column name, and line.
+        #: Each SOS set's name, order, weights by column name, and line.
         self._sets: list[tuple[str, int, dict[str, float], int]] = []
         #: By row: the column, its value, and the line.
         self._indicators: dict[int, tuple[str, int, int]] = {}
@@ -40,7 +40,7 @@ class MPSConditions:
         weights[column] = parse_number(weight[0]) if weight else max(weights.values(), default=0.0) + 1
 
     def _is_member(self, words: list[str]) -> bool:
-        """Columns and sets may be called S1."""
+        """Whether a line that starts with S1 or S2 is a member. A column or a set may have such a name."""
         if not self._sets or not is_number(words[-1]) or len(words) not in (2, 3):
             return False
         return words[-2] in self._columns and (len(words) == 2 or words[0] == self._sets[-1][0])
@@ -69,7 +69,10 @@ class MPSConditions:
     def wrongly_marked(
         self, integer: Mapping[str, bool], bounds_of: Callable[[str], tuple[float, float]]
     ) -> list[str]:
-        """CPLEX and SCIP take a marked SC column as semi-integer, and HiGHS does not. Its bounds decide."""
+        """The SC columns between integer markers that have a fractional bound, and so are continuous.
+
+        CPLEX and SCIP read a marked SC column as semi-integer and HiGHS does not, so its bounds decide.
+        """
         return [
             column
             for column, (kind, _) in self._semis.items()

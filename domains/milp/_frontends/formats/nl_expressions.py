@@ -12,13 +12,19 @@ NOT_LINEAR = "the model is not linear; only linear models are supported"
 Terms = dict[int, float]
 CONSTANT = -1
 
-_PLUS, _MINUS, _TIMES, _DIVIDE, _NEGATE, _SUM = 0, 1, 2, 3, 16, 54
-# That of a sum is on the line after it.
+# AMPL's opcodes for the operators that a linear expression may use.
+_PLUS = 0
+_MINUS = 1
+_TIMES = 2
+_DIVIDE = 3
+_NEGATE = 16
+_SUM = 54
+# `_SUM` is not listed, since the file gives its number of operands on the next line.
 _OPERAND_COUNTS = {_PLUS: 2, _MINUS: 2, _TIMES: 2, _DIVIDE: 2, _NEGATE: 1}
 
 
 def read_expression(next_word: Callable[[], str], width: int, defined: Mapping[int, Terms]) -> Terms:
-    """Operators stand before their operands. Long sums nest too deeply for recursion."""
+    """Read an expression in prefix notation. It uses a stack, as long sums nest too deeply to recurse."""
     waiting: list[tuple[int, int, list[Terms]]] = []
     while True:
         word = next_word()
@@ -38,7 +44,7 @@ def read_expression(next_word: Callable[[], str], width: int, defined: Mapping[i
 
 
 def variable_terms(number: int, width: int, defined: Mapping[int, Terms]) -> Terms:
-    """The numbers after those of the columns stand for expressions that the file has defined."""
+    """The terms of a variable. Numbers from `width` on are defined variables, which are expressions."""
     if 0 <= number < width:
         return {number: 1.0}
     if number not in defined:

@@ -1,6 +1,6 @@
 """Headings in the middle of a line of an LP file, as in `max x st x <= 4 end`.
 
-The layout tells nothing there. So a keyword is a heading only where the grammar allows no name, and a file
+Indentation is no help there. So a keyword is a heading only where the grammar allows no name, and a file
 with such a heading may not have a variable that is named like one.
 """
 
@@ -22,9 +22,9 @@ from domains.milp._frontends.formats.lp.words import Line, letter_of, split_word
 _START_OF_KEYWORD = re.compile(
     r"(?=[begilpsu])(?<![a-z_])(?:su[bc]|s\.?t|lazy|user|bound|bin|gen|pwl|int|semi|sos|end)", re.IGNORECASE
 )
-_WHOLE_ROW = re.compile(r"[vf](?:\+0)*<\+?0$")
-# This many words on either side are enough to judge by.
-_CONTEXT = 12
+_COMPLETE_ROW = re.compile(r"[vf](?:\+0)*<\+?0$")
+# A keyword is classified by this many words on each side, which keeps the work linear in the line's length.
+_CONTEXT_WORDS = 12
 
 
 class InnerHeadings:
@@ -37,7 +37,7 @@ class InnerHeadings:
         return bool(_START_OF_KEYWORD.search(text))
 
     def find(self, line: Line, earlier: str, later: Callable[[], str]) -> Iterator[re.Match[str]]:
-        """`earlier` and `later` are the shapes of the section's lines around this one."""
+        """Yield the headings within a line. `earlier` and `later` give the shapes of the lines around it."""
         text, section, words = line.text, line.section, list(split_words(line.text))
         shape = "".join(letter_of(*word) for word in words)
         before, end, heading_end, last_relation = earlier, 0, 0, shape.rfind("<")
@@ -50,7 +50,7 @@ class InnerHeadings:
             keyword = KEYWORD.match(text, start) if is_inner else None
             if keyword and section_of(keyword) not in OBJECTIVES:
                 following = place + len(list(split_words(keyword.group())))
-                after = shape[following : following + _CONTEXT]
+                after = shape[following : following + _CONTEXT_WORDS]
                 if section in LISTS:
                     is_heading = self._in_list(keyword, line, section, after or later())
                 else:
@@ -64,10 +64,10 @@ class InnerHeadings:
                     self._has_found = True
                     yield keyword
                     continue
-            is_stray = section in ROWS and place and before.endswith("v")  # The reader has a better message.
+            is_stray = section in ROWS and place and before.endswith("v")  # The reader reports this error.
             if kind == "name" and shape[place + 1 : place + 2] != ":" and not is_stray:
                 self._names.setdefault(word, line.number)
-            before = before[-_CONTEXT:] + shape[place]
+            before = before[-_CONTEXT_WORDS:] + shape[place]
 
     def refuse_names_like_headings(self) -> None:
         for name, number in self._names.items() if self._has_found else ():
@@ -100,11 +100,11 @@ def _in_statements(
     if section in OBJECTIVES:
         if before.endswith(("v", "f")):
             return True
-        # After a number or nothing it may be a variable. But an objective has no relation.
+        # At the start or after a number it may be a variable, but an objective cannot contain a relation.
         is_before_heading = KEYWORD.match(keyword.string, keyword.end()) is not None
         return heading in ("rows", "bounds") and relation_follows and not is_before_heading
     if section in ROWS:
-        if _WHOLE_ROW.search(before):  # With a sign after it, it may start the next row.
+        if _COMPLETE_ROW.search(before):  # With a sign after it, it may start the next row.
             return heading != "rows" and (heading == "bounds" or not after.startswith("+"))
         return not before and (after.startswith(("v", "0")) or (heading == "end" and not after))
     return not after.startswith("f") if section == "bounds" else not before

@@ -1,4 +1,4 @@
-"""Telling a name like `New-York`, which Gurobi writes as it is, from a difference."""
+"""Telling a name like `New-York`, which Gurobi writes verbatim, from a subtraction."""
 
 from __future__ import annotations
 
@@ -13,9 +13,10 @@ _JOINED = re.compile(r"(?<!\S)[^\W\d][^\s<>=:+\-^*]*[+\-^*][^\s<>=:]*(?!\S)")
 
 
 def find_joined_names(text: str, lines: Sequence[Line]) -> set[str]:
-    """The words with an operator inside that are variables.
+    """The variable names that contain an operator.
 
-    They are so where no sum can stand, and anywhere in a file by Gurobi, which spaces its operators.
+    Such a word is a name in the sections that allow no expression. It is also one anywhere in a file by
+    Gurobi, which puts spaces around its operators.
     """
     by_gurobi = _GUROBI_COMMENT in text
     first_lines: dict[str, int] = {}

@@ -1,6 +1,6 @@
 """Checking an LP file, and restating it in the one dialect that HiGHS reads without guessing.
 
-HiGHS drops constants on the left of a constraint, for one, and names no lines.
+For example, HiGHS drops constants on the left of a constraint. Its errors also have no line numbers.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import warnings
 
 from domains.milp._conditions.switches import Condition, Indicator, OrderedSet, SemiContinuous
 from domains.milp._frontends.formats.errors import LineError
-from domains.milp._frontends.formats.highs import Restated, check_entry
+from domains.milp._frontends.formats.highs import INFINITE_SIDE, Restated, check_entry
 from domains.milp._frontends.formats.lp.keywords import heading_or_name
 from domains.milp._frontends.formats.lp.tokens import CUT_SHORT, Tokens
 from domains.milp._frontends.formats.numbers import parse_number
@@ -122,15 +122,15 @@ class _Restater:
     def _row(self) -> None:
         tokens, first = self._tokens, len(self._rows)
         tokens.skip_label()
-        switch = self._switch() if tokens.at_indicator() else None
+        indicator = self._indicator() if tokens.at_indicator() else None
         self._rows += self._constraint()
-        if switch is not None:
+        if indicator is not None:
             self._conditions += [
-                Indicator(row, *switch, tokens.line) for row in range(first, len(self._rows))
+                Indicator(row, *indicator, tokens.line) for row in range(first, len(self._rows))
             ]
 
-    def _switch(self) -> tuple[int, int]:
-        """The `b = 1 ->` before a row."""
+    def _indicator(self) -> tuple[int, int]:
+        """Read the `b = 1 ->` of an indicator constraint. Return the binary's column and its value."""
         tokens, column = self._tokens, self._column()
         relation, value, arrow = tokens.take(), tokens.take_number(), tokens.take()
         if (relation, arrow) != ("=", "->") or value not in (0, 1):
@@ -155,15 +155,15 @@ class _Restater:
         self._conditions.append(OrderedSet(name, order, weights, line))
 
     def _list(self, listed: set[int]) -> None:
-        """Read a section of names. The file may end with it, unless the last name seems cut."""
-        tokens, seems_whole, name = self._tokens, False, ""
+        """Read a section of names. The file may end with it, unless the last name seems truncated."""
+        tokens, seems_complete, name = self._tokens, False, ""
         while tokens.kind not in ("section", "eof"):
             name = tokens.text
-            seems_whole = name in self._columns and self._columns[name] not in listed
+            seems_complete = name in self._columns and self._columns[name] not in listed
             listed.add(self._column())
         if tokens.kind == "section":
             return
-        if not seems_whole or name.endswith(";"):
+        if not seems_complete or name.endswith(";"):
             raise InputError(CUT_SHORT)
         for other, column in self._columns.items() if self._ends_in_word else ():
             if other.startswith(name) and column not in self._integer and column not in self._binary:
@@ -209,7 +209,8 @@ class _Restater:
             check_entry(value, largest)
         row = _terms({column: value for column, value in terms.items() if value})
         return [
-            f" r{len(self._rows) + place}: {row} {relation} {max(-1e30, min(value - constant, 1e30))!r}"
+            f" r{len(self._rows) + place}: {row} {relation} "
+            f"{max(-INFINITE_SIDE, min(value - constant, INFINITE_SIDE))!r}"
             for place, (relation, value) in enumerate(sides)
         ]
 

@@ -1,6 +1,7 @@
 """Finding the headings of an LP file, in which a variable or a row may be called `gen` or `bounds`.
 
-The grammar decides where it can, and then the file's layout. What is still open is refused.
+The grammar decides where it can, and then the indentation. A keyword that is still ambiguous is refused.
+The grammar is tested on shapes, strings with one letter for each word: see `words.letter_of`.
 """
 
 from __future__ import annotations
@@ -21,15 +22,17 @@ from domains.milp._frontends.formats.lp.words import Line, shape_of, split_words
 from treesearch.plugins import cached_attribute
 
 _PULP_HEADINGS = ("Minimize", "Maximize", "Subject To", "Bounds", "Generals", "Binaries", "SOS", "End")
+# The shape of one bound: `1 <= x`, `1 <= x <= 2`, `x <= 2` or `x free`.
 _BOUND = re.compile(r"\+?0<[vf](?:<\+?0)?|[vf]<\+?0|[vf]f")
 _FREE = re.compile("free", re.IGNORECASE)
-# A bound has no more words than this, and so no more lines.
+# The most lines that one bound can span, since it has at most this many words.
 _STATEMENT_LINES = 7
+# The end of a shape whose statement is incomplete: a sign, a relation, a colon or a coefficient.
 _OPEN_STATEMENT = re.compile(r"(?:[+<:]|(?<!<)(?<!<\+)0)$")
 
 
 class _Keyword(NamedTuple):
-    """What starts a line and may be a heading."""
+    """A keyword at the start of a line, which may be a heading or a name."""
 
     section: str
     words: list[str]
@@ -51,12 +54,12 @@ class _Splitter:
         self._by_pulp = text.lstrip().startswith("\\*")
         self._margin = _margin_of([line for _, line in self._source])
         self._lines: list[Line] = []
-        #: In `_source`, that of the line being judged.
+        #: The index in `_source` of the current line.
         self._place = 0
         self._inner = InnerHeadings()
         self._headings: list[_Keyword] = []
         self._is_variable: dict[str, bool] = {}
-        #: The least indent under each heading.
+        #: The smallest indent of the lines under each heading.
         self._body_indents: dict[int, int] = {}
 
     def run(self) -> list[Line]:
@@ -94,7 +97,7 @@ class _Splitter:
                 section, start = section_of(heading), heading.end()
                 line, words = Line(line.number, section, True, text[start:]), heading[section].split()
                 self._headings.append(_Keyword(section, words, indent, bool(heading["colon"]), line.text))
-                self._is_variable.setdefault(words[0], False)  # Within a line, it would pass for one.
+                self._is_variable.setdefault(words[0], False)  # Mid-line, it would look like a variable.
                 self._by_pulp = False
         self._lines.append(line)
         return line.section
@@ -117,7 +120,7 @@ class _Splitter:
         return not (keyword.colon and keyword.rest)
 
     def _repeats_heading(self, keyword: _Keyword) -> bool:
-        """Writers have each section once. If its word is a variable's too, either of the two may be that."""
+        """Whether a section seems to start twice, and one of the two keywords may really be a variable."""
         twins = [other for other in self._headings if other.section == keyword.section]
         if not twins or keyword.indent == self._margin:
             return False
@@ -154,7 +157,7 @@ class _Splitter:
         return True if keyword.section == "rows" or keyword.indent <= following.indent else None
 
     def _may_end_objective(self, keyword: _Keyword) -> bool:
-        """As its last variable, with the rows' true heading on the next line."""
+        """Whether the keyword may be the objective's last variable, with the real heading still to come."""
         if keyword.rest or keyword.colon or not self._names_variable(keyword):
             return False
         following = _keyword(self._source[self._place + 1][1])
@@ -239,7 +242,7 @@ class _Splitter:
         return False if repeats or keyword.section in (*ROWS, "bounds") else None
 
     def _in_list_if_unused(self, keyword: _Keyword, section: str, names_follow: bool) -> bool | None:
-        """A list may hold a variable that is in no row."""
+        """For a keyword that no row uses as a variable. A list of names may still hold such a variable."""
         if not self._is_indented(keyword) or self._by_layout(keyword):
             return True
         changes_their_kind = names_follow and keyword.section in LISTS and keyword.section != section
@@ -303,7 +306,7 @@ class _Splitter:
             if (keyword := _keyword(text)) and _looks_like_heading(keyword) and not self._is_term(index):
                 return block, keyword
             block.append(text)
-            if keyword and len(block) > 1:  # Enough to judge by, and no line is looked at over and over.
+            if keyword and len(block) > 1:  # Limit the look-ahead, or the work would be quadratic.
                 last = min(last, index + _STATEMENT_LINES)
             if index == last or (last < len(self._source) - 1 and not _is_unfinished(block)):
                 break
@@ -320,7 +323,7 @@ class _Splitter:
             shape_of(self._source[near][1]) if 0 <= near < len(self._source) else ""
             for near in (index - 1, index, index + 1)
         )
-        if own == "f":  # After a name, it is the kind of a bound.
+        if own == "f":  # After a name, `free` declares a bound.
             return not before.endswith("v")
         is_first_term = before.endswith(":") and after.startswith("+")
         return is_first_term or before.endswith(("+", "<")) or after.startswith("<")
@@ -375,7 +378,7 @@ def _uses(text: str, name: str) -> bool:
         after = shape[place + 1 : place + 2]
         if word != name or after == ":":
             continue
-        if name.lower() == "free":  # After a name, it is the kind of a bound.
+        if name.lower() == "free":  # After a name, `free` declares a bound.
             if after in ("+", "<") or (len(shape) > 1 and not shape[:place].endswith("v")):
                 return True
         elif place or after == "<" or (after in ("+", "f") and not _keyword(text)):

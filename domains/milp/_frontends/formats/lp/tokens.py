@@ -21,7 +21,7 @@ class Tokens:
 
     def __init__(self, text: str) -> None:
         lines = split_sections(text)
-        #: Those that hold a heading after their start, and so show that line ends mean nothing there.
+        #: The lines with a heading in the middle. Several statements may share such a line.
         self._run_on_lines = {line.number for line, after in pairwise(lines) if line.number == after.number}
         self._source = _scan(text, lines)
         self._ahead: deque[tuple[str, str, int]] = deque()

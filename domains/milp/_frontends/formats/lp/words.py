@@ -6,7 +6,7 @@ import re
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
-# Gurobi writes an index as it is, so signs count for nothing between brackets: `stock[-1]`.
+# Gurobi writes indices verbatim, so a sign between brackets is part of the name: `stock[-1]`.
 _INDEX = r"\[(?:[^\s\[\]]|\[[^\s\[\]]*\])*\] | \((?:[^\s()]|\([^\s()]*\))*\)"
 _WORD = re.compile(
     rf"""(?P<arrow><?->) | (?P<relation><=?|>=?|=[<>=]?) | (?P<sign>[+-]) | (?P<colon>:)
@@ -20,7 +20,7 @@ _LETTERS = {"name": "v", "number": "0", "sign": "+", "relation": "<", "colon": "
 
 
 class Line(NamedTuple):
-    """A line with something on it, less its comment and any heading; or one section's part of a line."""
+    """A non-empty line without its comment and heading. A line that spans sections gives one for each."""
 
     number: int
     section: str
@@ -29,7 +29,11 @@ class Line(NamedTuple):
 
 
 def letter_of(kind: str, word: str) -> str:
-    """A shape has a letter for each word: v for a variable, f for `free`, 0 for a number, and + < : ?."""
+    """The letter for a word in a shape, which is a string with one letter for each word.
+
+    `v` is a name, `f` the word `free`, `0` a number, `+` a sign, `<` a relation, `:` a colon and `?` anything
+    else. So `2 x + y >= 4` has the shape `0v+v<0`.
+    """
     return "0" if word.lower() in INFINITIES else "f" if word.lower() == "free" else _LETTERS.get(kind, "?")
 
 
