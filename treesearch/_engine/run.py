@@ -45,6 +45,10 @@ class Search(Protocol[State]):
     def wanted_gap(self) -> float:
         """The gap at which the search will stop, or 0."""
 
+    @property
+    def has_foreign_rules(self) -> bool:
+        """Whether a rule is none of the domain's, so that it may not know candidates that a run adds."""
+
     def offer(self, solution: Any) -> bool:
         """Hand it a solution, in the form of `Result.solution`. True if that is the best yet."""
 

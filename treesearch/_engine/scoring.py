@@ -63,6 +63,12 @@ class Scorer:
         twin.instance = instance
         return twin
 
+    def has_foreign_rules(self) -> bool:
+        known = {id(rule) for rule in self.instance.rules().values()}
+        return not all(
+            id(rule) in known or id(getattr(rule, "function", None)) in known for rule in self.rules
+        )
+
     def start(self) -> list[Any]:
         histories: list[Any] = [None] * len(self.rules)
         for row, source, chosen, _ in self.remembering:

@@ -26,6 +26,7 @@ class Stepper(Tree):
     ) -> None:
         super().__init__(domain, selection, keep_tree or domain.needs_tree)
         self.scorer, self._histories = scorer, scorer.start()
+        self.has_foreign_rules = scorer.has_foreign_rules()
         #: Whether nodes keep their scores and children for the forks of this search.
         self._is_forked = False
         #: The id of the leaf that was taken last.

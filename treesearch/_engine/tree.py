@@ -24,6 +24,8 @@ _PLUNGE_SHARE = 0.25
 class Tree:
     """The open leaves and the incumbent. Hooks get it as their `Search`."""
 
+    has_foreign_rules = False
+
     def __init__(self, domain: Domain[Any, Any], selection: Selection, keep_tree: bool) -> None:
         self._selection = selection
         self.use_domain(domain)

@@ -25,10 +25,13 @@ from domains.milp._node.relaxation import Preferences, Relaxation
 from domains.milp._node.state import MILPState
 from domains.milp._presolve.reduction import Reduction
 from domains.milp._settings import Settings
-from treesearch import TreeSearchWarning
+from treesearch import TreeSearchError, TreeSearchWarning
 
+#: For a search that has run for a while, and so has a good solution.
+LATE_THIN = Thin(mu=0.015)
+_NO_GAP = 1e300  # Stands for the gap while there is no solution.
 # Work in microseconds:
-FINDING_WORK = 1_000_000.0  # the most for finding thin sums once,
+_MOST_WORK = 1_000_000.0  # the most for finding thin sums once,
 _SETUP_WORK = 1500.0  # for adding sums to a model,
 _ENTRY_WORK = 0.3  # and for each of their entries.
 
@@ -42,25 +45,33 @@ class Candidates:
         found = [sums_for(recipe, model, names) for recipe in named if names is not None]
         self._model, self.priorities = model, priorities_for(settings.priorities, model, names)
         self._named = [each for sums in found for each in sums]
-        #: The recipes of thin sums. A run may add one.
         self.thin = [thin for recipe in settings.sums if (thin := thin_in(recipe))]
-        #: The gap for which the latest thin sums were found, and the work of that.
-        self.gap, self.finding_work = math.inf, 0.0
+        self._has_priorities, self._first_gap = bool(settings.priorities), math.inf
         #: The sums of the latest root, and the first of their numbers, counted from the last column on.
         self.sums: list[Sum] = []
         self._first = 0
+        #: The barrier parameter of the latest `find`; infinite if that found no thin sums.
+        self.mu = math.inf
         misfits = [str(recipe) for recipe, sums in zip(named, found, strict=True) if not sums]
         if misfits := misfits + self.priorities.misfits:
             listed = "; ".join(misfit[:80] for misfit in misfits)
             message = f"these sums or priorities fit no integer variables here, and are left out: {listed}"
             warnings.warn(message, TreeSearchWarning, stacklevel=2)
 
-    def find(self, lp: RootLP, reduction: Reduction, to_beat: float, work: float = FINDING_WORK) -> list[Sum]:
-        """All sums for this root. `to_beat` is the cost of the best known solution."""
-        effort, self.gap, sums = Effort(limit=work), to_beat - lp.solved.bound, list(self._named)
-        for recipe in self.thin:
-            sums += _as_sums(recipe, lp, reduction, self.gap, effort)
-        self.finding_work = effort.work
+    def find(
+        self, thin: Sequence[Thin], lp: RootLP, reduction: Reduction, to_beat: float, work: float = _MOST_WORK
+    ) -> list[Sum]:
+        """The named sums, and the `thin` ones of this root. `to_beat` is the best known solution's cost."""
+        effort, gap, sums = Effort(limit=min(work, _MOST_WORK)), to_beat - lp.solved.bound, list(self._named)
+        self._first_gap = gap if self._first_gap == math.inf else self._first_gap
+        self.mu = math.inf
+        for recipe in thin:
+            # A recipe's `mu` suits the wide gap of a first solution. After a restart the gap is narrower.
+            widened = min(self._first_gap, gap * max(LATE_THIN.mu / recipe.mu, 1.0))
+            found = _as_sums(recipe, lp, reduction, widened, effort)
+            sums += found
+            if found:
+                self.mu = min(self.mu, recipe.mu * (recipe.gap or min(widened, _NO_GAP)))
         lp.effort.work += effort.work
         lp.effort.hurried |= effort.hurried
         return sums
@@ -69,7 +80,12 @@ class Candidates:
         """The open `root` of `lp`, made the root of a tree with these sums and the priorities."""
         plain, width = root._maker, len(self._model.lower)
         relaxation, kept = plain.relaxation, projected(sums, reduction, lp.model) if sums else None
-        if kept is not None and kept.sums and (extended := _extended_lp(lp, kept)).solved.x is not None:
+        extended = _extended_lp(lp, kept) if kept is not None and kept.sums else None
+        if kept is None or extended is None:
+            self.sums = []
+            if not self._has_priorities:
+                return root
+        else:
             # New sums get new numbers while there are any, since rules remember what the old ones gained.
             first = self._first + len(self.sums)
             self._first, self.sums = first * (first + len(kept.sums) <= MOST_SUMS), kept.sums
@@ -94,7 +110,8 @@ def _as_sums(recipe: Thin, lp: RootLP, reduction: Reduction, gap: float, effort:
     return [Sum(reduction.columns[rows.indices[own]], rows.data[own]) for own in entries]
 
 
-def _extended_lp(lp: RootLP, kept: Projected) -> RootLP:
+def _extended_lp(lp: RootLP, kept: Projected) -> RootLP | None:
+    """None if the sums make the LP numerically too hard. The tree can do without them."""
     count, basis = len(kept.sums), lp.solved.basis
     if basis is not None:
         own, slacks = np.split(basis, [len(lp.cost)])
@@ -103,7 +120,11 @@ def _extended_lp(lp: RootLP, kept: Projected) -> RootLP:
         )
     lp.effort.work += _SETUP_WORK + _ENTRY_WORK * kept.matrix.nnz
     model, cost = with_sums(lp.model, kept.matrix), np.pad(lp.cost, (0, count))
-    return RootLP(model, cost, lp.solver._replace(sums=count), lp.effort, basis)
+    try:
+        extended = RootLP(model, cost, lp.solver._replace(sums=count), lp.effort, basis)
+    except TreeSearchError:
+        return None
+    return None if extended.solved.x is None else extended
 
 
 def _extended(plain: Relaxation, lp: RootLP, kept: Projected, first: int) -> Relaxation:

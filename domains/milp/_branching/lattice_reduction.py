@@ -9,7 +9,8 @@ from domains.milp._lp.effort import Effort
 from treesearch.plugins import compiled, compiled_helper
 
 _LOVASZ = 0.99  # Two neighbours are swapped if that shrinks the first one's squared length below this share.
-_STEP_WORK = 0.0005  # Microseconds for one multiplication.
+_REDUCED = 0.51  # An entry up to this share of its pivot stays. At a half, rounding could make it cycle.
+_STEP_WORK = 0.0003  # Microseconds for one multiplication.
 _SLICE_STEPS = 50_000_000  # The clock is read after this many.
 _LEAST_PIVOT = 1e-9  # As a share of the diagonal entry. Rounding errors can make the metric indefinite.
 
@@ -70,14 +71,14 @@ def _reduce(triangle: np.ndarray, basis: np.ndarray, k: int, allowed: int) -> tu
     size, steps = len(triangle), 0
     while k < size and steps < allowed:
         before = triangle[k - 1, k - 1]
-        quotient = np.rint(triangle[k, k - 1] / before)
+        quotient = _quotient(triangle[k, k - 1], before)
         rest = triangle[k, k - 1] - quotient * before
         if rest * rest + triangle[k, k] ** 2 >= _LOVASZ * before * before:
-            steps += _size_reduce(triangle, basis, k, 0)
+            steps += _size_reduce(triangle, basis, k)
             k += 1
             continue
-        # A vector that moves on is reduced in full later. Only a large quotient could cost it digits.
-        steps += _size_reduce(triangle, basis, k, 0 if abs(quotient) > 1 else k - 1)
+        if quotient:  # Otherwise the vector stays as it is, and is reduced where it comes to rest.
+            steps += _size_reduce(triangle, basis, k)
         _swap(triangle, basis, k)
         steps += 2 * size + 6 * (size - k) + 50
         k = max(k - 1, 1)
@@ -85,12 +86,17 @@ def _reduce(triangle: np.ndarray, basis: np.ndarray, k: int, allowed: int) -> tu
 
 
 @compiled_helper
-def _size_reduce(triangle: np.ndarray, basis: np.ndarray, k: int, first: int) -> int:
-    """Subtract from vector `k` the nearest multiples of those before it, down to vector `first`."""
-    steps = 3 * (k - first)
-    for j in range(k - 1, first - 1, -1):
-        if abs(triangle[k, j]) > 0.51 * abs(triangle[j, j]):
-            quotient = np.rint(triangle[k, j] / triangle[j, j])
+def _quotient(entry: float, pivot: float) -> float:
+    return np.rint(entry / pivot) if abs(entry) > _REDUCED * abs(pivot) else 0.0
+
+
+@compiled_helper
+def _size_reduce(triangle: np.ndarray, basis: np.ndarray, k: int) -> int:
+    """Subtract from vector `k` the nearest multiples of those before it."""
+    steps = 3 * k
+    for j in range(k - 1, -1, -1):
+        quotient = _quotient(triangle[k, j], triangle[j, j])
+        if quotient:
             add_multiple(triangle[k, : j + 1], -quotient, triangle[j])
             add_multiple(basis[k], -quotient, basis[j])
             steps += (j + len(basis)) // 2 + 40

@@ -20,7 +20,9 @@ from domains.milp._model.recipes import Thin
 
 _MOST_INTEGERS = 800
 # Lattice reduction takes about this many microseconds for each cube of the number of integers.
-_WORK_PER_CUBE = 0.002
+_WORK_PER_CUBE = 0.001
+_LEAST_WORK = 4000.0  # The central path takes about this many microseconds,
+_WORK_PER_ENTRY = 0.5  # plus this many for each entry of the matrix.
 # A sum is of use if its variance is below this share of what its terms would have independently,
 _THIN = 0.5
 _CONSTANT = 1e-4  # but above this share, or the rows make it a constant,
@@ -59,6 +61,12 @@ def thin_sums(
     best = basis[useful[np.argsort(width[useful] / apart[useful], kind="stable")][: recipe.count]]
     sums, terms = np.nonzero(best)
     return scipy.sparse.csr_array((best[sums, terms], (sums, columns[terms])), (len(best), len(cost)))
+
+
+def expected_work(model: MILP) -> float:
+    """Roughly what finding the sums takes, in microseconds."""
+    integers = min(np.count_nonzero(model.integer & (model.lower < model.upper)), _MOST_INTEGERS)
+    return _LEAST_WORK + _WORK_PER_ENTRY * model.matrix.nnz + _WORK_PER_CUBE * float(integers) ** 3
 
 
 def _guessed_gap(reduced: np.ndarray, cost: np.ndarray) -> float:

@@ -22,6 +22,7 @@ from treesearch.plugins import NeighbourhoodSize, seconds_left
 SubMIPMaker = Callable[[MILP, Mapping[str, Any], Inputs], Domain[Any, Any]]
 _SETTINGS = FAST | {
     "improve": False,
+    "try_sums": False,
     "cut_rounds": 4,
     "tighten": ["round-bound", "propagate", "heuristic", "fix"],
 }

@@ -29,13 +29,13 @@ _ORDER = re.compile(
 
 
 class Thin(NamedTuple):
-    """`thin(count=80, mu=0.03)`"""
+    """`thin(count=40, mu=0.005)`"""
 
-    count: int = 80
-    #: The barrier parameter, as a share of the gap between the root's LP and the best known solution.
-    mu: float = 0.03
+    count: int = 40
+    #: The barrier parameter, as a share of the gap between the root's LP and its first solution.
+    mu: float = 0.005
     #: This share of each variable's own variance is added to it, which keeps the sums short.
-    ridge: float = 3e-4
+    ridge: float = 3e-5
     #: If it is not 0, it stands in for that gap.
     gap: float = 0.0
 

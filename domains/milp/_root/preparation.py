@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from domains.milp._branching.candidates import Candidates
+from domains.milp._branching.candidates import LATE_THIN, Candidates
+from domains.milp._branching.thin import expected_work
 from domains.milp._cuts.cliques import strengthen
 from domains.milp._cuts.rounds import CutRounds
 from domains.milp._experience.bases import RootBasis
@@ -25,6 +25,7 @@ from domains.milp._lp.sparse_backend import SparseBackend
 from domains.milp._model.cleaning import without_noise
 from domains.milp._model.infeasibility import is_plainly_infeasible
 from domains.milp._model.milp import MILP, changed, minimized_cost
+from domains.milp._model.recipes import Thin
 from domains.milp._model.units import better_units
 from domains.milp._node.kernel_makers import maker_for
 from domains.milp._node.maker import StateMaker
@@ -52,6 +53,7 @@ _WARM_SHARE = 0.25  # From a remembered basis, a large root takes about this sha
 _LARGE_ENTRIES = 20_000  # With this many matrix entries a model is large: its first LP pauses for improvers.
 _LARGE_ENTRIES_WHEN_WARM = 200_000  # An LP that starts from a remembered basis pauses only with this many.
 _SUB_MIP_PROBING = 0.1  # A sub-MIP's presolve gives probing this share of the usual effort.
+_STALE_MU = 2.0  # Thin sums are sought again once the gap calls for a barrier parameter this much smaller.
 
 
 class Preparation:
@@ -85,7 +87,7 @@ class Preparation:
         self.levels_cut = 0.0
         self.known: Incumbent | None = None
         #: Set if the tree is to branch on sums or by priorities.
-        self.candidates = Candidates(model, settings) if settings.sums or settings.priorities else None
+        self._candidates = Candidates(model, settings) if settings.sums or settings.priorities else None
         #: The basis of the first LP, if the sparse kernel could start from it on another instance.
         self.first_basis: RootBasis | None = None
 
@@ -140,14 +142,40 @@ class Preparation:
     def final_state(self) -> MILPState:
         """The finished root, with the sums and the priorities that its tree is to branch by."""
         root = self.state()
-        if self.candidates is None or not root._record:
-            return root
-        self._keep(root._found)
-        with contextlib.suppress(TreeSearchError):  # The tree can do without them.
-            sums = self.candidates.find(self._lp, self._reduction, self._to_beat())
-            root = self.candidates.root_with(sums, root, self._lp, self._reduction)
-        root._work += self.take_work() // 1
+        if self._candidates is not None and root._record:
+            self._keep(root._found)
+            root = self._with_candidates(root, self._candidates, self._candidates.thin, math.inf)
+            root._work += self.take_work() // 1
         return root
+
+    def finding_work(self) -> float:
+        """Roughly what `root_with_thin_sums` takes."""
+        return expected_work(self._lp.model) if self.can_restart() else math.inf
+
+    def has_fitting_sums(self) -> bool:
+        """Whether there are thin sums already, found for about the present gap."""
+        mu = math.inf if self._candidates is None else self._candidates.mu
+        return mu < math.inf and mu <= _STALE_MU * LATE_THIN.mu * (self._to_beat() - self._lp.solved.bound)
+
+    def root_with_thin_sums(self, work: float) -> MILPState | None:
+        """Another root for the same LP, if thin sums are found within `work`."""
+        candidates = self._candidates or Candidates(self._original, self._settings)
+        root = self._maker_for(self.lp).root(self._lp.solved, self.known, 0.0, self._cutoff())
+        if not root._record:
+            return None
+        root = self._with_candidates(root, candidates, [LATE_THIN], work)
+        return root if root._record and candidates.mu < math.inf else None
+
+    def keep_thin_sums(self) -> None:
+        """The roots of later restarts get thin sums too."""
+        self._candidates = self._candidates or Candidates(self._original, self._settings)
+        self._candidates.thin = [LATE_THIN]
+
+    def _with_candidates(
+        self, root: MILPState, candidates: Candidates, thin: list[Thin], work: float
+    ) -> MILPState:
+        sums = candidates.find(thin, self._lp, self._reduction, self._to_beat(), work)
+        return candidates.root_with(sums, root, self._lp, self._reduction)
 
     def take_work(self) -> float:
         work, self._reported_work = self.effort.work - self._reported_work, self.effort.work

@@ -12,6 +12,7 @@ from domains.milp._experience.bases import RootBasis
 from domains.milp._node.maker import StateMaker
 from domains.milp._node.state import MILPState
 from domains.milp._root.preparation import Preparation
+from domains.milp._root.sums_trial import SumsTrial
 from treesearch import Domain, Improver, Run, Search
 
 # All work is counted in about microseconds.
@@ -41,6 +42,9 @@ class MILPRun(Run[MILPState]):
         self._prepare = prepare
         self._preparation: Preparation = None  # type: ignore[assignment]
         self._root: MILPState | None = None
+        self._trial: SumsTrial = None  # type: ignore[assignment]
+        #: A root that a trial has found better, and that the next restart is to take.
+        self._next_root: MILPState | None = None
         #: The search's work without the improvers' when the root was done, and the root's own work.
         self._planted_at = self._root_work = 0.0
         #: The tree's work from which on the model is to be presolved again, and more cuts are to be tried.
@@ -57,12 +61,15 @@ class MILPRun(Run[MILPState]):
     def root_stages(self, search: Search[MILPState]) -> Iterator[MILPState]:
         if not search.nodes:
             self._preparation, self._root = self._prepare(), None
+            self._trial = SumsTrial(self._preparation)
         preparation, effort = self._preparation, self._preparation.effort
         self._take_solution(search)
         if self._root is None:
             steps = preparation.steps()
         else:  # A restart for the sake of cuts has them already.
-            steps = preparation.restart() if self._presolve_at < math.inf else iter(())
+            steps = (
+                preparation.restart() if self._presolve_at < math.inf and not self._next_root else iter(())
+            )
         shown = began = effort.work
         for _ in steps:
             is_wanted = preparation.is_long or preparation.lp is None or preparation.wants_advice
@@ -73,7 +80,10 @@ class MILPRun(Run[MILPState]):
         self._root_work = effort.work - began or self._root_work
         wait = _CUTS_WORK_IF_STRONG if preparation.levels_cut >= _STRONG_LEVELS else _CUTS_WORK
         self._cut_at = max(_CUTS_ROOT_SHARE * self._root_work + wait, preparation.tree_work)
-        self._root, self._presolve_at = preparation.final_state(), math.inf
+        self._root, self._presolve_at = self._next_root or preparation.final_state(), math.inf
+        self._next_root = None
+        if self._root._record and self._root._maker.relaxation.settings.try_sums:
+            self._trial.plan(search)
         self._planted_at = search.work - search.improvers_work + self._root._work
         yield self._root
 
@@ -95,7 +105,7 @@ class MILPRun(Run[MILPState]):
 
     def is_due(self, search: Search[MILPState]) -> bool:
         tree_work = search.work - search.improvers_work - self._planted_at
-        return tree_work >= self._presolve_at or tree_work >= self._cut_at
+        return tree_work >= self._presolve_at or tree_work >= self._cut_at or search.work >= self._trial.due
 
     def intervene(self, search: Search[MILPState]) -> bool:
         tree_work = search.work - search.improvers_work - self._planted_at
@@ -104,6 +114,8 @@ class MILPRun(Run[MILPState]):
                 self._preparation.tree_work = max(self._preparation.tree_work, 2 * tree_work)
                 return True
             self._presolve_at = math.inf
+        if search.work >= self._trial.due and self._try_sums(search, tree_work):
+            return True
         return tree_work >= self._cut_at and self._try_more_cuts(search, tree_work)
 
     def decisions(self, state: MILPState) -> list[tuple[int, float, float]]:
@@ -123,6 +135,21 @@ class MILPRun(Run[MILPState]):
             return False
         return abs(objective - bound) <= (1 - _NEARLY_DONE) * abs(objective - root_bound)
 
+    def _try_sums(self, search: Search[MILPState], tree_work: float) -> bool:
+        """Return whether they are worth a restart."""
+        assert self._root is not None
+        if self._is_nearly_done(search) or self._preparation.has_fitting_sums():
+            self._trial.postpone(search)
+            return False
+        self._next_root = self._trial.better_root(search, self._root, tree_work)
+        self._add_root_work(search)
+        return self._next_root is not None
+
+    def _add_root_work(self, search: Search[MILPState]) -> None:
+        work = self._preparation.take_work()
+        search.add_work(work)
+        self._planted_at += work
+
     def _try_more_cuts(self, search: Search[MILPState], tree_work: float) -> bool:
         """Return whether they are worth a restart. If not, none are tried again."""
         assert self._root is not None
@@ -138,8 +165,6 @@ class MILPRun(Run[MILPState]):
         assert preparation.lp is not None
         if preparation.lp.solved.bound - start > _WORTH_THE_TREE * tree_gain + objective.noise(start):
             return True
-        work = preparation.take_work()
-        search.add_work(work)
-        self._planted_at += work
+        self._add_root_work(search)
         self._cut_at = math.inf
         return False

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -69,6 +69,22 @@ def read(state: MILPState, history: np.ndarray, chosen: np.ndarray, scores: np.n
             maker.reader = Reader(maker.relaxation.model, maker.space, maker.reading_kernel().simplex)
         is_factorized = is_factorized or (needs_basis(chosen) and maker.factorize_for_reading())
         return maker.reader.score(is_factorized, state._gap, history, chosen, scores)
+
+
+def without_history(weights: Mapping[str, float]) -> Callable[[MILPState], tuple[int, float]]:
+    """What chooses a candidate by those of the weights that need no history, and tells the work of that."""
+    signed = {
+        name.removeprefix("-"): -weight if name[0] == "-" else weight for name, weight in weights.items()
+    }
+    chosen = np.array([number for number, name in enumerate(_NAMES[:DOWN_RATE]) if name in signed])
+    factors = np.array([[signed[_NAMES[number]]] for number in chosen])
+
+    def choose(state: MILPState) -> tuple[int, float]:
+        scores = np.empty((len(chosen), state._count))
+        work = read(state, _NO_HISTORY, chosen, scores) + _SCORING_WORK
+        return int(state.columns[(factors * scores).sum(axis=0).argmax()]), work
+
+    return choose
 
 
 class Library(RuleGroup):
