@@ -7,6 +7,7 @@ from treesearch._base.lazy import lazy_exports
 __version__ = "0.1.0"
 __all__ = [
     "Brancher",
+    "Compared",
     "Domain",
     "Evaluation",
     "ExternalSearch",
@@ -29,6 +30,7 @@ __all__ = [
     "Tuned",
     "Tuning",
     "check_domain",
+    "compare",
     "evaluate",
     "landscape",
     "learn",
@@ -51,8 +53,10 @@ if TYPE_CHECKING:
     from treesearch._solving.solve import solve
     from treesearch._solving.tree_search import TreeSearch
     from treesearch.learning._api import evaluate, landscape, learn
+    from treesearch.learning._compared import Compared
     from treesearch.learning._results import Evaluation, Landscape, Learned, Region, Tuned
     from treesearch.learning._tuning.api import tune
+    from treesearch.learning._tuning.contest import compare
 else:
     __getattr__ = lazy_exports(
         __name__,
@@ -72,6 +76,8 @@ else:
             "learning._api": ["evaluate", "landscape", "learn"],
             "learning._results": ["Evaluation", "Landscape", "Learned", "Region", "Tuned"],
             "learning._tuning.api": ["tune"],
+            "learning._tuning.contest": ["compare"],
+            "learning._compared": ["Compared"],
         },
     )
 

@@ -118,5 +118,7 @@ class Plugin:
     demos: Mapping[str, Callable[[], Demo]] = attrs.field(factory=dict)
     #: For `treesearch export`: by target, a function from a policy to the text of a file.
     exporters: Mapping[str, Callable[[Policy], str]] = attrs.field(factory=dict)
+    #: For `export --model`: called with the model, the policy, the path and the solver. Returns the files.
+    export_model: Callable[[Path, Policy, Path, str], list[Path]] | None = None
     #: For `treesearch compile`: runs each of its `compiled` kernels with all the types that a search passes.
     compile: Callable[[], None] | None = None

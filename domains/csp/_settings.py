@@ -51,7 +51,7 @@ SETTINGS = SettingTable(
         ),
         _switch(
             "restarts",
-            "Begin again from time to time, keeping what was learned.",
+            "Restart from time to time, keeping what was learned.",
             lambda domain: domain._mode == "first",
             is_pure=False,
         ),
@@ -94,7 +94,7 @@ SETTINGS = SettingTable(
         ),
         _switch(
             "scaling",
-            "Propagate conditions with decimals in whole numbers.",
+            "Propagate conditions with decimals in integer arithmetic.",
             lambda domain: domain._mode != "max",
             tuned=(),
         ),

@@ -26,6 +26,7 @@ _PERIODS = 12  # The number of periods in the lot-sizing model.
 def run_every_kernel() -> None:
     """No search here has a time limit, so that a busy machine compiles the same."""
     auction = generators.auction_arbitrary(0, goods=30, bids=60)
+    loading = generators.machine_loading(0, jobs=8, machines=3)
     models = [
         auction,
         generators.capacitated_facility_location(0, facilities=6, customers=12),
@@ -38,6 +39,7 @@ def run_every_kernel() -> None:
             # With improvers, the root of a small model leaves out its later stages.
             for changes in ({}, {"improve": False}, {"improve": False, "presolve": False}):
                 solve(model, settings=FAST | changes | {"lp": lp}, node_limit=_NODES, progress=False)
+        solve(loading, settings={"lp": lp, "sums": "thin"}, node_limit=_NODES, progress=False)
         for rule in RULES:
             solve(auction, weights={rule: 1}, settings={"lp": lp}, node_limit=_NODES, progress=False)
     _compile_the_rare(auction)

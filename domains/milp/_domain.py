@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from domains.milp._branching import suggestions
 from domains.milp._experience.bases import RootBasis
 from domains.milp._gate import SolutionGate
 from domains.milp._heuristics.improvers import new_improvers
@@ -42,6 +43,8 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
     _sub_mip_inputs: Inputs | None = None
     #: Set on the copy that one solve uses under `improve`.
     _run: MILPRun | None = None
+    #: The priorities that came with the model, such as by Pyomo's suffix. The fast search follows them.
+    _model_priorities: Mapping[str, Any] | None = None
 
     def __init__(self, model: MILP, **settings: Any) -> None:
         if not isinstance(model, MILP):
@@ -75,7 +78,13 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         return {"engine": "native"} | self._settings.as_json()
 
     def default_settings(self) -> Mapping[str, Any]:
-        return {name: value for name, value in SETTINGS.fast(self).items() if name not in self._chosen}
+        fast = SETTINGS.fast(self) | (
+            {"priorities": [self._model_priorities]} if self._model_priorities else {}
+        )
+        return {name: value for name, value in fast.items() if name not in self._chosen}
+
+    def describe_settings(self) -> Sequence[str]:
+        return suggestions.described(self._settings.as_json(), self.model)
 
     def default_selection(self) -> str | None:
         return "plunge" if self.allowed() and "selection" not in vars(self) else None
@@ -84,8 +93,13 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
         if not self.allowed():
             return super().tuning()
         takes_rivals = self.allowed() >= {"reformulation", "heuristics"} and not self._chosen
+        recipes = suggestions.recipes_for(self.model) if "sums" in self.allowed() else []
         return attrs.evolve(
             super().tuning(),
+            recipes=[recipe for recipe in recipes if recipe.keys().isdisjoint(self._chosen)],
+            variations=partial(suggestions.variations, fixed=self._chosen),
+            candidate_settings=("sums", "try_sums"),
+            counts_work="sums" in self.allowed(),
             settings={
                 name: values for name, values in SETTINGS.tuned(self).items() if name not in self._chosen
             },

@@ -83,22 +83,22 @@ def _auction_demo() -> Demo:
     import numpy as np
 
     from domains.milp._model.milp import changed
-    from domains.milp.generators import auction_arbitrary
+    from domains.milp.generators import auction_arbitrary, machine_loading
 
     usual = auction_arbitrary(0, goods=150, bids=500)
     drifts = np.random.default_rng(0).uniform(0.97, 1.03, (10, len(usual.objective)))
     days = [changed(usual, objective=(usual.objective * drift).round(2)) for drift in drifts]
     small = [auction_arbitrary(seed, goods=40, bids=60) for seed in range(60)]
-    large = [auction_arbitrary(seed, goods=60, bids=120) for seed in range(60, 120)]
+    shifts = [machine_loading(seed, jobs=14) for seed in range(24)]
     return Demo(
         intro="Learning the best mixture of two rules on 20 small auctions, then solving 40 unseen ones.",
         train=small[:20],
         test=small[20:],
         rules=["min-gain", "max-gain"],
         tuning=(
-            "Tuning for seconds on 30 larger auctions, then timing 30 unseen ones.",
-            large[:30],
-            large[30:],
+            "Learning what to branch on from 12 sets of 14 jobs for 4 machines, then timing 12 unseen.",
+            shifts[:12],
+            shifts[12:],
         ),
         experience=(
             "Remembering 6 days of a large auction whose prices drift. A higher revenue is better.",
@@ -173,6 +173,9 @@ PLUGIN = Plugin(
                 Option(name="ratio", type=float, help="Capacity over demand."),
             ),
         ),
+        "machine-loading": _mps_family(
+            "machine_loading", "Jobs on identical machines, finished soonest.", _counts("jobs", "machines")
+        ),
         "set-cover": _mps_family(
             "set_cover",
             "Weighted set cover.",
@@ -194,4 +197,5 @@ PLUGIN = Plugin(
     },
     demos={"auction": _auction_demo, "worst-case": _worst_case_demo},
     exporters={"scip": _export_to_scip},
+    export_model=lambda file, policy, path, solver: milp.export(file, policy, path, to=solver),
 )

@@ -113,12 +113,12 @@ class Settings:
         needs=_REFORMULATION,
     )
     sums: tuple[Any, ...] = _setting(
-        "Sums of integer variables to branch on, between semicolons: thin, rows, alike, open[*], x[*,j].",
+        "Sums of integer variables to branch on, such as thin, rows, alike, open[*], x[*,j].",
         Values(checked_sums, "LIST"),
         paper=(),
     )
     priorities: tuple[Any, ...] = _setting(
-        "What to branch on first, between semicolons: open, x by index 2, x by cost descending, FILE.ord.",
+        "What to branch on first, such as open, x by index 2, x by cost descending, FILE.ord.",
         Values(checked_priorities, "LIST"),
         paper=(),
     )

@@ -21,6 +21,7 @@ __all__ = [
     "jeroslow_f",
     "jeroslow_g",
     "linear_separator",
+    "machine_loading",
     "set_cover",
 ]
 
@@ -46,6 +47,24 @@ def facility_location(seed: int, *, facilities: int = 70, customers: int = 70) -
     rng = np.random.default_rng(seed)
     return formulations.facility_location(
         rng.uniform(0, 3e3, facilities), rng.uniform(0, 1e4, (customers, facilities))
+    )
+
+
+def machine_loading(seed: int, *, jobs: int = 15, machines: int = 4) -> MILP:
+    """Put jobs of 200 to 1,000 minutes on identical machines, so that the last one finishes soonest."""
+    check_sizes(jobs=(jobs, 1, 10_000), machines=(machines, 1, 100))
+    minutes = np.random.default_rng(seed).integers(200, 1001, jobs)
+    once = scipy.sparse.kron(scipy.sparse.eye_array(jobs), np.ones((1, machines)))
+    loads = scipy.sparse.kron(minutes[None, :], scipy.sparse.eye_array(machines))
+    is_choice = np.arange(jobs * machines + 1) < jobs * machines
+    return MILP(
+        ~is_choice,
+        scipy.sparse.bmat([[once, None], [loads, -np.ones((machines, 1))]]),
+        row_lower=np.repeat([1, -np.inf], [jobs, machines]),
+        row_upper=np.repeat([1, 0], [jobs, machines]),
+        upper=np.where(is_choice, 1, np.inf),
+        integer=is_choice,
+        names=[*(f"runs_on[{job},{machine}]" for job, machine in np.ndindex(jobs, machines)), "makespan"],
     )
 
 

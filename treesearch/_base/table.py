@@ -31,7 +31,9 @@ def setting_text(value: object) -> str:
     """A setting's value, written as its flag takes it."""
     if isinstance(value, bool):
         return "on" if value else "off"
-    return ",".join(map(str, value)) or "none" if isinstance(value, list | tuple) else str(value)
+    if isinstance(value, dict):
+        return f"{len(value)} given names"
+    return ",".join(map(setting_text, value)) or "none" if isinstance(value, list | tuple) else str(value)
 
 
 def duration(seconds: float) -> str:

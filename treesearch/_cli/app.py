@@ -35,7 +35,14 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_version)
     plugins = installed_plugins()
-    for command in (commands.solve, commands.tune, commands.learn, commands.landscape, commands.evaluate):
+    for command in (
+        commands.solve,
+        commands.tune,
+        commands.learn,
+        commands.landscape,
+        commands.evaluate,
+        commands.compare,
+    ):
         options = [(p.kind, o) for p in plugins for o in p.options if _applies(o, command.__name__)]
         app.command(command.__name__, epilog=_rules_help(plugins))(_with_options(command, options))
     app.command("rules")(commands.list_rules)
@@ -67,8 +74,8 @@ def _rules_help(plugins: Iterable[Plugin]) -> str:
 
 
 def _applies(option: Option, command: str) -> bool:
-    """Whatever shapes what `learn` searches matters to `tune` too."""
-    return command in option.commands or (command == "tune" and "learn" in option.commands)
+    """Whatever shapes what `learn` searches matters to `tune` and `compare` too."""
+    return command in option.commands or (command in ("tune", "compare") and "learn" in option.commands)
 
 
 def _show_version(wanted: bool) -> None:

@@ -256,8 +256,48 @@ def evaluate(
         )
     )  # fmt: skip
     if json:
-        keys = ("mean_cost", "costs", "capped", "unfinished", "seconds")
+        keys = ("mean_cost", "costs", "capped", "capped_instances", "unfinished", "seconds")
         output.print_json({key: getattr(result, key) for key in keys})
+    else:
+        print(result)
+    if interrupted:
+        raise Exit(130)
+
+
+def compare(
+    paths: flag.Paths,
+    *,
+    ways: Annotated[
+        list[str],
+        Option(
+            "--with",
+            metavar="WAY",
+            help="A policy, a rule, NAME=W,..., a solver such as highs, or default; may be repeated.",
+        ),
+    ],
+    gap: Annotated[
+        str | None, Option(metavar="SHARE", help="Compare the time to this gap, as in 0.01 or 1%.")
+    ] = None,
+    deadline: Annotated[
+        float | None, Option(metavar="SECONDS", help="Compare the best solutions within this time.")
+    ] = None,
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="Stop each run then.")] = 60,
+    jobs: flag.Jobs = None,
+    scheduler: flag.Scheduler = None,
+    progress: flag.Progress = None,
+    json: flag.Json = False,
+    settings: Mapping[str, Any],
+) -> None:
+    """Time policies, rules or other solvers against the first of them, or one against the default."""
+    given = [flag.parse_weights(way) if "=" in way and not os.path.exists(way) else way for way in ways]
+    result, interrupted = even_if_interrupted(
+        lambda: treesearch.compare(
+            given, paths, gap=None if gap is None else flag.parse_gap(gap), deadline=deadline,
+            time_limit=time_limit, settings=settings, jobs=jobs, scheduler=scheduler, progress=progress,
+        )
+    )  # fmt: skip
+    if json:
+        output.print_json(output.compared_json(result))
     else:
         print(result)
     if interrupted:
@@ -308,8 +348,22 @@ def export(
     *,
     to: Annotated[str, Option(metavar="SOLVER", help="Whose settings format to write.")],
     out: Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")] = None,
+    model: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write this model to --out, with the policy's sums and priorities."),
+    ] = None,
 ) -> None:
-    """Write a policy as another solver's settings."""
+    """Write a policy as another solver's settings, or a model with what the policy branches on."""
+    if model is not None:
+        from treesearch._input.paths import plugin_for
+
+        if out is None or (export_model := plugin_for(model).export_model) is None:
+            raise InputError("--model needs --out, and a kind of instance that other solvers read", model)
+        check_outputs(out, inputs=[model, policy])
+        _log.info(
+            "Wrote %s.", ", ".join(map(str, export_model(model, treesearch.Policy.load(policy), out, to)))
+        )
+        return
     exporters = {
         key: exporter for plugin in installed_plugins() for key, exporter in plugin.exporters.items()
     }

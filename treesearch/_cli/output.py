@@ -15,6 +15,7 @@ from treesearch._base.table import Table, blocks_text
 
 if TYPE_CHECKING:
     from treesearch import Evaluation, Landscape, Learned, Result, Tuned
+    from treesearch.learning._compared import Compared
 
 _VALUES_SHOWN = 40  # The most variables of a solution that are printed, to fit on a screen.
 
@@ -98,7 +99,7 @@ def learned_json(learned: Learned, tested: bool) -> dict[str, Any]:
 
 
 def tuned_json(tuned: Tuned) -> dict[str, Any]:
-    keys = ["verdict", "conclusive", "speedup", "interval", "weights", "settings"]
+    keys = ["verdict", "conclusive", "confirmed", "learned", "speedup", "interval", "weights", "settings"]
     keys += ["seconds", "interrupted", "notes", "gap", "deadline"]
     return {key: getattr(tuned, key) for key in keys} | {
         "experience": len(tuned.policy.experience),
@@ -106,6 +107,13 @@ def tuned_json(tuned: Tuned) -> dict[str, Any]:
         "against_default": _comparison_json(tuned.against_default),
         "against_rivals": {label: _comparison_json(c) for label, c in tuned.against_rivals.items()},
         "contributions": {label: _comparison_json(c) for label, c in tuned.contributions.items()},
+    }
+
+
+def compared_json(compared: Compared) -> dict[str, Any]:
+    return {key: getattr(compared, key) for key in ("baseline", "ahead", "notes", "gap", "deadline")} | {
+        "ways": {label: attrs.asdict(way) for label, way in compared.ways.items()},
+        "against_baseline": {label: _comparison_json(c) for label, c in compared.against_baseline.items()},
     }
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeVar
 
 import attrs
@@ -44,6 +44,16 @@ class Tuning:
     starts: Sequence[Mapping[str, float]] = ()
     #: Other solvers by label, as the settings that choose them. They run in the race as they are.
     rivals: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
+    #: Changes of settings that say what to branch on, the likeliest gains first. They are raced first.
+    recipes: Sequence[Mapping[str, Any]] = ()
+    #: From the leader's settings and the other recipes that did well: further changes to race.
+    variations: (
+        Callable[[Mapping[str, Any], Sequence[Mapping[str, Any]]], Sequence[Mapping[str, Any]]] | None
+    ) = None
+    #: The settings that add candidates. A user's own rule may not know those, so it is tried without them.
+    candidate_settings: Sequence[str] = ()
+    #: Whether counted work tracks seconds so well that races can go by it. It has no timing noise.
+    counts_work: bool = False
 
 
 class Instance:
@@ -67,6 +77,10 @@ class Instance:
     def describe_rule(self, name: str) -> str | None:
         """What the rule prefers, in a line for reports; None to use its docstring."""
         return None
+
+    def describe_settings(self) -> Sequence[str]:
+        """For reports: clauses on what its settings have it branch on, in the user's own names."""
+        return ()
 
     def default_rules(self) -> Sequence[str]:
         """What `learn` mixes when it is given no rules."""

@@ -39,9 +39,17 @@ def load(source: Any, settings: Mapping[str, Any] | None = None, policy: Policy 
     asked = instance.question if instance is source else ()
     for wanted in ({name: value for name, value in recorded.items() if name not in asked}, chosen):
         current = instance.settings()
-        if any(name not in current or current[name] != value for name, value in wanted.items()):
+        if any(name not in current or _differ(current[name], value) for name, value in wanted.items()):
             instance = instance.configure(**wanted)
     return instance
+
+
+def _differ(current: Any, wanted: Any) -> bool:
+    """A list may be replaced by a modelling library's expressions, whose `==` builds a constraint."""
+    if isinstance(current, list) and isinstance(wanted, list) and len(current) == len(wanted):
+        return any(map(_differ, current, wanted))
+    is_other_kind = isinstance(current, str | dict | list) and not isinstance(wanted, type(current))
+    return is_other_kind or current != wanted
 
 
 def prepare(

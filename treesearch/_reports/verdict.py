@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 def verdict(tuned: Tuned) -> list[str]:
     sentences = _use(tuned) if tuned.verdict == "use" else _keep(tuned)
+    if tuned.learned:
+        sentences.append(f"What it learned: {'; '.join(tuned.learned)}.")
     sentences += _against_best_rule(tuned) + _on_the_way(tuned)
     if count := len(tuned.policy.experience):
         sentences.append(
@@ -83,7 +85,8 @@ def _use(tuned: Tuned) -> list[str]:
     ratios = _joined(tuned, [_pace(tuned, judged, _default(tuned)), *_against_rivals(tuned)])
     basis = f"In CPU seconds, on {evidence(judged, '' if tuned._judged_on_all else 'unseen')}."
     if tuned._doubt:
-        return [f"Use {what}, with care: {tuned._doubt}.", f"So far it was {ratios}. {basis}"]
+        unconfirmed = " It led on the training instances, and is unconfirmed." * (not tuned.confirmed)
+        return [f"Use {what}, with care: {tuned._doubt}.{unconfirmed}", f"So far it was {ratios}. {basis}"]
     return [f"Use {what}: {ratios}.", basis]
 
 

@@ -37,6 +37,12 @@ class Plan(NamedTuple):
     has_single_rules: bool
     #: Whether the stages' shares are of the time that is left after reading the instances.
     deducts_reading_time: bool
+    #: Whether recipes are raced, and the default has the settings that add candidates.
+    has_recipes: bool = False
+    #: Whether races go by counted work, where the domain allows it.
+    selects_on_work: bool = False
+    #: Whether each single rule is also raced with a minus before it.
+    has_opposite_rules: bool = False
 
 
 # Checkpoints of plan 1 have no final race. Each later plan lists what it changes.
@@ -54,7 +60,8 @@ _PLAN_2 = _PLAN_1._replace(
     number=2, has_final_race=True, most_judging_share=0.4, races_hard_instances=True, races_hints=True
 )
 _PLAN_3 = _PLAN_2._replace(number=3, has_experience=True, has_single_rules=True, deducts_reading_time=True)
-_PLANS = (_PLAN_1, _PLAN_2, _PLAN_3)
+_PLAN_4 = _PLAN_3._replace(number=4, has_recipes=True, selects_on_work=True, has_opposite_rules=True)
+_PLANS = (_PLAN_1, _PLAN_2, _PLAN_3, _PLAN_4)
 #: The plan of every run that does not resume.
 CURRENT_PLAN = _PLANS[-1]
 

@@ -154,6 +154,8 @@ class Evaluation:
     seconds: float = attrs.field(default=0.0, eq=False)
     #: The instances that Ctrl-C kept out of `costs`.
     unfinished: tuple[str, ...] = attrs.field(default=(), repr=False)
+    #: The instances whose runs the cap ended, so that they would have cost more.
+    capped_instances: tuple[str, ...] = attrs.field(default=(), repr=False, eq=False)
 
     @classmethod
     def _of(cls, partitions: Sequence[Partition], names: Sequence[str]) -> Evaluation:
@@ -162,6 +164,7 @@ class Evaluation:
             costs={name: piece.cost for name, piece in zip(names, pieces, strict=True)},
             capped=sum(piece.capped for piece in pieces),
             complete=all(piece.done for piece in pieces),
+            capped_instances=tuple(name for name, piece in zip(names, pieces, strict=True) if piece.capped),
         )
 
     @property
@@ -169,9 +172,13 @@ class Evaluation:
         return math.fsum(self.costs.values()) / len(self.costs) if self.costs else math.nan
 
     def _table(self) -> Table:
-        rows = [(name, number(cost)) for name, cost in self.costs.items()]
+        rows = [
+            (name, number(cost) + " (capped)" * (name in self.capped_instances))
+            for name, cost in self.costs.items()
+        ]
         rows += [(name, "unfinished") for name in self.unfinished]
         label = f"mean of the {len(self.costs)} finished" if self.unfinished else "mean"
+        label += f", with {self.capped} capped" * bool(self.capped)
         return Table(("instance", "cost"), [*rows, (label, number(self.mean_cost if self.costs else None))])
 
     def __str__(self) -> str:
@@ -301,6 +308,10 @@ class Tuned:
     verdict: Literal["use", "keep-default"]
     #: False if time or instances were too few to tell; a note then says what would do.
     conclusive: bool = True
+    #: False if the policy is only what the training favoured, since time was too short to judge it.
+    confirmed: bool = True
+    #: What the policy branches on, in clauses that use the instances' own names.
+    learned: tuple[str, ...] = ()
     #: The default's CPU seconds over the policy's on unseen instances, and its 95% interval. None if Ctrl-C
     #: came before the judging.
     speedup: float | None

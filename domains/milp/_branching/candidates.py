@@ -47,6 +47,8 @@ class Candidates:
         self._named = [each for sums in found for each in sums]
         self.thin = [thin for recipe in settings.sums if (thin := thin_in(recipe))]
         self._has_priorities, self._first_gap = bool(settings.priorities), math.inf
+        #: The named sums, and the thin ones of the latest `find`.
+        self.found = self._named
         #: The sums of the latest root, and the first of their numbers, counted from the last column on.
         self.sums: list[Sum] = []
         self._first = 0
@@ -74,6 +76,7 @@ class Candidates:
                 self.mu = min(self.mu, recipe.mu * (recipe.gap or min(widened, _NO_GAP)))
         lp.effort.work += effort.work
         lp.effort.hurried |= effort.hurried
+        self.found = sums
         return sums
 
     def root_with(self, sums: Sequence[Sum], root: MILPState, lp: RootLP, reduction: Reduction) -> MILPState:

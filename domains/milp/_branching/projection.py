@@ -25,14 +25,19 @@ class Projected(NamedTuple):
     offsets: np.ndarray
 
 
+def as_rows(sums: Sequence[Sum], width: int) -> scipy.sparse.csr_array:
+    starts = np.cumsum([0, *(len(each.columns) for each in sums)])
+    coefficients = np.concatenate([each.coefficients for each in sums])
+    columns = np.concatenate([each.columns for each in sums])
+    rows = scipy.sparse.csr_array((coefficients, columns, starts), (len(sums), width))
+    rows.eliminate_zeros()
+    rows.sort_indices()
+    return rows
+
+
 def projected(sums: Sequence[Sum], reduction: Reduction, model: MILP) -> Projected:
     """Only distinct sums that still have integer coefficients, on two or more unfixed integers, are kept."""
-    starts = np.cumsum([0, *(len(each.columns) for each in sums)])
-    entries = (
-        np.concatenate([each.coefficients for each in sums]),
-        np.concatenate([each.columns for each in sums]),
-    )
-    whole, offsets = scipy.sparse.csr_array((*entries, starts), (len(sums), len(reduction.fixed))), 0.0
+    whole, offsets = as_rows(sums, len(reduction.fixed)), np.zeros(len(sums))
     is_defined = np.zeros(len(reduction.fixed), bool)
     for columns, rows, side, _, _ in reduction.definitions:
         is_defined[columns] = True

@@ -65,7 +65,7 @@ def thin_sums(
 
 def expected_work(model: MILP) -> float:
     """Roughly what finding the sums takes, in microseconds."""
-    integers = min(np.count_nonzero(model.integer & (model.lower < model.upper)), _MOST_INTEGERS)
+    integers = min(int(np.count_nonzero(model.integer & (model.lower < model.upper))), _MOST_INTEGERS)
     return _LEAST_WORK + _WORK_PER_ENTRY * model.matrix.nnz + _WORK_PER_CUBE * float(integers) ** 3
 
 

@@ -59,7 +59,28 @@ def with_reporter(block: Any, *, relaxed: bool = False) -> tuple[MILPDomain, Rep
     model = in_final_form(model, ordered, relaxed=relaxed)
     domain, reporter = MILPDomain(model), Reporter(block, model, variables, constraints)
     domain._write_back, domain._draw = reporter.write_back, draw_of(block, model)
+    if priorities := _priorities(block, dict(zip(model.names, variables, strict=False))):
+        domain._model_priorities = priorities
     return domain, reporter
+
+
+def _priorities(block: Any, variables: dict[str, Any]) -> dict[str, Any]:
+    """From the suffixes `priority` and `direction`. An indexed variable's entry holds for all its members."""
+
+    def given(name: str, variable: Any) -> Any:
+        suffixes = (suffix for suffix in found if suffix.local_name == name)
+        parts = variable, variable.parent_component()
+        return next((suffix[part] for suffix in suffixes for part in parts if part in suffix), None)
+
+    found = [
+        s for s in block.component_objects(Suffix, active=True) if s.local_name in ("priority", "direction")
+    ]
+    priorities = {}
+    for name, variable in variables.items() if found else ():
+        priority, direction = given("priority", variable), given("direction", variable)
+        if variable.is_integer() and (priority is not None or direction):
+            priorities[name] = [priority or 0, "up" if direction > 0 else "down"] if direction else priority
+    return priorities
 
 
 @contextlib.contextmanager

@@ -21,6 +21,7 @@ MOST_SUMS = 512
 LARGEST_COEFFICIENT = 1000
 SIDES = {"down": 0, "up": 1}
 _THIN_RANGES = {"count": (1, MOST_SUMS), "mu": (1e-6, 1e3), "ridge": (1e-6, 1.0), "gap": (1e-12, 1e15)}
+_SEPARATOR = re.compile(r";|,(?![^\[\]()]*[\])])")  # A semicolon, or a comma outside brackets.
 _TERM = re.compile(r"(?P<sign>-?)\s*(?:(?P<size>\d+)(?:\s*\*\s*|\s+))?(?P<pattern>\S.*)")
 _ORDER = re.compile(
     r"(?:(?P<pattern>.+?)\s+)?"
@@ -31,7 +32,7 @@ _ORDER = re.compile(
 class Thin(NamedTuple):
     """`thin(count=40, mu=0.005)`"""
 
-    count: int = 40
+    count: int = 40  # type: ignore[assignment]
     #: The barrier parameter, as a share of the gap between the root's LP and its first solution.
     mu: float = 0.005
     #: This share of each variable's own variance is added to it, which keeps the sums short.
@@ -127,7 +128,7 @@ def checked_priorities(name: str, value: Any) -> tuple[str | dict[str, Any], ...
 
 def _entries(value: Any) -> list[Any]:
     if isinstance(value, str):
-        value = [] if value == "none" else value.split(";")
+        value = [] if value == "none" else _SEPARATOR.split(value)
     entries = value if isinstance(value, list | tuple) else [] if value is None else [value]
     entries = [entry.strip() if isinstance(entry, str) else entry for entry in entries]
     return [entry for entry in entries if not isinstance(entry, str) or entry]

@@ -20,7 +20,7 @@ from domains.milp._node.objective import Incumbent
 from domains.milp._node.record import load
 from domains.milp._node.relaxation import Relaxation
 from domains.milp._node.state import MILPState
-from domains.milp._node.workspace import new_workspace
+from domains.milp._node.workspace import Workspace, new_workspace
 from treesearch import TreeSearchError
 
 NODE_WORK = 7.5  # Microseconds that Python spends on any node.
@@ -40,7 +40,7 @@ class StateMaker:
         self.infeasible_gain = relaxation.infeasible_gain
         preferences = relaxation.preferences
         is_strict = preferences is not None and relaxation.settings.strict
-        self.space = new_workspace(
+        self.space: Workspace = new_workspace(
             relaxation.model,
             self.objective.cost,
             columns=relaxation.columns,

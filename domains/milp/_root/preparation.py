@@ -87,7 +87,7 @@ class Preparation:
         self.levels_cut = 0.0
         self.known: Incumbent | None = None
         #: Set if the tree is to branch on sums or by priorities.
-        self._candidates = Candidates(model, settings) if settings.sums or settings.priorities else None
+        self.candidates = Candidates(model, settings) if settings.sums or settings.priorities else None
         #: The basis of the first LP, if the sparse kernel could start from it on another instance.
         self.first_basis: RootBasis | None = None
 
@@ -142,9 +142,9 @@ class Preparation:
     def final_state(self) -> MILPState:
         """The finished root, with the sums and the priorities that its tree is to branch by."""
         root = self.state()
-        if self._candidates is not None and root._record:
+        if self.candidates is not None and root._record:
             self._keep(root._found)
-            root = self._with_candidates(root, self._candidates, self._candidates.thin, math.inf)
+            root = self._with_candidates(root, self.candidates, self.candidates.thin, math.inf)
             root._work += self.take_work() // 1
         return root
 
@@ -154,12 +154,12 @@ class Preparation:
 
     def has_fitting_sums(self) -> bool:
         """Whether there are thin sums already, found for about the present gap."""
-        mu = math.inf if self._candidates is None else self._candidates.mu
+        mu = math.inf if self.candidates is None else self.candidates.mu
         return mu < math.inf and mu <= _STALE_MU * LATE_THIN.mu * (self._to_beat() - self._lp.solved.bound)
 
     def root_with_thin_sums(self, work: float) -> MILPState | None:
         """Another root for the same LP, if thin sums are found within `work`."""
-        candidates = self._candidates or Candidates(self._original, self._settings)
+        candidates = self.candidates or Candidates(self._original, self._settings)
         root = self._maker_for(self.lp).root(self._lp.solved, self.known, 0.0, self._cutoff())
         if not root._record:
             return None
@@ -168,8 +168,8 @@ class Preparation:
 
     def keep_thin_sums(self) -> None:
         """The roots of later restarts get thin sums too."""
-        self._candidates = self._candidates or Candidates(self._original, self._settings)
-        self._candidates.thin = [LATE_THIN]
+        self.candidates = self.candidates or Candidates(self._original, self._settings)
+        self.candidates.thin = [LATE_THIN]
 
     def _with_candidates(
         self, root: MILPState, candidates: Candidates, thin: list[Thin], work: float

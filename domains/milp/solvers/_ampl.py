@@ -6,6 +6,7 @@ import os
 import re
 from pathlib import Path
 
+from domains.milp._domain import MILPDomain
 from domains.milp._frontends.assembly import in_final_form
 from domains.milp._frontends.duals import duals_of
 from domains.milp._frontends.endings import ending_of
@@ -35,7 +36,9 @@ def answer(arguments: list[str]) -> None:
     file = read_nl(Path(stub + ".nl"))
     with sharing_time_limit(options.get("time_limit")):
         model = in_final_form(file.model, file.sets, relaxed=not options.get("mip", True))
-        result = Recorder()._solve(model, {"progress": True} | options)
+        domain = MILPDomain(model)
+        domain._model_priorities = file.priorities or None
+        result = Recorder()._solve(domain, {"progress": True} | options)
     ending = ending_of(result)
     message = f"treesearch {__version__}: {result.status}, objective {result.objective}, {result.nodes} nodes"
     lines = _solution_lines(file, model, result, _RESULT_CODES.get(ending, _LIMIT_CODE))

@@ -155,6 +155,13 @@ def is_confirmed(unseen: Comparison | None, seen: Comparison | None) -> bool:
     return is_faster(unseen) and seen is not None and not seen._only_ours_stopped and _outweighs_losses(seen)
 
 
+def has_losses(comparison: Comparison) -> bool:
+    """Whether we lost badly on some instance, or at a deadline ended worse more often than better."""
+    if comparison._lead is not None:
+        return len(comparison.worse) > len(comparison.better)
+    return bool(losses(comparison))
+
+
 def losses(comparison: Comparison) -> list[str]:
     """The instances on which our run is a loss.
 

@@ -166,13 +166,13 @@ class Runner:
 
     def _check(self, name: str, run: Measurement, contestant: Contestant) -> None:
         answers = self._answers.setdefault(name, [])
-        if answers and _contradicts(run, answers[0][0]):
+        if answers and contradicts(run, answers[0][0]):
             self.disputes.append((name, answers[0], (run, contestant)))
         elif run.is_proved and not answers:
             answers.append((run, contestant))
 
 
-def _contradicts(run: Measurement, finished: Measurement) -> bool:
+def contradicts(run: Measurement, finished: Measurement) -> bool:
     best = finished.objective
     if run.is_proved and (run.status, run.solutions) != (finished.status, finished.solutions):
         return True

@@ -15,6 +15,7 @@ from treesearch.learning._running.experiments import Contestant, Timing
 from treesearch.learning._running.target import Measurement
 
 _CAP_FACTOR = 5  # A run is stopped at this many times the winner's seconds on the instance.
+_FEWEST_INSTANCES = 5  # From fewer, a ratio is mostly noise, and so is not reported.
 _MOST_INSTANCES = 40  # More instances than this would narrow the intervals by little.
 
 
@@ -62,4 +63,5 @@ def contributions(
         for label, run in zip(variants, runs[1:], strict=False):
             if runs[0] is not None and (runs[0].finished or not runner.target.is_proof) and run is not None:
                 pairs[label][name] = [runs[0]], [run]
-    return {label: found for label in variants if (found := comparison_of(pairs[label], runner.target))}
+    known = [label for label in variants if len(pairs[label]) >= _FEWEST_INSTANCES]
+    return {label: found for label in known if (found := comparison_of(pairs[label], runner.target))}

@@ -18,6 +18,7 @@ _MOST_JUDGING_SHARE = 0.3  # For the validation, however long the runs are.
 _GATHERING_SHARE = 0.27  # For solving training instances for longer, to get their solutions.
 _EXPERIENCE_SHARE = 0.15  # For racing the leader with experience.
 _RIVALS_SHARE = 0.08  # For racing other solvers with experience.
+_RECIPES_SHARE = 0.45  # Only as many recipes are raced as get their runs within this.
 _DEEPENING_SHARE = 0.5  # For solving the training instances once more at the end, for better solutions.
 _FIRST_RACE_SHARE = 1 / 3  # For the first race of settings, if there is time to fit weights after it.
 
@@ -42,6 +43,8 @@ class AimedTuner(Tuner):
         end = self._end
         self._end = self._after(1 - _DEEPENING_SHARE * deepens)
         if self.rival_behind(self.leader) is None:
+            most = int(self._affordable(self._after(_RECIPES_SHARE)) / _RUNS_PER_CHANGE)
+            self._race_recipes(most, CERTAIN_ERRORS if self._runner.target.deadline else 1.0)
             has_time_for_weights = self._affordable(self._end) >= _RUNS_FOR_WEIGHTS
             self._race_changes(self._after(_FIRST_RACE_SHARE if has_time_for_weights else 1))
             if has_time_for_weights:

@@ -8,7 +8,7 @@ import os
 import random
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -86,14 +86,19 @@ def tune(
     train, unseen = _split(load_all(instances, settings), None if test is None else load_all(test, settings))
     everything = train | unseen
     first, fixed = check_alike(everything), dict(settings or {})
-    target = _target(gap, deadline, first)
+    target = checked_target(gap, deadline, first)
     remembers = experience and type(first).memento is not Instance.memento
     remembered = (list(train), starts_of(train, instances)) if remembers else ([], {})
     tuning, overlap = first.tuning(), check_unseen(train, unseen)
     study = make_study(everything, tuning.rules if rules is None else rules, None, "work", None)
     tuning = attrs.evolve(tuning, rules=tuple(study.rules), starts=tuning.starts if rules is None else ())
-    default = default_contestant(first, fixed, study)
-    _compile_ahead(first, study, tuning, default)
+    default = default_contestant(first, fixed, study.rules)
+    if not all(isinstance(rule, str) for rule in study.rules.values()):
+        default = without_new_candidates(default, tuning)
+        tuning = attrs.evolve(
+            tuning, recipes=[r for r in tuning.recipes if r.keys().isdisjoint(tuning.candidate_settings)]
+        )
+    compile_ahead(first, study, tuning, default)
     with open_session(
         everything,
         study,
@@ -107,12 +112,13 @@ def tune(
             dispatcher.use_all_cores()
 
         def tuner_on(runner: Runner) -> Tuner:
+            # The steps of an earlier plan are found only with the default that it had.
+            usual = default if runner.plan.has_recipes else without_new_candidates(default, tuning)
+            tried = tuning if runner.plan.has_recipes else attrs.evolve(tuning, recipes=())
             validation = Validation(
-                runner, default, list(train), list(unseen)[:_JUDGED_AT_MOST], held_back=test is None
+                runner, usual, list(train), list(unseen)[:_JUDGED_AT_MOST], held_back=test is None
             )
-            return (Tuner if target.is_proof else AimedTuner)(
-                runner, first, tuning, default, fixed, validation
-            )
+            return (Tuner if target.is_proof else AimedTuner)(runner, first, tried, usual, fixed, validation)
 
         started_at = started + compile_seconds() - loading
         runner = Runner(
@@ -139,7 +145,7 @@ def tune(
     return attrs.evolve(tuned, notes=(*tuned.notes, *overlap), options=options, has_test=test is not None)
 
 
-def _target(gap: float | None, deadline: float | None, instance: Instance) -> Target:
+def checked_target(gap: float | None, deadline: float | None, instance: Instance) -> Target:
     check_limits(gap=gap)
     warn_of_percent(gap)
     if deadline is not None and (
@@ -163,7 +169,7 @@ def against_default(
 ) -> Comparison | None:
     """For `learn`: its weights against a `solve` without a policy, unless that is one of its pure rules."""
     study = dispatcher.study
-    default = default_contestant(dispatcher.instances[names[0]], fixed, study)
+    default = default_contestant(dispatcher.instances[names[0]], fixed, study.rules)
     if (
         not (default.settings or default.selection)
         and len(default.weights) == 1
@@ -174,7 +180,7 @@ def against_default(
     seconds = min(max(_TIMING_SHARE * (now - started), _LEAST_TIMING_SECONDS), _MOST_TIMING_SECONDS)
     if callable(study.selection) or now + seconds > dispatcher.deadline:
         return None
-    _compile_ahead(dispatcher.instances[names[0]], study, None, default)
+    compile_ahead(dispatcher.instances[names[0]], study, None, default)
     board = Scoreboard(Runner(dispatcher, seconds, time.monotonic(), None), default)
     learned = Contestant({name: weight for name, weight in weights.items() if weight}, {}, study.selection)
     board.time(names, [learned], seconds)
@@ -217,11 +223,18 @@ def _former_leader(runner: Runner, tuner_on: Callable[[Runner], Tuner]) -> list[
     return leaders
 
 
-def default_contestant(instance: Instance, fixed: Mapping[str, Any], study: Study) -> Contestant:
+def default_contestant(instance: Instance, fixed: Mapping[str, Any], rules: Iterable[str]) -> Contestant:
     """What a `solve` does that is given only the `fixed` settings."""
-    weights = dict(instance.default_weights()) or {next(iter(study.rules)): 1.0}
+    weights = dict(instance.default_weights()) or {next(iter(rules), ""): 1.0}
     settings = {name: value for name, value in instance.default_settings().items() if name not in fixed}
     return Contestant(weights, settings, instance.default_selection())
+
+
+def without_new_candidates(contestant: Contestant, tuning: Tuning) -> Contestant:
+    kept = {
+        name: value for name, value in contestant.settings.items() if name not in tuning.candidate_settings
+    }
+    return attrs.evolve(contestant, settings=kept)
 
 
 def _split(
@@ -241,7 +254,7 @@ def _split(
     return {name: train[name] for name in names[count:]}, {name: train[name] for name in names[:count]}
 
 
-def _compile_ahead(instance: Instance, study: Study, tuning: Tuning | None, default: Contestant) -> None:
+def compile_ahead(instance: Instance, study: Study, tuning: Tuning | None, default: Contestant) -> None:
     """Compile the kernels now, so that workers find them cached and the time limit does not pay for it."""
     with contextlib.suppress(Exception):  # The real run reports it, with the instance's name.
         loaded = LoadedInstance(instance, study)

@@ -24,6 +24,8 @@ def doubt(tuner: Tuner, runner: Runner) -> str | None:
     validation, training = tuner.validation, tuner.training
     default, winner = tuner.default, tuner.winner
     assert training is not None
+    if not validation.is_confirmed:
+        return _too_little_time(tuner, runner)
     #: Each comparison that leaves the verdict open, and how many instances there were for it.
     unsettled: list[tuple[Comparison | None, int]] = []
     everything = len(validation.train) + len(validation.test)

@@ -37,7 +37,7 @@ def tuned_result(
     against_rivals = {
         label: comparison
         for label, rival in tuner.rivals.items()
-        if rival != winner and (comparison := validation.unseen(winner, rival))
+        if rival != winner and (comparison := validation.against_rival(rival))
     }
     speedup, interval = (1.0, (1.0, 1.0)) if winner == tuner.default else (None, None)
     if judged is not None and winner != tuner.default:
@@ -58,6 +58,8 @@ def tuned_result(
         policy=policy,
         verdict="keep-default" if winner == tuner.default else "use",
         conclusive=unsure is None,
+        confirmed=winner == default or (validation.has_judged and validation.is_confirmed),
+        learned=tuple(instances[0].describe_settings()),
         speedup=speedup,
         interval=interval,
         against_default=judged,
@@ -121,7 +123,7 @@ def _notes(tuner: Tuner, runner: Runner, interrupted: bool, unsure: str | None) 
     for label, rival in tuner.rivals.items() if not interrupted else ():
         if runner.has_refused(rival):
             notes.append(f"{label} refused an instance, and so could not win.")
-        elif rival != tuner.winner and validation.unseen(tuner.winner, rival) is None:
+        elif rival != tuner.winner and validation.against_rival(rival) is None:
             notes.append(f"Time did not suffice to compare with {label} on unseen instances.")
     if unsure and not interrupted:
         notes.append(f"The verdict is not conclusive: {unsure}.")

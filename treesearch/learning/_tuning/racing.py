@@ -1,4 +1,4 @@
-"""Racing contestants against a leader in CPU seconds, by successive halving."""
+"""Racing contestants against a leader in CPU seconds or in counted work, by successive halving."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from treesearch.learning._running.target import Measurement
 
 # Adaptive capping: a run is stopped at this many times the leader's seconds on the same instance.
 _CAP_FACTOR = 2.5
+_CAP_SLACK = 0.02  # Seconds more, if the leader was timed earlier, so that noise does not stop a short run.
 _HARD_FACTOR = 5  # An instance that takes over this many times the median seconds is too hard to race on.
 _STOPPED_FACTOR = 3  # In planning, a stopped run of the survey counts as this many times its seconds.
 _SURVEYED_EACH = 3  # The survey's cap leaves each worker time for at least this many instances.
@@ -42,7 +43,17 @@ class TrainingSet:
     Making one runs the survey, which times the default on each instance.
     """
 
-    def __init__(self, runner: Runner, names: Sequence[str], default: Contestant, until: float) -> None:
+    def __init__(
+        self,
+        runner: Runner,
+        names: Sequence[str],
+        default: Contestant,
+        until: float,
+        *,
+        counts_work: bool = False,
+    ) -> None:
+        #: Whether races compare counted work in place of seconds. Its runs then need no repeating.
+        self.counts_work = counts_work
         seconds, target = max(until - runner.spent, 0.0), runner.target
         self.cap_seconds = seconds / _SURVEYED_EACH
         if target.deadline is not None:
@@ -125,6 +136,7 @@ def race(
     until: float,
     *,
     keep: int = 1,
+    cap_factor: float = _CAP_FACTOR,
 ) -> list[Standing]:
     """Race `others` against the leader. Return the standings of about `keep` survivors, the best first.
 
@@ -138,17 +150,17 @@ def race(
         if not alive or runner.spent >= until:
             break
         seconds = (until - runner.spent) / rungs_left * runner.slots
-        is_rerun = _reusable(runner, leader, training.names[0]) is None
+        is_rerun = _reusable(runner, training, leader, training.names[0]) is None
         cost = training.usual_seconds * (
             is_rerun + sum(math.exp(s.score if s.ratios else _USUAL_SPREAD) for s in alive)
         )
         most = min(2 * len(training.names), _ENOUGH_TIMINGS) // rungs_left
-        if not is_rerun:  # The leader runs only once on each instance, so the others do too.
+        if not is_rerun or training.counts_work:  # A second run on an instance would tell nothing new.
             most = min(most, len(training.names))
         if runner.target.deadline is not None and not training.is_proved:
             cost = training.usual_seconds * (is_rerun + len(alive))
         count = max(min(int(seconds / cost), most), 1)
-        _run_rung(runner, training, leader, alive, count, until)
+        _run_rung(runner, training, leader, alive, count, until, cap_factor)
         alive = [
             s
             for s in alive
@@ -163,7 +175,13 @@ def race(
 
 
 def _run_rung(
-    runner: Runner, training: TrainingSet, leader: Contestant, alive: list[Standing], count: int, until: float
+    runner: Runner,
+    training: TrainingSet,
+    leader: Contestant,
+    alive: list[Standing],
+    count: int,
+    until: float,
+    cap_factor: float,
 ) -> None:
     """Time the contestants on `count` instances, and add the ratios to their standings.
 
@@ -171,15 +189,17 @@ def _run_rung(
     """
     parts = min(max(runner.slots // count, 1), len(alive))
     batches = [(name, alive[part::parts]) for name in training.next_names(count) for part in range(parts)]
-    known = {name: run for name, _ in batches if (run := _reusable(runner, leader, name))}
+    known = {name: run for name, _ in batches if (run := _reusable(runner, training, leader, name))}
     experiments: list[tuple[str, Timing | FixedCapTiming]] = []
     for name, batch in batches:
         others = [standing.contestant for standing in batch]
         if name in known:
-            cap = min(training.cap_seconds, _CAP_FACTOR * known[name].seconds)
+            cap = min(
+                training.cap_seconds, cap_factor * known[name].seconds + _CAP_SLACK * training.counts_work
+            )
             experiments.append((name, FixedCapTiming(others, cap, [True] * len(others))))
         else:
-            experiments.append((name, Timing([leader, *others], training.cap_seconds, _CAP_FACTOR)))
+            experiments.append((name, Timing([leader, *others], training.cap_seconds, cap_factor)))
     answers = [
         ((name, batch), [known[name], *runs] if name in known else runs)
         for (name, batch), runs in zip(batches, runner.run(experiments, until), strict=True)
@@ -194,13 +214,25 @@ def _run_rung(
         assert first is not None
         for standing, run in zip(batch, runs, strict=False):
             if run is None:  # It refused the instance, which counts like a run that hit the cap.
-                seconds = _CAP_FACTOR * UNFINISHED_FACTOR * penalized_seconds(first), penalized_seconds(first)
+                seconds = cap_factor * UNFINISHED_FACTOR * penalized_seconds(first), penalized_seconds(first)
             else:
-                seconds = penalized_pair(runner.target, run, first)
+                seconds = penalized_pair(runner.target, _by_work(runner, training, run, first), first)
             standing.ratios.append(math.log((seconds[0] + shift) / (seconds[1] + shift)))
 
 
-def _reusable(runner: Runner, leader: Contestant, name: str) -> Measurement | None:
-    """An earlier run of the leader to compare with. For a gap or a deadline, long runs are not repeated."""
-    runs = [] if runner.target.is_proof else runner.runs(leader, name)
-    return next((run for run in runs if run.seconds >= _LONG_SECONDS), None)
+def _by_work(runner: Runner, training: TrainingSet, run: Measurement, first: Measurement) -> Measurement:
+    """The run with the seconds that its work takes at the leader's pace. Another solver counts no work."""
+    if not (training.counts_work and run.work and first.work) or runner.target.needs_histories(run, first):
+        return run
+    seconds = first.seconds * run.work / first.work
+    return run._replace(seconds=seconds if run.finished else max(seconds, first.seconds))
+
+
+def _reusable(runner: Runner, training: TrainingSet, leader: Contestant, name: str) -> Measurement | None:
+    """An earlier run of the leader to compare with: any that counted its work, or a long one for a target."""
+    runs = runner.runs(leader, name)
+    if training.counts_work and (counted := [run for run in runs if run.finished and run.work]):
+        return counted[-1]
+    return (
+        None if runner.target.is_proof else next((run for run in runs if run.seconds >= _LONG_SECONDS), None)
+    )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from treesearch._engine.rules import only_rule
+from treesearch._engine.rules import AGAINST, only_rule
 from treesearch.learning._judging.runner import Runner
 from treesearch.learning._results import Comparison
 from treesearch.learning._running.experiments import Contestant
@@ -19,12 +19,14 @@ _FEW_RULES = 8
 _RACE_SHARE = 0.5  # The share of the time for finding the best rule. The rest compares it with the winner.
 
 
-def single_rules(default: Contestant, rules: Sequence[str]) -> list[Contestant]:
+def single_rules(default: Contestant, rules: Sequence[str], *, with_opposites: bool) -> list[Contestant]:
     """A contestant for each rule alone. The default comes first, if it is a single rule."""
     own = only_rule(default.weights)
     if own is None and len(rules) > _FEW_RULES:
         return []
-    others = [attrs.evolve(default, weights={rule: 1.0}) for rule in rules if rule != own]
+    opposites = [rule.removeprefix(AGAINST) if rule.startswith(AGAINST) else AGAINST + rule for rule in rules]
+    names = [*rules, *opposites * with_opposites]
+    others = [attrs.evolve(default, weights={rule: 1.0}) for rule in names if rule != own]
     return [default] * (own is not None) + others
 
 

@@ -20,6 +20,7 @@ from treesearch.learning._tuning.evolution import evolve
 from treesearch.learning._tuning.fitting import Sample
 from treesearch.learning._tuning.mixtures import as_vector, as_weights
 from treesearch.learning._tuning.racing import Standing, TrainingSet, race
+from treesearch.learning._tuning.recipes import RecipeRace
 from treesearch.learning._tuning.single_rules import against_the_best, single_rules
 from treesearch.learning._tuning.validation import Validation
 
@@ -34,6 +35,8 @@ _SPARE_SHARE = 0.02  # For shutting the workers down.
 # These are shares of the search time that is left when the stage starts.
 _HINTS_SHARE = 0.1  # For racing the leader of an earlier version of the domain.
 _EXPERIENCE_SHARE = 0.08  # For reading in the user's solutions, and again for racing with experience.
+_RECIPES_SHARE = 0.45  # For racing the recipes of what to branch on.
+_VARIATIONS_SHARE = 0.2  # For each race of variations of the best recipe.
 _SETTINGS_SHARE = 0.3  # For the first race of settings. The last one gets all that is left.
 _IMITATIONS_SHARE = 0.15  # For recording the teacher's scores.
 _NO_TEACHER_SHARE = _IMITATIONS_SHARE / 4  # In its place, if only the rules' spreads and prices are measured.
@@ -43,6 +46,7 @@ _EVOLVED_SHARE = 0.4  # For racing the mixtures that it found.
 
 # These are the standard errors by which a contestant must beat the leader.
 _PROMISING_ERRORS = 0.3  # To be combined with other changes.
+_RECIPE_ERRORS = 0.5  # To take the lead with a recipe, which the variations may yet improve.
 _CONVINCING_ERRORS = 1.0  # To take the lead.
 CERTAIN_ERRORS = 2.0  # To take the lead with a change that must not come in by luck.
 
@@ -51,6 +55,7 @@ _RUNS_PER_TRAINING = 1  # and this many for each training instance.
 # If the hard instances take this share of the default's seconds, the last race of settings is run on them.
 _HARD_SHARE = 0.5
 _SCREENING_SHARE = 0.65  # The share of a race of settings for single changes. The rest is for combinations.
+_MOST_VARIATIONS = 3  # The best recipe is varied at most this many times in a row.
 _SURVIVORS = 4  # This many single changes survive the screening, and may be combined.
 _LEADERS_IN_FINAL = 2  # This many of the latest leaders go into the final race.
 # The rounds of imitation. As in DAgger, each round searches with the mixture that the round before fitted,
@@ -86,7 +91,8 @@ class Tuner:
             if not fixed
         }
         self.contributions: dict[str, Comparison] = {}
-        self._singles = single_rules(default, tuning.rules) if runner.plan.has_single_rules else []
+        singles = single_rules(default, tuning.rules, with_opposites=runner.plan.has_opposite_rules)
+        self._singles = singles if runner.plan.has_single_rules else []
         self._singles_share = _SINGLES_SHARE * (len(self._singles) > 1)
         #: The fastest single rule, and the winner's comparison with it.
         self.best_single: tuple[Contestant, Comparison | None] | None = None
@@ -123,6 +129,7 @@ class Tuner:
         """The stages before the validation."""
         runner = self._runner
         training = self._survey(_SURVEY_SHARE, hints)
+        self._race_recipes(len(self._tuning.recipes))
         if runner.plan.has_experience:
             self._gather(runner.memory.brought(), self.default, self._after(_EXPERIENCE_SHARE))
             if self._has_experience():
@@ -141,7 +148,12 @@ class Tuner:
         # Reading large files can take much of the time limit, so the shares are of what is left after it.
         seconds = runner.seconds - runner.spent * runner.plan.deducts_reading_time
         until = runner.spent + share * seconds
-        self._training = self.training = TrainingSet(runner, self.validation.train, self.default, until)
+        counts_work = (
+            runner.plan.selects_on_work and self._tuning.counts_work and runner.target.deadline is None
+        )
+        self._training = self.training = TrainingSet(
+            runner, self.validation.train, self.default, until, counts_work=counts_work
+        )
         judging = self._judging_share() + _RIVAL_SHARE * len(self.rivals) + self._singles_share
         #: The search ends here, which leaves the later stages their shares of `seconds`.
         self._end = runner.seconds * (1 - _SPARE_SHARE - self._ablation_share - judging)
@@ -208,6 +220,21 @@ class Tuner:
     def _race_experience(self, until: float) -> list[Standing]:
         self._runner.announce("Trying experience")
         return self._race([attrs.evolve(self.leader, uses_experience=True)], until)
+
+    def _race_recipes(self, most: int, errors: float = _RECIPE_ERRORS) -> None:
+        """Race the `most` likeliest recipes. Then vary the best, for as long as that gains."""
+        if not self._tuning.recipes or not most:
+            return
+        self._runner.announce("Finding what to branch on")
+        recipes, before = RecipeRace(self._runner, self._training, self._tuning), self.leader
+        self._promote_best(recipes.first(before, most, self._after(_RECIPES_SHARE)), errors)
+        for _ in range(_MOST_VARIATIONS):
+            if self.leader == before:
+                break
+            before = self.leader
+            self._promote_best(
+                recipes.vary(before, self._after(_VARIATIONS_SHARE)), max(errors, _CONVINCING_ERRORS)
+            )
 
     def _race_settings(self, until: float, *, is_last: bool) -> None:
         """Try each change alone, and then the promising ones together."""

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 
 import attrs
 
-from treesearch.learning._judging.comparing import is_confirmed, is_faster, leads
+from treesearch.learning._judging.comparing import has_losses, is_confirmed, is_faster, leads
 from treesearch.learning._judging.runner import Runner
 from treesearch.learning._judging.scoreboard import Scoreboard
 from treesearch.learning._results import Comparison
-from treesearch.learning._running.experiments import Contestant
+from treesearch.learning._running.experiments import Contestant, FixedCapTiming
 from treesearch.learning._tuning.racing import TrainingSet
 
 # Each of these is a share of the time that is left for the step in question.
@@ -25,7 +26,10 @@ _HARD_SHARE = 0.3  # Of another solver's time: for the hard training instances.
 _UNSEEN_SHARE = 0.55  # Of the rest of that: for its first pass over the unseen instances.
 
 # A solver that is behind gets at most this share of the time limit more, only to report how far behind it is.
-_LOSING_RIVAL_SHARE = 0.05
+_LOSING_RIVAL_SHARE = 0.06
+_STOP_SHARE = 0.9  # Its run is stopped at this share of the time that is left, so that it is still recorded.
+_FAR_BEHIND = 2.0  # A solver that took this many times our seconds in the races cannot win.
+_FEWEST_TO_REFUTE = 3  # Fewer unseen instances than this do not outweigh what the training favoured.
 
 
 class Validation:
@@ -48,7 +52,11 @@ class Validation:
         self.challenger: Contestant | None = None
         #: The best contestant whose gain is confirmed, or else the default.
         self.winner = default
+        #: False if time was too short to judge the winner, which is then what the training favoured.
+        self.is_confirmed = True
         self.has_judged = False
+        #: For another solver that is far behind: the unseen instances on which it was given time to finish.
+        self._samples: dict[str, list[str]] = {}
         #: The instances that the winner's speedup comes from.
         self.judged_on = test
 
@@ -63,11 +71,16 @@ class Validation:
         shares_evenly = training.is_hard and not runner.target.is_proof
         self.board = Scoreboard(runner, self._default, training.mean_seconds, shares_evenly=shares_evenly)
         if finalists:
-            end = self._after(1 - _RIVALS_SHARE * bool(rivals), until)
+            are_behind = all(self._is_behind(rival, finalists[0]) for rival in rivals.values())
+            kept = _LOSING_RIVAL_SHARE * runner.seconds if are_behind else math.inf
+            end = until - min(kept, _RIVALS_SHARE * (until - runner.spent)) * bool(rivals)
             untuned = self._untuned(finalists, rivals)
             self._judge_finalists(finalists, self._after(1 - _UNTUNED_SHARE * bool(untuned), end))
             if untuned and self.winner == self._default:
                 self._judge_untuned(untuned, end)
+            for favoured in filter(None, [self.challenger, untuned]):
+                if self.winner == self._default and self._lacks_only_time(favoured):
+                    self.winner, self.is_confirmed = favoured, False
         elif training.is_hard and not rivals:  # Time the default, to tell the user how much time would do.
             self.board.time(self.test, [], until)
         self.has_judged = True
@@ -78,6 +91,10 @@ class Validation:
     def unseen(self, ours: Contestant, theirs: Contestant) -> Comparison | None:
         """The comparison on the test instances."""
         return self.board.compare(self.test, ours, theirs)
+
+    def against_rival(self, rival: Contestant) -> Comparison | None:
+        """The winner against another solver, on unseen instances."""
+        return self.board.compare(self._samples.get(repr(rival), self.test), self.winner, rival)
 
     def seen(self, ours: Contestant, theirs: Contestant) -> Comparison | None:
         """The comparison on all instances that both were timed on."""
@@ -117,6 +134,42 @@ class Validation:
         ):
             self.winner = best
 
+    def _lacks_only_time(self, contestant: Contestant) -> bool:
+        """Whether the runs so far favour it, but there was no time for all of them."""
+        default, seen = self._default, self.seen(contestant, self._default)
+        if self.is_disqualified(contestant) or seen is None or not leads(seen) or has_losses(seen):
+            return False
+        unseen = self.unseen(contestant, default)
+        is_short = len(seen.ours) < len(self.test) + len(self.train) or bool(seen._cut_short)
+        # At a deadline an instance takes all its seconds, so that time allows no run to be repeated.
+        is_short |= self._runner.target.deadline is not None and bool(seen.better)
+        return is_short and (unseen is None or leads(unseen) or len(unseen.ours) < _FEWEST_TO_REFUTE)
+
+    def _is_behind(self, rival: Contestant, ours: Contestant) -> bool:
+        """Whether the races have shown another solver to be far slower than us or than the default."""
+        comparisons = (self.board.compare(self.train, side, rival) for side in (ours, self._default))
+        return self._runner.target.is_proof and any(
+            leads(c)
+            and c is not None
+            and (c.speedup >= _FAR_BEHIND or len(c._only_theirs_stopped) == len(c.ours))
+            for c in comparisons
+        )
+
+    def _time_to_the_end(self, rival: Contestant, until: float) -> None:
+        """A slow solver gets few instances and time to finish them. Stopped runs understate our lead."""
+        runner, names = self._runner, list(self.test)
+        until, needed = min(until, runner.spent + _LOSING_RIVAL_SHARE * runner.seconds), 0.0
+        sample = self._samples[repr(rival)] = []
+        while names and (left := _STOP_SHARE * (until - runner.spent)) > needed:
+            batch, names = names[: runner.slots], names[runner.slots :]
+            if untimed := [name for name in batch if not self.board.is_timed(name, self.winner)]:
+                runner.run([(name, FixedCapTiming([self.winner], left, [False])) for name in untimed], until)
+                left = _STOP_SHARE * (until - runner.spent)
+            unfinished = [name for name in batch if not any(run.finished for run in runner.runs(rival, name))]
+            runner.run([(name, FixedCapTiming([rival], left, [True])) for name in unfinished], until)
+            sample += batch
+            needed = max([needed, *(run.seconds for name in batch for run in runner.runs(rival, name))])
+
     def _untuned(
         self, finalists: Sequence[Contestant], rivals: Mapping[str, Contestant]
     ) -> Contestant | None:
@@ -141,10 +194,16 @@ class Validation:
     def _judge_rival(self, rival: Contestant, hard: Sequence[str], until: float) -> None:
         """Time another solver, and make it the winner if its gain is confirmed and it leads the winner."""
         runner, board, default = self._runner, self.board, self._default
+        if not hard and self._is_behind(rival, self.winner):
+            self._time_to_the_end(rival, until)
+            return
         if self.held_back:
             board.time(hard, [rival], self._after(_HARD_SHARE, until))
         board.time(self.test, [rival], self._after(_UNSEEN_SHARE, until))
         contends = any(leads(board.compare(names, rival, self.winner)) for names in (hard, self.test))
+        if not contends and runner.target.is_proof:
+            self._time_to_the_end(rival, until)
+            return
         if not contends:
             board.time(self.test, [rival], min(until, runner.spent + _LOSING_RIVAL_SHARE * runner.seconds))
             return
@@ -158,5 +217,5 @@ class Validation:
                 and is_confirmed(board.compare(names, rival, default), board.compare(sample, rival, default))
                 and leads(board.compare(names if self.held_back else self.test, rival, self.winner))
             ):
-                self.winner, self.judged_on = rival, names
+                self.winner, self.judged_on, self.is_confirmed = rival, names, True
                 return

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sized
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -45,6 +45,8 @@ class NLFile(NamedTuple):
     options: list[int]
     #: It follows them if AMPL's presolve has rounded bounds, and is handed back too.
     bound_tolerance: float | None
+    #: From the suffixes `priority` and `direction`, as the setting `priorities` takes them.
+    priorities: dict[str, Any]
 
 
 def read_nl(path: Path) -> NLFile:
@@ -78,7 +80,7 @@ class _Reader:
     def run(self, names: list[str] | None) -> NLFile:
         options, bound_tolerance = self._options()
         model = self._model(names)
-        return NLFile(model, self._ordered_sets(), options, bound_tolerance)
+        return NLFile(model, self._ordered_sets(), options, bound_tolerance, self._priorities(model))
 
     def _options(self) -> tuple[list[int], float | None]:
         if self._lines == [""]:
@@ -149,6 +151,16 @@ class _Reader:
             constant=constants[height],
             names=names,
         )
+
+    def _priorities(self, model: MILP) -> dict[str, Any]:
+        ranks, sides = (
+            self._suffixes.get(name, _Suffix({}, True, 0)).values for name in ("priority", "direction")
+        )
+        priorities: dict[str, Any] = {}
+        for column in sorted(column for column in {*ranks, *sides} if model.integer[column]):
+            rank, side = ranks.get(column, 0), sides.get(column, 0)
+            priorities[model.names[column]] = [rank, "up" if side > 0 else "down"] if side else rank
+        return priorities
 
     def _ordered_sets(self) -> list[OrderedSet]:
         """`sosno` numbers the sets, those of SOS2 below zero, and `ref` has the weights."""

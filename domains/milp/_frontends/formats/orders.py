@@ -16,7 +16,7 @@ _SIDES = {"UP": "up", "DN": "down"}
 
 def read_order(file: str | os.PathLike[str]) -> dict[str, Any]:
     """By name: the priority, or a list of that and the side to try first."""
-    path, order = Path(file), {}
+    path, order = Path(file), dict[str, Any]()
     has_heading = has_ended = False
     for number, line in enumerate(read_text(path).splitlines(), 1):
         words = line.split()

@@ -104,6 +104,8 @@ def test_duals_that_do_not_prove_the_optimum_are_withheld(monkeypatch):
     model, other = random_lp(0), changed(random_lp(0), row_lower=np.full(3, -np.inf))
     wrong = duals.duals_of(other, solve(other))
     monkeypatch.setattr(duals, "_by_highs", lambda *_: wrong)
+    assert duals.duals_of(model, solve(model)).rows != pytest.approx(wrong.rows)
+    monkeypatch.setattr(duals, "_by_refinement", lambda *_: wrong)
     with pytest.warns(TreeSearchWarning, match="no dual values"):
         assert duals.duals_of(model, solve(model)) is None
 
