@@ -18,6 +18,8 @@ SECTIONS = {
     "experience": "milp",
     "scoreboard": "milp",
     "tuning": "learning",
+    "structured": "learning",
+    "trial": "milp",
     "nodes": "milp",
     "probes": "milp",
     "landscapes": "learning",

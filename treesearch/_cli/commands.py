@@ -272,7 +272,7 @@ def compare(
         Option(
             "--with",
             metavar="WAY",
-            help="A policy, a rule, NAME=W,..., a solver such as highs, or default; may be repeated.",
+            help="A policy, a rule, NAME=W,..., another engine, or default; may be repeated.",
         ),
     ],
     gap: Annotated[

@@ -308,7 +308,7 @@ class Tuned:
     verdict: Literal["use", "keep-default"]
     #: False if time or instances were too few to tell; a note then says what would do.
     conclusive: bool = True
-    #: False if the policy is only what the training favoured, since time was too short to judge it.
+    #: False if the policy is only what the training favoured, since the runs were too few to judge it.
     confirmed: bool = True
     #: What the policy branches on, in clauses that use the instances' own names.
     learned: tuple[str, ...] = ()

@@ -15,6 +15,7 @@ from domains.milp._model.sparse import row_of_entries
 from domains.milp._presolve.reduction import Reduction
 
 _SPARE_ENTRIES = 20_000  # The sums may have this many entries more than the LP's own rows.
+_LARGEST_TERMS = 1e8  # Beyond this, rounding errors come near the tolerance for integrality.
 _FAR = 1e6  # A bound of a sum beyond this is left open, since it would only take digits from the LP.
 
 
@@ -35,8 +36,11 @@ def as_rows(sums: Sequence[Sum], width: int) -> scipy.sparse.csr_array:
     return rows
 
 
-def projected(sums: Sequence[Sum], reduction: Reduction, model: MILP) -> Projected:
-    """Only distinct sums that still have integer coefficients, on two or more unfixed integers, are kept."""
+def projected(sums: Sequence[Sum], reduction: Reduction, model: MILP, x: np.ndarray) -> Projected:
+    """Only distinct sums that still have integer coefficients, on two or more unfixed integers, are kept.
+
+    A sum is also dropped if its terms are so large at the LP's solution `x` that its fraction would be noise.
+    """
     whole, offsets = as_rows(sums, len(reduction.fixed)), np.zeros(len(sums))
     is_defined = np.zeros(len(reduction.fixed), bool)
     for columns, rows, side, _, _ in reduction.definitions:
@@ -55,6 +59,7 @@ def projected(sums: Sequence[Sum], reduction: Reduction, model: MILP) -> Project
     is_wrong |= np.abs(matrix.data) > LARGEST_COEFFICIENT
     lengths = np.diff(matrix.indptr)
     is_usable = (lengths > 1) & (np.bincount(row_of_entries(matrix), is_wrong, len(sums)) == 0)
+    is_usable &= abs(matrix) @ np.abs(x) <= _LARGEST_TERMS
     distinct: dict[bytes, int] = {}
     for row in np.flatnonzero(is_usable).tolist():
         own = slice(matrix.indptr[row], matrix.indptr[row + 1])

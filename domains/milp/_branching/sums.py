@@ -37,7 +37,7 @@ class Sum(NamedTuple):
                 self.columns[shown].tolist(), self.coefficients[shown].tolist(), strict=True
             )
         )
-        return text.removeprefix("+ ") + f" ... ({count} terms)" * (count > most_terms)
+        return re.sub(r"^\+ |(?<=^-) ", "", text) + f" ... ({count} terms)" * (count > most_terms)
 
 
 def sums_for(recipe: str | Mapping[str, int], model: MILP, names: Names) -> list[Sum]:

@@ -28,6 +28,7 @@ _THIN = 0.5
 _CONSTANT = 1e-4  # but above this share, or the rows make it a constant,
 _LEAST_VARIANCE = 0.02  # and if the terms have at least this variance together.
 _LARGEST_COEFFICIENT = 100  # Larger ones would magnify the LP's tolerances too much.
+_LONGEST_CONSTANT = 50  # Only constant sums with at most this many terms are used to shorten others.
 _LEAST_RIDGE = 1e-8  # In squared units of a variable.
 
 
@@ -59,8 +60,19 @@ def thin_sums(
     width, apart = squared_lengths(basis, covariance), squared_lengths(basis, np.diag(variances))
     useful = np.flatnonzero((width < _THIN * apart) & (width > _CONSTANT * apart) & (apart > _LEAST_VARIANCE))
     best = basis[useful[np.argsort(width[useful] / apart[useful], kind="stable")][: recipe.count]]
+    _shorten(best, basis[(width <= _CONSTANT * apart) & (np.abs(basis).max(axis=1) == 1)])
     sums, terms = np.nonzero(best)
     return scipy.sparse.csr_array((best[sums, terms], (sums, columns[terms])), (len(best), len(cost)))
+
+
+def _shorten(sums: np.ndarray, constants: np.ndarray) -> None:
+    """Add to each sum the multiples of constant sums that leave it the fewest terms."""
+    rows = np.arange(len(sums))
+    for constant in constants[np.count_nonzero(constants, axis=1) <= _LONGEST_CONSTANT]:
+        terms = np.flatnonzero(constant)
+        multiples = sums[:, terms] * constant[terms]
+        votes = (multiples[:, :, None] == multiples[:, None, :]).sum(axis=2) + 0.5 * (multiples == 0)
+        sums[:, terms] -= multiples[rows, votes.argmax(axis=1), None] * constant[terms]
 
 
 def expected_work(model: MILP) -> float:

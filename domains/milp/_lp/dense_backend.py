@@ -42,6 +42,8 @@ class DenseBackend(KernelBackend):
 
     def __init__(self, lp: ScaledLP, sums: int = 0) -> None:
         """As slacks, the `sums` that end the LP stay out of the block that each node has to invert."""
+        if sums and lp.row_lower[-sums:].any():  # A shift of the origin has parted them from the slacks.
+            sums = 0
         super().__init__(lp, program_of(lp, sums))
         rows, columns, self._sums = len(lp.row_lower), len(lp.cost) - sums, sums
         self._memory = Memory()

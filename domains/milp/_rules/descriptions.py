@@ -30,6 +30,6 @@ DESCRIPTIONS = {
     "inferences": "variables whose earlier branchings tightened many other bounds",
     "failures": "variables whose earlier branchings were often infeasible",
     "log-reliability": "the same variables as reliability, on a scale that mixes with the cheap rules",
-    "sum": "sums over single variables (with the settings sums and strict off)",
-    "priority": "candidates of a high priority (with the settings priorities and strict off)",
+    "sum": "the sums of the setting sums, if the setting strict is off",
+    "priority": "variables and sums of a high priority, if the setting strict is off",
 }

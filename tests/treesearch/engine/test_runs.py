@@ -78,7 +78,7 @@ def test_a_subclass_of_ours_may_still_override_the_older_hooks():
 
 
 @pytest.mark.parametrize(
-    "make", [lambda: multi_knapsack(1, items=22), lambda: csps.model_rb(0, variables=25)]
+    "make", [lambda: multi_knapsack(1, items=22), lambda: csps.model_rb(0, variables=32)]
 )
 def test_presets_name_the_two_starting_points(make):
     domain = (MILPDomain if isinstance(make(), MILP) else CSPDomain)(make())
@@ -112,7 +112,7 @@ def test_a_subclass_gets_what_it_allows(base, model):
     def subclass(parent=base, **members):
         return type("Mine", (parent,), members)
 
-    everything = subclass(allows=("reformulation", "heuristics"))
+    everything = subclass(allows=base.allows)
     assert everything(model).default_settings() == base(model).default_settings() != {}
     assert solve(everything(model)).nodes == solve(model).nodes
     assert subclass()(model).default_settings() == subclass(everything)(model).default_settings() == {}

@@ -61,8 +61,8 @@ def compare(
 
     Args:
         ways: A list of ways, or a mapping from labels to them. A way is `"default"`, a policy or its file, a
-            rule or its name, weights by name, or another solver such as `"highs"`. Rules and weights all get
-            the same fast settings. One way alone is compared with the default.
+            rule or its name, weights by name, or another solver by the name of its engine. Rules and
+            weights all get the same fast settings. One way alone is compared with the default.
         instances: Domains, models, files or folders; in an iterable, or in a mapping by name.
         gap: Compare the time to prove this gap, in place of the optimum.
         deadline: Compare the best solutions within these seconds an instance.

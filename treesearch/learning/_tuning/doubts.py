@@ -24,12 +24,12 @@ def doubt(tuner: Tuner, runner: Runner) -> str | None:
     validation, training = tuner.validation, tuner.training
     default, winner = tuner.default, tuner.winner
     assert training is not None
-    if not validation.is_confirmed:
-        return _too_little_time(tuner, runner)
     #: Each comparison that leaves the verdict open, and how many instances there were for it.
     unsettled: list[tuple[Comparison | None, int]] = []
     everything = len(validation.train) + len(validation.test)
-    if winner != default:
+    if not validation.is_confirmed:
+        unsettled.append((None if runner.target.deadline else validation.seen(winner, default), everything))
+    elif winner != default:
         if _has_too_few_runs(judged := validation.board.compare(validation.judged_on, winner, default)):
             unsettled.append((judged, len(validation.test)))
     elif validation.challenger is None and (

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
-from treesearch.learning._judging.comparing import has_losses, is_confirmed, is_faster, leads
+from treesearch.learning._judging.comparing import has_losses, is_confirmed, is_faster, lead_of, leads
 from treesearch.learning._judging.runner import Runner
 from treesearch.learning._judging.scoreboard import Scoreboard
 from treesearch.learning._results import Comparison
@@ -29,6 +29,7 @@ _UNSEEN_SHARE = 0.55  # Of the rest of that: for its first pass over the unseen 
 _LOSING_RIVAL_SHARE = 0.06
 _STOP_SHARE = 0.9  # Its run is stopped at this share of the time that is left, so that it is still recorded.
 _FAR_BEHIND = 2.0  # A solver that took this many times our seconds in the races cannot win.
+_LARGE_GAIN = 1.25  # An unseen gain of this factor is kept if it is beyond noise over all instances.
 _FEWEST_TO_REFUTE = 3  # Fewer unseen instances than this do not outweigh what the training favoured.
 
 
@@ -52,7 +53,7 @@ class Validation:
         self.challenger: Contestant | None = None
         #: The best contestant whose gain is confirmed, or else the default.
         self.winner = default
-        #: False if time was too short to judge the winner, which is then what the training favoured.
+        #: False if the runs were too few to judge the winner, which is then what the training favoured.
         self.is_confirmed = True
         self.has_judged = False
         #: For another solver that is far behind: the unseen instances on which it was given time to finish.
@@ -79,7 +80,7 @@ class Validation:
             if untuned and self.winner == self._default:
                 self._judge_untuned(untuned, end)
             for favoured in filter(None, [self.challenger, untuned]):
-                if self.winner == self._default and self._lacks_only_time(favoured):
+                if self.winner == self._default and self._lacks_only_runs(favoured):
                     self.winner, self.is_confirmed = favoured, False
         elif training.is_hard and not rivals:  # Time the default, to tell the user how much time would do.
             self.board.time(self.test, [], until)
@@ -134,12 +135,14 @@ class Validation:
         ):
             self.winner = best
 
-    def _lacks_only_time(self, contestant: Contestant) -> bool:
-        """Whether the runs so far favour it, but there was no time for all of them."""
+    def _lacks_only_runs(self, contestant: Contestant) -> bool:
+        """Whether the runs so far favour it, but time or instances were too few to confirm that."""
         default, seen = self._default, self.seen(contestant, self._default)
         if self.is_disqualified(contestant) or seen is None or not leads(seen) or has_losses(seen):
             return False
         unseen = self.unseen(contestant, default)
+        if unseen is not None and lead_of(unseen) >= _LARGE_GAIN and is_faster(seen):
+            return True
         is_short = len(seen.ours) < len(self.test) + len(self.train) or bool(seen._cut_short)
         # At a deadline an instance takes all its seconds, so that time allows no run to be repeated.
         is_short |= self._runner.target.deadline is not None and bool(seen.better)
