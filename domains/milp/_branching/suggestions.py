@@ -60,12 +60,16 @@ def recipes_for(model: MILP) -> list[Changes]:
     ]
 
 
-def _of_family(family: Family, has_others: bool) -> Iterator[Changes]:
+def _stem_and_sizes(family: Family) -> tuple[str, list[int]]:
+    """The stem with the words that all its names begin with, and how many values each later index has."""
     sizes = [len(np.unique(values)) for values in family.indices.T]
-    # Words that all its names begin with belong to the stem.
     words = next((place for place, size in enumerate(sizes) if size > 1), 0)
     words = words if all(word.isalpha() for word in family.indices[0, :words]) else 0
-    stem, sizes = "_".join([family.stem, *family.indices[0, :words]]), sizes[words:]
+    return "_".join([family.stem, *family.indices[0, :words]]), sizes[words:]
+
+
+def _of_family(family: Family, has_others: bool) -> Iterator[Changes]:
+    stem, sizes = _stem_and_sizes(family)
     yield {"sums": [f"{stem}[*]"]}
     if has_others:
         yield {"priorities": [stem]}
@@ -126,7 +130,7 @@ def _sum_words(recipe: Any, model: MILP, names: Names | None) -> str:
     if not isinstance(recipe, str):
         return f"a given sum of {len(recipe)} variables"
     if thin := thin_in(recipe):
-        stems = sorted({family.stem for family in Names(model).families})
+        stems = sorted({_stem_and_sizes(family)[0] for family in Names(model).families})
         what = " and ".join(stems) if 0 < len(stems) <= _FAMILIES else "the integers"
         return f"up to {thin.count} thin sums of {what}, those that good LP solutions agree on most"
     if recipe == "rows":

@@ -40,7 +40,8 @@ def against_the_best(
 ) -> tuple[Contestant, Comparison | None]:
     """The best single rule on the training instances, and the winner against it on the unseen ones."""
     runner.announce("Timing each rule alone")
-    best, *others = singles
+    # A winner that is a single rule has beaten the default already.
+    best, *others = sorted(singles, key=lambda single: single != winner)
     standings = race(runner, training, best, others, runner.spent + _RACE_SHARE * (until - runner.spent))
     if standings and standings[0].score < 0:
         best = standings[0].contestant
