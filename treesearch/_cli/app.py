@@ -11,7 +11,7 @@ import typer
 
 from treesearch import __version__
 from treesearch._base.interrupts import plain_interrupts
-from treesearch._cli import commands
+from treesearch._cli import commands, measuring
 from treesearch._cli.compiling import compile_kernels
 from treesearch._cli.demo import demo
 from treesearch._input.registry import installed_plugins
@@ -40,8 +40,8 @@ def build_app() -> typer.Typer:
         commands.tune,
         commands.learn,
         commands.landscape,
-        commands.evaluate,
-        commands.compare,
+        measuring.evaluate,
+        measuring.compare,
     ):
         options = [(p.kind, o) for p in plugins for o in p.options if _applies(o, command.__name__)]
         app.command(command.__name__, epilog=_rules_help(plugins))(_with_options(command, options))

@@ -82,10 +82,8 @@ class Candidates:
     def root_with(self, sums: Sequence[Sum], root: MILPState, lp: RootLP, reduction: Reduction) -> MILPState:
         """The open `root` of `lp`, made the root of a tree with these sums and the priorities."""
         plain, width = root._maker, len(self._model.lower)
-        relaxation, kept = (
-            plain.relaxation,
-            projected(sums, reduction, lp.model, plain.lp_solution(root)) if sums else None,
-        )
+        relaxation = plain.relaxation
+        kept = projected(sums, reduction, lp.model, plain.lp_solution(root)) if sums else None
         extended = _extended_lp(lp, kept) if kept is not None and kept.sums else None
         if kept is None or extended is None:
             self.sums = []

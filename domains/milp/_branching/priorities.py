@@ -45,8 +45,9 @@ def priorities_for(entries: Sequence[Any], model: MILP, names: Names | None) -> 
         new = ~is_placed[columns]
         tier[columns[new]], rank[columns[new]], side[columns[new]] = tiers[new], ranks[new], sides[new]
         is_placed[columns] = True
-    priority = np.unique(np.column_stack([tier, rank]), axis=0, return_inverse=True)[1].ravel()
-    return Priorities(priority.astype(float), side, misfits)
+    order, priority = np.lexsort([rank, tier]), np.zeros(width + 1)
+    priority[order[1:]] = np.cumsum((np.diff(tier[order]) != 0) | (np.diff(rank[order]) != 0))
+    return Priorities(priority, side, misfits)
 
 
 def _listed(entry: Mapping[str, Any], names: Names) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

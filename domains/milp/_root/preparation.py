@@ -7,8 +7,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from domains.milp._branching.candidates import LATE_THIN, Candidates
-from domains.milp._branching.thin import expected_work
+from domains.milp._branching.candidates import Candidates
 from domains.milp._cuts.cliques import strengthen
 from domains.milp._cuts.rounds import CutRounds
 from domains.milp._experience.bases import RootBasis
@@ -53,7 +52,6 @@ _WARM_SHARE = 0.25  # From a remembered basis, a large root takes about this sha
 _LARGE_ENTRIES = 20_000  # With this many matrix entries a model is large: its first LP pauses for improvers.
 _LARGE_ENTRIES_WHEN_WARM = 200_000  # An LP that starts from a remembered basis pauses only with this many.
 _SUB_MIP_PROBING = 0.1  # A sub-MIP's presolve gives probing this share of the usual effort.
-_STALE_MU = 2.0  # Thin sums are sought again once the gap calls for a barrier parameter this much smaller.
 
 
 class Preparation:
@@ -86,7 +84,7 @@ class Preparation:
         #: How far the last cuts raised the bound, in levels of branching that would gain as much.
         self.levels_cut = 0.0
         self.known: Incumbent | None = None
-        #: Set if the tree is to branch on sums or by priorities.
+        #: Set if the tree is to branch on sums or by priorities, or once a trial has sought sums.
         self.candidates = Candidates(model, settings) if settings.sums or settings.priorities else None
         #: The basis of the first LP, if the sparse kernel could start from it on another instance.
         self.first_basis: RootBasis | None = None
@@ -144,38 +142,24 @@ class Preparation:
         root = self.state()
         if self.candidates is not None and root._record:
             self._keep(root._found)
-            root = self._with_candidates(root, self.candidates, self.candidates.thin, math.inf)
+            root = self._with_candidates(root, self.candidates.thin, math.inf)
             root._work += self.take_work() // 1
         return root
 
-    def finding_work(self) -> float:
-        """Roughly what `root_with_thin_sums` takes."""
-        return expected_work(self._lp.model) if self.can_restart() else math.inf
-
-    def has_fitting_sums(self) -> bool:
-        """Whether there are thin sums already, found for about the present gap."""
-        mu = math.inf if self.candidates is None else self.candidates.mu
-        return mu < math.inf and mu <= _STALE_MU * LATE_THIN.mu * (self._to_beat() - self._lp.solved.bound)
-
-    def root_with_thin_sums(self, work: float) -> MILPState | None:
-        """Another root for the same LP, if thin sums are found within `work`."""
-        candidates = self.candidates or Candidates(self._original, self._settings)
+    def other_root(self, thin: list[Thin], work: float) -> MILPState:
+        """Another root for the present LP, with the thin sums that are found within `work`."""
         root = self._maker_for(self.lp).root(self._lp.solved, self.known, 0.0, self._cutoff())
-        if not root._record:
-            return None
-        root = self._with_candidates(root, candidates, [LATE_THIN], work)
-        return root if root._record and candidates.mu < math.inf else None
+        return self._with_candidates(root, thin, work) if root._record else root
 
-    def keep_thin_sums(self) -> None:
-        """The roots of later restarts get thin sums too."""
+    def _with_candidates(self, root: MILPState, thin: list[Thin], work: float) -> MILPState:
         self.candidates = self.candidates or Candidates(self._original, self._settings)
-        self.candidates.thin = [LATE_THIN]
+        sums = self.candidates.find(thin, self._lp, self._reduction, self._to_beat(), work)
+        return self.candidates.root_with(sums, root, self._lp, self._reduction)
 
-    def _with_candidates(
-        self, root: MILPState, candidates: Candidates, thin: list[Thin], work: float
-    ) -> MILPState:
-        sums = candidates.find(thin, self._lp, self._reduction, self._to_beat(), work)
-        return candidates.root_with(sums, root, self._lp, self._reduction)
+    @property
+    def gap(self) -> float:
+        """Between the root's LP and the best known solution."""
+        return self._to_beat() - self._lp.solved.bound
 
     def take_work(self) -> float:
         work, self._reported_work = self.effort.work - self._reported_work, self.effort.work

@@ -66,10 +66,10 @@ class MILPRun(Run[MILPState]):
         self._take_solution(search)
         if self._root is None:
             steps = preparation.steps()
-        else:  # A restart for the sake of cuts has them already.
-            steps = (
-                preparation.restart() if self._presolve_at < math.inf and not self._next_root else iter(())
-            )
+        elif self._presolve_at < math.inf and self._next_root is None:
+            steps = preparation.restart()
+        else:  # A restart for the sake of cuts or sums has them already.
+            steps = iter(())
         shown = began = effort.work
         for _ in steps:
             is_wanted = preparation.is_long or preparation.lp is None or preparation.wants_advice
@@ -104,6 +104,8 @@ class MILPRun(Run[MILPState]):
             self._presolve_at = _RESTART_ROOT_SHARE * self._root_work + _RESTART_WORK
 
     def is_due(self, search: Search[MILPState]) -> bool:
+        if self._root is None:
+            return False
         tree_work = search.work - search.improvers_work - self._planted_at
         return tree_work >= self._presolve_at or tree_work >= self._cut_at or search.work >= self._trial.due
 
@@ -138,7 +140,7 @@ class MILPRun(Run[MILPState]):
     def _try_sums(self, search: Search[MILPState], tree_work: float) -> bool:
         """Return whether they are worth a restart."""
         assert self._root is not None
-        if self._is_nearly_done(search) or self._preparation.has_fitting_sums():
+        if self._is_nearly_done(search) or self._trial.has_fitting_sums():
             self._trial.postpone(search)
             return False
         self._next_root = self._trial.better_root(search, self._root, tree_work)

@@ -34,10 +34,11 @@ def prepare(model: MILP, settings: Settings, inputs: Inputs) -> Root:
     try:
         for _ in preparation.steps():
             pass
+        state = preparation.final_state()
     except TimeIsUp:
         if preparation.lp is None:
             raise
         preparation.effort.hurried = True
-    state = preparation.state() if preparation.effort.hurried else preparation.final_state()
+        state = preparation.state()
     is_cut_short = preparation.effort.hurried or seconds_left() <= 0
     return Root(state, state._maker, is_cut_short, os.getpid(), preparation.first_basis)

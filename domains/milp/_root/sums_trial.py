@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 
+from domains.milp._branching.candidates import LATE_THIN
+from domains.milp._branching.thin import expected_work
 from domains.milp._branching.tree_size import estimate_tree
 from domains.milp._node.state import MILPState
 from domains.milp._root.preparation import Preparation
-from treesearch import Search
+from treesearch import Search, TreeSearchError
 
 # All work is counted in about microseconds, and shares are of the search's work so far.
 _LEAST_WORK = 60_000.0  # No trial is made before the tree has taken this much.
@@ -17,28 +19,48 @@ _MOST_ESTIMATE_WORK = 100_000.0
 _GAIN = 3.0  # The sums are kept if the rest of the tree seems to take this many times as long as theirs.
 _GROWTH = 2.5  # A trial that was close is repeated when the work has grown by this factor,
 _MOST_TRIALS = 3  # but no more than this many are made.
+_STALE_MU = 2.0  # Thin sums are sought again once the gap calls for a barrier parameter this much smaller.
 _POSTPONEMENT = 1.5  # A trial that seems needless is considered again when the work has grown by this factor.
 
 
 class SumsTrial:
     def __init__(self, preparation: Preparation) -> None:
         self._preparation, self._trials = preparation, 0
+        #: The barrier parameter that the present tree's thin sums were found for; infinite if it has none.
+        self._mu = math.inf
         #: The work of the search from which on the next trial is due.
         self.due = math.inf
 
     def plan(self, search: Search[MILPState]) -> None:
         """For a new root. The trial waits until finding the sums is a small share of all the work."""
-        if self._trials < _MOST_TRIALS and not search.has_foreign_rules:
-            self.due = max(search.work + _LEAST_WORK, self._preparation.finding_work() / _FINDING_SHARE)
+        preparation, self.due = self._preparation, math.inf
+        self._mu = math.inf if preparation.candidates is None else preparation.candidates.mu
+        if self._trials < _MOST_TRIALS and preparation.can_restart() and not search.has_foreign_rules:
+            assert preparation.lp is not None
+            self.due = max(search.work + _LEAST_WORK, expected_work(preparation.lp.model) / _FINDING_SHARE)
+
+    def has_fitting_sums(self) -> bool:
+        """Whether the tree has thin sums already, found for about the present gap."""
+        return self._mu < math.inf and self._mu <= _STALE_MU * LATE_THIN.mu * self._preparation.gap
 
     def postpone(self, search: Search[MILPState]) -> None:
         self.due = _POSTPONEMENT * search.work
 
     def better_root(self, search: Search[MILPState], root: MILPState, tree_work: float) -> MILPState | None:
         """A root with thin sums, if it is worth giving up the tree of `root`, which has taken `tree_work`."""
-        preparation, self._trials, self.due = self._preparation, self._trials + 1, math.inf
-        other = preparation.root_with_thin_sums(2 * _FINDING_SHARE * search.work)
-        if other is None:
+        self._trials, self.due = self._trials + 1, math.inf
+        try:
+            return self._compare(search, root, tree_work)
+        except TreeSearchError:  # An LP that is too hard is no reason to end the search.
+            return None
+
+    def _compare(self, search: Search[MILPState], root: MILPState, tree_work: float) -> MILPState | None:
+        preparation = self._preparation
+        other, candidates = (
+            preparation.other_root([LATE_THIN], 2 * _FINDING_SHARE * search.work),
+            preparation.candidates,
+        )
+        if not other._record or candidates is None or candidates.mu == math.inf or not candidates.sums:
             return None
         cutoff, budget = _cutoff(search, root), min(_ESTIMATE_SHARE * search.work, _MOST_ESTIMATE_WORK)
         estimates = [estimate_tree(other, cutoff, budget)]
@@ -51,7 +73,7 @@ class SumsTrial:
         # The tree has not ended, so it is no smaller than what it has taken, whatever the sample says.
         gain = max(estimates[-1].tree_work - tree_work, tree_work / 2) / max(estimates[0].tree_work, 1.0)
         if estimates[0].is_complete and gain >= _GAIN:
-            preparation.keep_thin_sums()
+            candidates.thin = [LATE_THIN]  # For the roots of later restarts.
             return other
         if estimates[0].is_complete and gain > 1 / _GAIN and self._trials < _MOST_TRIALS:
             self.due = _GROWTH * search.work
