@@ -26,6 +26,7 @@ _BOX = 100.0  # A column stays within this many times the size of its LP value, 
 # Work in microseconds:
 _STEP_WORK = 0.001  # for a multiplication in sparse loops,
 _DENSE_STEP_WORK = 0.0004  # for one in loops that vectorise,
+_ORDERING_WORK = 0.006  # for each pair of rows, in ordering them,
 _SETUP_WORK = 1200.0  # for Python's share of the set-up,
 _ITERATION_WORK = 110.0  # for its share of an iteration,
 _VARIABLE_WORK = 0.06  # and for each variable in an iteration.
@@ -45,6 +46,14 @@ class _StandardForm(NamedTuple):
     bounds: np.ndarray
 
 
+def least_work(model: MILP) -> float:
+    """Roughly what the ellipsoid takes if the Cholesky factor has no fill, in microseconds."""
+    (height, width), entries = model.matrix.shape, model.matrix.nnz
+    height = min(height, _MOST_ROWS)
+    iteration = _ITERATION_WORK + _VARIABLE_WORK * (height + width) + 20 * _STEP_WORK * entries
+    return _SETUP_WORK + _ORDERING_WORK * height**2 + _USUAL_ITERATIONS * iteration
+
+
 def ellipsoid_of_integers(
     model: MILP, cost: np.ndarray, x: np.ndarray, is_free: np.ndarray, most: int, effort: Effort
 ) -> Ellipsoid | None:
@@ -55,7 +64,7 @@ def ellipsoid_of_integers(
     effort.work += _SETUP_WORK + 20 * _STEP_WORK * model.matrix.nnz
     if effort.is_out_of_time() or (form := _standard_form(model, x, is_free)) is None:
         return None
-    effort.work += 6 * _STEP_WORK * len(form.side) ** 2
+    effort.work += _ORDERING_WORK * len(form.side) ** 2
     if effort.is_out_of_time():
         return None
     normal, variables = NormalEquations(form.matrix), form.matrix.shape[1]

@@ -29,8 +29,8 @@ class NormalEquations:
         by_column = self.matrix.tocsc()
         self._rows, self._columns = sparse_arrays(self.matrix), sparse_arrays(by_column)
         linked = np.unpackbits(graph.view(np.uint8), axis=1, count=height, bitorder="little")
-        pattern = linked[self.order][:, self.order]
-        self._factor, self._by_row = _structure(pattern), _structure(pattern.T)
+        lines, places = np.argsort(self.order)[np.array(np.divmod(np.flatnonzero(linked.view(bool)), height))]
+        self._factor, self._by_row = _structure(lines, places, height), _structure(places, lines, height)
         self._diagonal = np.zeros(height)
         lengths = np.diff(self._factor.start).astype(np.int64), np.diff(by_column.indptr).astype(np.int64)
         #: The multiplications of one `factorize`, and of `solve` for each right-hand side.
@@ -47,10 +47,10 @@ class NormalEquations:
         return sides
 
 
-def _structure(pattern: np.ndarray) -> Sparse:
-    lines, places = np.nonzero(pattern)
-    start = np.searchsorted(lines, np.arange(len(pattern) + 1))
-    return Sparse(start=start.astype(np.uint64), at=places.astype(np.uint32), value=np.zeros(len(places)))
+def _structure(lines: np.ndarray, places: np.ndarray, height: int) -> Sparse:
+    order = np.argsort(lines * height + places)
+    start = np.searchsorted(lines[order], np.arange(height + 1)).astype(np.uint64)
+    return Sparse(start=start, at=places[order].astype(np.uint32), value=np.zeros(len(places)))
 
 
 @compiled

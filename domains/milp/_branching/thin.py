@@ -11,7 +11,7 @@ import math
 import numpy as np
 import scipy.sparse
 
-from domains.milp._branching.central_path import ellipsoid_of_integers
+from domains.milp._branching.central_path import ellipsoid_of_integers, least_work
 from domains.milp._branching.lattice_reduction import reduced_basis, squared_lengths
 from domains.milp._lp.effort import Effort
 from domains.milp._lp.interface import Solved
@@ -21,8 +21,6 @@ from domains.milp._model.recipes import Thin
 _MOST_INTEGERS = 800
 # Lattice reduction takes about this many microseconds for each cube of the number of integers.
 _WORK_PER_CUBE = 0.001
-_LEAST_WORK = 4000.0  # The central path takes about this many microseconds,
-_WORK_PER_ENTRY = 0.5  # plus this many for each entry of the matrix.
 # A sum is of use if its variance is below this share of what its terms would have independently,
 _THIN = 0.5
 _CONSTANT = 1e-4  # but above this share, or the rows make it a constant,
@@ -78,7 +76,7 @@ def _shorten(sums: np.ndarray, constants: np.ndarray) -> None:
 def expected_work(model: MILP) -> float:
     """Roughly what finding the sums takes, in microseconds."""
     integers = min(int(np.count_nonzero(model.integer & (model.lower < model.upper))), _MOST_INTEGERS)
-    return _LEAST_WORK + _WORK_PER_ENTRY * model.matrix.nnz + _WORK_PER_CUBE * float(integers) ** 3
+    return least_work(model) + _WORK_PER_CUBE * float(integers) ** 3
 
 
 def _guessed_gap(reduced: np.ndarray, cost: np.ndarray) -> float:

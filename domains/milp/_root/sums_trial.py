@@ -17,7 +17,8 @@ _FINDING_SHARE = 0.08  # For finding the sums.
 _ESTIMATE_SHARE = 0.04  # For estimating each of the two trees.
 _MOST_ESTIMATE_WORK = 100_000.0
 _GAIN = 3.0  # The sums are kept if the rest of the tree seems to take this many times as long as theirs.
-_GROWTH = 2.5  # A trial that was close is repeated when the work has grown by this factor,
+_HOPELESS_GAIN = 0.1  # Samples are noisy, so a trial that showed more than this gain is repeated
+_GROWTH = 2.5  # when the work has grown by this factor,
 _MOST_TRIALS = 3  # but no more than this many are made.
 _STALE_MU = 2.0  # Thin sums are sought again once the gap calls for a barrier parameter this much smaller.
 _POSTPONEMENT = 1.5  # A trial that seems needless is considered again when the work has grown by this factor.
@@ -75,7 +76,7 @@ class SumsTrial:
         if estimates[0].is_complete and gain >= _GAIN:
             candidates.thin = [LATE_THIN]  # For the roots of later restarts.
             return other
-        if estimates[0].is_complete and gain > 1 / _GAIN and self._trials < _MOST_TRIALS:
+        if estimates[0].is_complete and gain > _HOPELESS_GAIN and self._trials < _MOST_TRIALS:
             self.due = _GROWTH * search.work
         return None
 
