@@ -245,7 +245,7 @@ def _at_once():
     """A search that ends on the start that it was given."""
 
     def run(search, **limits):
-        start, names = search._domain._start, search._domain.model.names
+        start, names = search._tree.domain._start, search._tree.domain.model.names
         solution = None if start is None else dict(zip(names, start.tolist(), strict=True))
         return Result(status="limit", nodes=1, objective=1.0, solution=solution)
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from domains.milp import MILP, _highs_engine
+from domains.milp._lp import highs_runs
 from domains.milp._model.milp import changed
 from tests.domains.milp.test_numerics import schedule, shifted
 from tests.domains.milp.test_solve import REPORTED
@@ -79,6 +80,8 @@ def test_ctrl_c_stops_highs_before_it_has_finished(monkeypatch, is_integer, meth
         endings.append(highs.getModelStatus())
 
     monkeypatch.setattr(_highs_engine, "run_highs", pressed_at_once)
+    monkeypatch.setattr(highs_runs, "run_highs", pressed_at_once)  # A pure LP goes this way.
+    monkeypatch.setattr(highs_runs, "_GRACE_SECONDS", 0.0)
     with pytest.raises(KeyboardInterrupt) as caught:
         solve(changed(multi_knapsack(0, items=30), integer=np.full(30, is_integer)), settings=HIGHS)
     assert endings == [highspy.HighsModelStatus.kInterrupt]

@@ -97,7 +97,9 @@ def test_a_solve_repeats_whether_whole_or_in_stages(eager):
 def test_a_good_solution_fixes_columns_and_restarts_the_search(eager):
     model = models.knapsacks(2, items=80, rows=4)
     result = solve(model, keep_tree=True)
-    widths = [len(node.state._maker.relaxation.columns) for node in result.tree if node.label == "restart"]
+    widths = [
+        len(node.state._maker.plain.relaxation.columns) for node in result.tree if node.label == "restart"
+    ]
     assert widths and widths[-1] < 60 and result.objective == pytest.approx(scipy_optimum(model))
 
 

@@ -51,9 +51,11 @@ class TrainingSet:
         until: float,
         *,
         counts_work: bool = False,
+        rivals: Sequence[Contestant] = (),
     ) -> None:
         #: Whether races compare counted work in place of seconds. Its runs then need no repeating.
         self.counts_work = counts_work
+        self._rival_settings = [rival.settings for rival in rivals]
         seconds, target = max(until - runner.spent, 0.0), runner.target
         self.cap_seconds = seconds / _SURVEYED_EACH
         if target.deadline is not None:
@@ -92,6 +94,10 @@ class TrainingSet:
         self.hard_share = math.fsum(guesses[name] for name in hard) / (math.fsum(guesses.values()) or 1)
         #: The instances that races have asked for, and those of them on which every run was made in time.
         self.asked, self.raced = set[str](), set[str]()
+
+    def counts_work_of(self, *contestants: Contestant) -> bool:
+        """Another solver counts its work in a unit of its own."""
+        return self.counts_work and not any(each.settings in self._rival_settings for each in contestants)
 
     def hard_part(self) -> TrainingSet:
         part = copy.copy(self)
@@ -216,13 +222,16 @@ def _run_rung(
             if run is None:  # It refused the instance, which counts like a run that hit the cap.
                 seconds = cap_factor * UNFINISHED_FACTOR * penalized_seconds(first), penalized_seconds(first)
             else:
-                seconds = penalized_pair(runner.target, _by_work(runner, training, run, first), first)
+                is_counted = training.counts_work_of(leader, standing.contestant)
+                seconds = penalized_pair(
+                    runner.target, _by_work(runner, run, first) if is_counted else run, first
+                )
             standing.ratios.append(math.log((seconds[0] + shift) / (seconds[1] + shift)))
 
 
-def _by_work(runner: Runner, training: TrainingSet, run: Measurement, first: Measurement) -> Measurement:
-    """The run with the seconds that its work takes at the leader's pace. Another solver counts no work."""
-    if not (training.counts_work and run.work and first.work) or runner.target.needs_histories(run, first):
+def _by_work(runner: Runner, run: Measurement, first: Measurement) -> Measurement:
+    """The run with the seconds that its work takes at the leader's pace."""
+    if not (run.work and first.work) or runner.target.needs_histories(run, first):
         return run
     seconds = first.seconds * run.work / first.work
     return run._replace(seconds=seconds if run.finished else max(seconds, first.seconds))
@@ -231,7 +240,7 @@ def _by_work(runner: Runner, training: TrainingSet, run: Measurement, first: Mea
 def _reusable(runner: Runner, training: TrainingSet, leader: Contestant, name: str) -> Measurement | None:
     """An earlier run of the leader to compare with: any that counted its work, or a long one for a target."""
     runs = runner.runs(leader, name)
-    if training.counts_work and (counted := [run for run in runs if run.finished and run.work]):
+    if training.counts_work_of(leader) and (counted := [run for run in runs if run.finished and run.work]):
         return counted[-1]
     return (
         None if runner.target.is_proof else next((run for run in runs if run.seconds >= _LONG_SECONDS), None)

@@ -152,7 +152,12 @@ class Tuner:
             runner.plan.selects_on_work and self._tuning.counts_work and runner.target.deadline is None
         )
         self._training = self.training = TrainingSet(
-            runner, self.validation.train, self.default, until, counts_work=counts_work
+            runner,
+            self.validation.train,
+            self.default,
+            until,
+            counts_work=counts_work,
+            rivals=list(self.rivals.values()),
         )
         judging = self._judging_share() + _RIVAL_SHARE * len(self.rivals) + self._singles_share
         #: The search ends here, which leaves the later stages their shares of `seconds`.

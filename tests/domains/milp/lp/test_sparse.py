@@ -6,7 +6,7 @@ import scipy.sparse
 
 from domains.milp import MILP, MILPDomain, generators
 from domains.milp._kernel.program import AT_LOWER, BASIC, GAINS
-from domains.milp._lp import kernel_backend, sparse_backend
+from domains.milp._lp import interface, sparse_backend
 from domains.milp._lp.highs_backend import HighsBackend
 from domains.milp._lp.interface import Parent, child_bounds, fractional
 from domains.milp._lp.scaling import scaled_lp
@@ -94,7 +94,7 @@ def test_a_long_lp_looks_at_the_clock(monkeypatch):
     monkeypatch.setattr(sparse_backend, "_SLICE_STEPS", 1000)
     backend = backend_of(model)
     with monkeypatch.context() as patch, pytest.raises(TimeIsUp):
-        patch.setattr(kernel_backend, "seconds_left", lambda: 0.0)
+        patch.setattr(interface, "seconds_left", lambda: 0.0)
         backend.solve(model.lower, model.upper)
     assert 0 < backend._counts.pivots < 20
     assert backend.solve(model.lower, model.upper).bound == pytest.approx(scipy_optimum(model, integer=0))
@@ -134,7 +134,9 @@ def test_regions_repeat(cost):
 def test_rules_read_the_same_from_both_kernels(rule):
     rng = np.random.default_rng(0)
     model = MILP(rng.random(30), rng.random((8, 30)), row_upper=5, upper=1, integer=True, maximize=True)
-    dense, sparse = (TreeSearch(model, weights={rule: 1}, settings={"lp": lp}) for lp in ("kernel", "sparse"))
+    dense, sparse = (
+        TreeSearch(model, weights={rule: 1}, settings={"lp": lp})._tree for lp in ("kernel", "sparse")
+    )
     for search in (dense, sparse):
         search.add_waiting_nodes(np.inf)
         assert search.fathom_to_next_leaf()
@@ -161,5 +163,5 @@ def test_only_checkpoints_of_changed_trees_go_out_of_date():
     small, large = models.lot_sizing(1), models.lot_sizing(1, periods=500)
     tall = MILP(np.ones(800), scipy.sparse.eye_array(800), row_upper=2, upper=1, integer=True)
     assert [revision(small), revision(small, tighten="all"), revision(tall)] == [3, 3, 3]
-    assert [revision(small, presolve=True), revision(large)] == [4, 4]
-    assert [former[0][0] for former in MILPDomain(large).former_identities()] == [2, 3]
+    assert [revision(small, presolve=True), revision(large)] == [4, 5]
+    assert [former[0][0] for former in MILPDomain(large).former_identities()] == [2, 3, 4]

@@ -99,7 +99,7 @@ def test_a_huge_number_does_not_keep_the_root_from_its_work(big):
 
 def test_settings_are_recorded_only_where_they_differ():
     assert set(Settings().as_json()) == {"lp", "probe_iterations", "tighten"}
-    chosen = Settings(presolve="on", cuts="gomory, mir", cut_density=2)
+    chosen = Settings.of({"presolve": "on", "cuts": "gomory, mir", "cut_density": 2})
     assert Settings.of(json.loads(json.dumps(chosen.as_json()))) == chosen
     assert chosen.as_json()["cuts"] == ["mir", "gomory"]
 

@@ -174,7 +174,26 @@ def test_tiny_numbers_count(model, objective, settings):
     assert (result.status, result.objective) == ("optimal", pytest.approx(objective, rel=1e-9, abs=0))
 
 
-def test_costs_too_far_apart_for_scip_count_in_the_bound():
+@pytest.fixture
+def in_given_units(monkeypatch):
+    """As for a model that no choice of units makes easier."""
+    monkeypatch.setattr("domains.milp.scip._scaling.better_units", lambda model: None)
+
+
+@pytest.mark.parametrize(
+    ("model", "objective"),
+    [
+        (with_cost(5e-18, 1e17), 1.5),
+        (with_cost(1, 1e12, matrix=[[1, 5e-10]], row_upper=2), 4e9),
+        (with_cost(1e9, 5e-10), 1.5),
+    ],
+)
+def test_numbers_that_other_units_make_ordinary_are_solved(model, objective):
+    result = solve(model, settings=SCIP)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(objective, rel=1e-9))
+
+
+def test_costs_too_far_apart_for_scip_count_in_the_bound(in_given_units):
     with pytest.warns(TreeSearchWarning, match="every cost"):
         result = solve(with_cost(5e-18, 1e17), settings=SCIP)
     assert (result.status, result.bound) == ("limit", pytest.approx(1.5))
@@ -189,7 +208,7 @@ def test_costs_too_far_apart_for_scip_count_in_the_bound():
         (with_cost(1e9, 1, matrix=[[0, 1]], row_upper=5e-10), "a side of row 0"),
     ],
 )
-def test_numbers_that_scip_would_drop_are_refused(model, place):
+def test_numbers_that_scip_would_drop_are_refused(model, place, in_given_units):
     with pytest.raises(InputError, match=f"{place} for zero"):
         solve(model, settings=SCIP)
 

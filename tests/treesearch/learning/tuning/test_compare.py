@@ -10,6 +10,7 @@ from tests.toys import Needle, knows_the_needle
 from tests.treesearch.learning.tuning.counted import counted_time  # noqa: F401
 from treesearch import InputError, Policy, compare, evaluate, remember, solve, tune
 from treesearch._cli import main
+from treesearch.learning._tuning import racing
 
 pytestmark = pytest.mark.usefixtures("counted_time")
 
@@ -97,3 +98,13 @@ def test_tune_races_each_single_rule_negated():
     tuned = tune([Needle(seed) for seed in range(18)], rules="first,noise,hay", time_limit=1, jobs=1)
     assert tuned.verdict == "use" and tuned._best_rule in ("-hay", "-noise")
     assert solve(Needle(99), tuned.policy).nodes == 2
+
+
+def test_another_solver_is_raced_by_its_seconds_and_not_by_its_work(monkeypatch):
+    by_work, compared = racing._by_work, []
+    monkeypatch.setattr(
+        racing, "_by_work", lambda runner, run, first: compared.append(run) or by_work(runner, run, first)
+    )
+    monkeypatch.setattr("domains.milp._highs_engine._NODE_WORK", 1e15)
+    tuned = tune([multi_knapsack(seed, items=20) for seed in range(6)], time_limit=3, jobs=1)
+    assert "HiGHS" in tuned.against_rivals and compared and max(run.work for run in compared) < 1e15
