@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
 import warnings
@@ -158,14 +159,20 @@ class HighsSearch(MILPInstance, ExternalSearch):
     def _solve_lp(self, seconds: float | None) -> Result | None:
         """A pure LP's answer with a checked certificate. None if it has a ray, and may yet be infeasible."""
         stopped = Result(status="limit", nodes=1, stopped="time-limit")
-        try:
-            with limited_to(math.inf if seconds is None else seconds):
+        checked, limits = None, contextlib.ExitStack()
+        limits.enter_context(limited_to(math.inf if seconds is None else seconds))
+        try:  # Ctrl-C leaves no time, which stops HiGHS at its next callback.
+            with (
+                limits,
+                stopping_on_interrupt(lambda: limits.enter_context(limited_to(0.0))),
+                contextlib.suppress(TimeIsUp),
+            ):
                 checked = solve_checked(self.model, minimized_cost(self.model))
-        except TimeIsUp:
-            return stopped
         except KeyboardInterrupt as interrupt:
             vars(interrupt)["result"] = stopped
             raise
+        if checked is None:
+            return stopped
         result = Result(status="infeasible", nodes=1, work=float(_NODE_WORK + checked.iterations))
         if checked.x is None:
             return result if checked.bound == math.inf else None
