@@ -57,7 +57,10 @@ def thin_sums(
     basis = basis[np.abs(basis).max(axis=1) <= _LARGEST_COEFFICIENT]
     width, apart = squared_lengths(basis, covariance), squared_lengths(basis, np.diag(variances))
     useful = np.flatnonzero((width < _THIN * apart) & (width > _CONSTANT * apart) & (apart > _LEAST_VARIANCE))
-    best = basis[useful[np.argsort(width[useful] / apart[useful], kind="stable")][: recipe.count]]
+    useful = useful[np.argsort(width[useful] / apart[useful], kind="stable")][: recipe.count]
+    if not len(useful) or np.median(width[useful] / apart[useful]) >= recipe.typical:
+        return none
+    best = basis[useful]
     _shorten(best, basis[(width <= _CONSTANT * apart) & (np.abs(basis).max(axis=1) == 1)])
     sums, terms = np.nonzero(best)
     return scipy.sparse.csr_array((best[sums, terms], (sums, columns[terms])), (len(best), len(cost)))

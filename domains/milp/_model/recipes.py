@@ -39,6 +39,8 @@ class Thin(NamedTuple):
     ridge: float = 3e-5
     #: If it is not 0, it stands in for that gap.
     gap: float = 0.0
+    #: No sum is kept unless the median one has less than this share of its terms' variance.
+    typical: float = 1.0
 
 
 class Order(NamedTuple):

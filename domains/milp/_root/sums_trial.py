@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 from domains.milp._branching.candidates import LATE_THIN
@@ -11,6 +12,8 @@ from domains.milp._node.state import MILPState
 from domains.milp._root.preparation import Preparation
 from treesearch import Search, TreeSearchError
 
+# Sums that pay have had a median share of 0.04 at most, and those that did not of 0.13 or more.
+_VERY_THIN = LATE_THIN._replace(typical=0.08)
 # All work is counted in about microseconds, and shares are of the search's work so far.
 _LEAST_WORK = 60_000.0  # No trial is made before the tree has taken this much.
 _FINDING_SHARE = 0.08  # For finding the sums.
@@ -50,15 +53,17 @@ class SumsTrial:
     def better_root(self, search: Search[MILPState], root: MILPState, tree_work: float) -> MILPState | None:
         """A root with thin sums, if it is worth giving up the tree of `root`, which has taken `tree_work`."""
         self._trials, self.due = self._trials + 1, math.inf
-        try:
-            return self._compare(search, root, tree_work)
-        except TreeSearchError:  # An LP that is too hard is no reason to end the search.
-            return None
+        other = None
+        with contextlib.suppress(TreeSearchError):  # An LP that is too hard is no reason to end the search.
+            other = self._compare(search, root, tree_work)
+        if other is None and self.due == math.inf:  # Nor would a trial after a restart fare better.
+            self._trials = _MOST_TRIALS
+        return other
 
     def _compare(self, search: Search[MILPState], root: MILPState, tree_work: float) -> MILPState | None:
         preparation = self._preparation
         other, candidates = (
-            preparation.other_root([LATE_THIN], 2 * _FINDING_SHARE * search.work),
+            preparation.other_root([_VERY_THIN], 2 * _FINDING_SHARE * search.work),
             preparation.candidates,
         )
         if not other._record or candidates is None or candidates.mu == math.inf or not candidates.sums:
@@ -76,7 +81,7 @@ class SumsTrial:
         if estimates[0].is_complete and gain >= _GAIN:
             candidates.thin = [LATE_THIN]  # For the roots of later restarts.
             return other
-        if estimates[0].is_complete and gain > _HOPELESS_GAIN and self._trials < _MOST_TRIALS:
+        if gain > _HOPELESS_GAIN and self._trials < _MOST_TRIALS:
             self.due = _GROWTH * search.work
         return None
 

@@ -303,6 +303,7 @@ def test_trials_that_win_or_lose_change_no_optimum(rounds, monkeypatch):
     monkeypatch.setattr(sums_trial, "_LEAST_WORK", 0)
     monkeypatch.setattr(sums_trial, "_FINDING_SHARE", 5.0)
     monkeypatch.setattr(sums_trial, "_ESTIMATE_SHARE", 1.0)
+    monkeypatch.setattr(sums_trial, "_VERY_THIN", candidates.LATE_THIN)
     switched = 0
     for seed, gain in itertools.product(range(8 * rounds), (1e-9, 1e9)):
         monkeypatch.setattr(sums_trial, "_GAIN", gain)
