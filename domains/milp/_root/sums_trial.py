@@ -12,7 +12,7 @@ from domains.milp._node.state import MILPState
 from domains.milp._root.preparation import Preparation
 from treesearch import Search, TreeSearchError
 
-# Sums that pay have had a median share of 0.04 at most, and those that did not of 0.13 or more.
+# On knapsack-like models the median sum has under 0.05 of its terms' variance, and on others over 0.13.
 _VERY_THIN = LATE_THIN._replace(typical=0.08)
 # All work is counted in about microseconds, and shares are of the search's work so far.
 _LEAST_WORK = 60_000.0  # No trial is made before the tree has taken this much.
