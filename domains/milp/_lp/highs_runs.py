@@ -57,11 +57,20 @@ def run_highs(highs: Any) -> None:
     All its models share one pool of threads, and HiGHS refuses to run one that asks for another size.
     """
     highs.setOptionValue("threads", 1)
-    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
+    if highs.run() == highspy.HighsStatus.kError and _refuses_one_thread():
         highs.setOptionValue("threads", 0)
         highs.run()
     else:
         highspy.Highs.resetGlobalScheduler(True)
+
+
+def _refuses_one_thread() -> bool:
+    """Ask with a new model, because a refused run keeps the status of the run before it."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.addVar(0.0, 1.0)
+    return bool(highs.run() == highspy.HighsStatus.kError)
 
 
 def run_bounded(highs: Any, iterations: int | None = None) -> Any:

@@ -51,7 +51,17 @@ def dense_lp():
     return MILP(rng.random(60), rng.random((40, 60)), row_upper=np.ones(40), maximize=True)
 
 
-def test_highs_stops_at_the_iteration_limit(dense_lp):
+@pytest.fixture(params=[None, 3])
+def pool_of_another_user(request, dense_lp):
+    """HiGHS keeps one pool of threads, whose size is set by the first model that runs."""
+    highspy.Highs.resetGlobalScheduler(True)
+    if request.param:
+        highs_runs.loaded_highs(dense_lp, {"threads": request.param}).run()
+    yield
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+def test_highs_stops_at_the_iteration_limit_and_goes_on(dense_lp, pool_of_another_user):
     highs = highs_runs.loaded_highs(dense_lp)
     assert highs_runs.run_bounded(highs, 2) == highspy.HighsModelStatus.kIterationLimit
     assert highs_runs.run_bounded(highs) == highspy.HighsModelStatus.kOptimal
