@@ -11,9 +11,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba.core import config
-from numba.core.caching import InTreeCacheLocator
+from numba.core import caching, config
 from numba.misc.appdirs import user_cache_dir
+
+# Older releases of numba keep this class private.
+_NumbasLocator = getattr(caching, "InTreeCacheLocator", None) or caching._InTreeCacheLocator
 
 
 class Locator:
@@ -21,7 +23,7 @@ class Locator:
 
     def __init__(self, function: Callable[..., Any], source: Path) -> None:
         self._line, self._source = function.__code__.co_firstlineno, source
-        name = InTreeCacheLocator.get_suitable_cache_subpath(str(source))
+        name = _NumbasLocator.get_suitable_cache_subpath(str(source))
         self._chosen = [Path(config.CACHE_DIR, name).absolute()] if config.CACHE_DIR else []
         home = users_folder()
         #: The most preferred first.

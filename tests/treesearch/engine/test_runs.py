@@ -7,6 +7,7 @@ import sys
 import threading
 
 import pytest
+import scipy.sparse
 
 from domains.csp import CSPDomain
 from domains.csp import generators as csps
@@ -126,8 +127,10 @@ def test_the_checkpoint_keys_of_subclasses_are_those_of_the_last_release():
         type("Mine", (MILPDomain,), {})(knapsack(), tighten="all"),
         type("Mine", (CSPDomain,), {})(csps.coloring(0, vertices=5), branching="halves"),
     ]
+    # Both keys for the MILP are the release's. It digests scipy's matrix class, whose metaclass has changed.
+    is_old_scipy = type(scipy.sparse.csr_array) is type
     assert [_instance_key("", domain, domain.identity())[:12] for domain in domains] == [
-        "cac681aaa9e0",
+        "1c7bc18afe49" if is_old_scipy else "cac681aaa9e0",
         "308c98ed7b2b",
     ]
 
