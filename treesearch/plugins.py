@@ -17,6 +17,7 @@ from treesearch._base.deadline import TimeIsUp, limited_to, on_the_clock, second
 from treesearch._base.files import format_suffix, read_text, write_text
 from treesearch._base.lazy import cached_attribute, is_instance_of, lazy_exports
 from treesearch._base.muting import without_warnings
+from treesearch._engine.codec import Codec
 from treesearch._engine.improvers import NeighbourhoodSize
 from treesearch._errors import check_sizes, import_extra
 from treesearch._settings import Option, Setting, SettingTable, Values
@@ -35,6 +36,7 @@ else:
     )
 
 __all__ = [
+    "Codec",
     "Counters",
     "Demo",
     "Family",

@@ -12,6 +12,7 @@ from typing import Any
 import attrs
 
 from domains.csp import _old_formats as old_formats
+from domains.csp._codec import CSPCodec
 from domains.csp._descriptions import DESCRIPTIONS
 from domains.csp._kernel.network import CONSISTENT, UNLIMITED
 from domains.csp._model import CSP
@@ -25,7 +26,7 @@ from domains.csp._rules.tuning import tuning_for
 from domains.csp._run import CSPRun, Workbench
 from domains.csp._settings import GOALS, PAPER, SETTINGS
 from treesearch import Domain, InputError, Instance, Rule, Run, Search, Tuning
-from treesearch.plugins import cached_attribute
+from treesearch.plugins import Codec, cached_attribute
 
 # What a domain makes for itself as it is used. Copies and pickles leave these out.
 _CACHES = ("_lowered", "_local", "_has_tasks", "_run", "_neighbourhood_weights")
@@ -175,6 +176,14 @@ class CSPDomain(Domain[CSPState, int]):
     def start_run(self) -> Run[CSPState]:
         self._run = CSPRun(self)
         return self._run
+
+    def codec(self) -> Codec[CSPState] | None:
+        """A subclass that makes states of its own has them rebuilt by their branchings."""
+        is_ours = all(getattr(type(self), hook) is getattr(CSPDomain, hook) for hook in ("root", "branch"))
+        return CSPCodec(self) if is_ours and "reformulation" in self.allowed() else None
+
+    def _problem(self) -> object:
+        return old_formats.model_identity(self) if type(self) is CSPDomain else self.identity()
 
     def _leave_run(self) -> None:
         """Go back to a work space for each thread."""

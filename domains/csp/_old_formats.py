@@ -38,7 +38,11 @@ def identity_of(domain: CSPDomain, ours: type) -> object:
     mark = ("corrected",) * is_corrected(domain.model, domain._mode)
     if type(domain) is not ours:
         return _TREE_REVISION, domain, *mark
-    return _TREE_REVISION, *_data(domain), made_portable(domain.model._objective, DIGESTED_DEPTH), *mark
+    return _TREE_REVISION, *model_identity(domain), *mark
+
+
+def model_identity(domain: CSPDomain) -> tuple[object, ...]:
+    return *_data(domain), made_portable(domain.model._objective, DIGESTED_DEPTH)
 
 
 def former_identities_of(domain: CSPDomain, ours: type) -> list[object]:

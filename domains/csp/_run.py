@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from domains.csp._heuristics import new_improvers
 from domains.csp._kernel.network import LOW
 from domains.csp._node.maker import Maker
 from domains.csp._node.nogoods import Nogoods, nogoods_of
-from domains.csp._node.state import CSPState, below_origin, from_origin
+from domains.csp._node.state import CSPState
 from domains.csp._rules.tools import Tools
 from treesearch import Improver, Run, Search
 from treesearch.plugins import cached_attribute
@@ -24,6 +26,7 @@ _GROWTH = 2.0  # Each later tree gets this factor more.
 # Among tasks the first decisions matter most, so restarts come sooner and stay frequent.
 _FIRST_NODES_WITH_TASKS = 200
 _GROWTH_WITH_TASKS = 1.15
+_VARIED_SHARE = 0.2  # Under a seed, this share of the variables tries a random value first.
 
 
 class Workbench:
@@ -39,8 +42,11 @@ class CSPRun(Run[CSPState]):
         super().__init__(domain)
         self._restarts = bool(domain._stated.get("restarts"))
         self._follows_incumbent = bool(domain._stated.get("improve"))
-        #: The root of the present tree.
+        #: The state from which the heuristics start, and the one at the top of the present tree. They differ
+        #: once the run searches a subtree from another process.
         self.root: CSPState | None = None
+        self._top: CSPState | None = None
+        self._is_in_subtree = False
         #: The nodes that the next tree gets, and the search's count of nodes at which this one is dropped.
         self._tree_nodes, self._restart_at = 0.0, math.inf
 
@@ -58,19 +64,38 @@ class CSPRun(Run[CSPState]):
         return new_improvers(self) if is_wanted else ()
 
     def root_stages(self, search: Search[CSPState]) -> list[CSPState]:
-        if self.root is None or not search.nodes:
-            self.root = self.domain.root()
+        if self._top is None or not search.nodes:
+            self._top = self.domain.root()
+            self._vary_first_values(search.seed)
         else:
-            self.root = self.workbench.maker.renewed(self.root, self.domain._cutoff(search.objective))
+            self._top = self.workbench.maker.renewed(self._top, self.domain._cutoff(search.objective))
+        if not self._is_in_subtree:
+            self.root = self._top
+        self._plan_restart(search)
+        self._tree_nodes *= _GROWTH_WITH_TASKS if self._has_tasks else _GROWTH
+        return [self._top]
+
+    def _vary_first_values(self, seed: int) -> None:
+        """The rules seldom tie, so a seed also has a few variables try a random value first."""
+        if seed:
+            rng, layout = np.random.default_rng(seed), self.domain._lowered.layout
+            numbers = rng.integers(np.maximum(layout.count[: layout.branchable], 1))
+            self.workbench.maker.guide = np.where(
+                rng.random(len(numbers)) < _VARIED_SHARE, numbers, -1
+            ).tolist()
+
+    @property
+    def _has_tasks(self) -> bool:
+        return len(self.domain._lowered.layout.pairs) > 0
+
+    def _plan_restart(self, search: Search[CSPState]) -> None:
         if self._restarts:
-            layout = self.domain._lowered.layout
-            has_tasks = len(layout.pairs) > 0
-            nodes = self._tree_nodes or (_FIRST_NODES_WITH_TASKS if has_tasks else _FIRST_NODES)
-            self._restart_at = (
-                search.nodes + nodes + _NODES_PER_VARIABLE * min(self.root._unassigned, layout.named)
+            assert self._top is not None
+            self._tree_nodes = self._tree_nodes or (
+                _FIRST_NODES_WITH_TASKS if self._has_tasks else _FIRST_NODES
             )
-            self._tree_nodes = nodes * (_GROWTH_WITH_TASKS if has_tasks else _GROWTH)
-        return [self.root]
+            variables = min(self._top._unassigned, self.domain._lowered.layout.named)
+            self._restart_at = search.nodes + self._tree_nodes + _NODES_PER_VARIABLE * variables
 
     def on_incumbent(self, search: Search[CSPState]) -> None:
         """From now on, the child that has the incumbent's value comes first."""
@@ -86,17 +111,19 @@ class CSPRun(Run[CSPState]):
 
     def on_restart(self, search: Search[CSPState]) -> None:
         if self._restarts:
-            assert self.root is not None
+            assert self._top is not None
             is_symmetric = len(self.workbench.maker.space.network.symmetric_variables) > 0
-            for nogood in nogoods_of(self.root, search.open_states(), is_symmetric=is_symmetric):
+            for nogood in nogoods_of(self._top, search.open_states(), is_symmetric=is_symmetric):
                 self._nogoods.add(nogood)
 
     def on_fork(self) -> None:
         self.domain._leave_run()
 
-    def decisions(self, state: CSPState) -> tuple[Any, ...]:
-        return from_origin(state)
-
-    def rebuild(self, root: CSPState, decisions: tuple[Any, ...]) -> CSPState:
-        self._restart_at = math.inf  # A new tree from the root would search more than this subtree.
-        return below_origin(*decisions)
+    def enter_subtree(self, state: CSPState, search: Search[CSPState]) -> None:
+        """From now on, restarts go back to `state`. The nogoods said what was left to others, so they go."""
+        if self._restarts:
+            self._nogoods.clear()
+        if not self._is_in_subtree:
+            self.root, self._is_in_subtree = self.domain.root(), True
+        self._top = state
+        self._plan_restart(search)

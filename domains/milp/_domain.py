@@ -21,7 +21,8 @@ from domains.milp._model.recipes import MOST_SUMS
 from domains.milp._node import probing
 from domains.milp._node.objective import Incumbent
 from domains.milp._node.state import MILPState
-from domains.milp._old_formats import tree_revision
+from domains.milp._old_formats import model_identity, tree_revision
+from domains.milp._root.codec import MILPCodec
 from domains.milp._root.preparation import Preparation
 from domains.milp._root.run import MILPRun
 from domains.milp._root.shared import Root, prepare
@@ -30,7 +31,7 @@ from domains.milp._rules.library import read
 from domains.milp._rules.pseudocosts import ReliabilityRule
 from domains.milp._settings import SETTINGS, Settings
 from treesearch import Domain, InputError, Rule, Run, Search, Tuning
-from treesearch.plugins import cached_attribute
+from treesearch.plugins import Codec, cached_attribute
 
 
 class MILPDomain(MILPInstance, Domain[MILPState, int]):
@@ -115,6 +116,9 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
             twin._chosen = tuple(sorted({*self._chosen, *settings} - {"engine"}))
         return twin
 
+    def _problem(self) -> object:
+        return model_identity(self.model) if type(self) is MILPDomain else self.identity()
+
     def _tree_revision(self) -> int:
         return tree_revision(self.model, self._settings)
 
@@ -134,6 +138,11 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
             return Run(self, improvers)
         self._run = MILPRun(self, partial(Preparation, self.model, self._settings, self._inputs()), improvers)
         return self._run
+
+    def codec(self) -> Codec[MILPState] | None:
+        """A subclass that makes states of its own has them rebuilt by their branchings."""
+        is_ours = all(getattr(type(self), hook) is getattr(MILPDomain, hook) for hook in ("root", "branch"))
+        return MILPCodec(self) if is_ours and "reformulation" in self.allowed() else None
 
     def recalling(self, experience: Sequence[Mapping[str, Any]]) -> MILPInstance | None:
         twin = super().recalling(experience)

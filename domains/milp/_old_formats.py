@@ -45,7 +45,11 @@ def identity_at(instance: MILPInstance, revision: int) -> object:
     # The first release keyed a user's subclass as it did our classes.
     if revision > _FIRST_REVISION and not type(instance).__module__.startswith("domains.milp."):
         return revision, instance
-    model, matrix = instance.model, instance.model.matrix
+    return model_identity(instance.model, revision)
+
+
+def model_identity(model: MILP, revision: int = 0) -> object:
+    matrix = model.matrix
     return [
         (revision, model.maximize, model.constant, model.names),
         (model.objective, model.lower, model.upper, model.integer, model.row_lower, model.row_upper),

@@ -54,6 +54,12 @@ def expire() -> None:
         cell[0] = -math.inf
 
 
+def expiry() -> Callable[[], None]:
+    """A function by which any thread can leave no time to the innermost search that is running here."""
+    cell = _deadlines.get()[-1]
+    return lambda: cell.__setitem__(0, -math.inf)
+
+
 @contextlib.contextmanager
 def pausing_at_clock(pause: Callable[[], None]) -> Iterator[None]:
     """Within the block, this thread calls `pause` whenever it reads the clock."""

@@ -62,6 +62,14 @@ def solve(
     remember: Annotated[
         bool, Option("--remember", help="Add this instance and its solution to the policy, or to a new one.")
     ] = False,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Processes that share a long solve; by default, one.")
+    ] = None,
+    scheduler: flag.Scheduler = None,
+    checkpoint: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the open subtrees here, and resume from them.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Vary the search's ties and heuristics.")] = None,
     progress: flag.Progress = None,
     json: flag.Json = False,
     settings: Mapping[str, Any],
@@ -91,7 +99,7 @@ def solve(
             preset=preset,  # type: ignore[arg-type]
             selection=selection, settings=settings, node_limit=node_limit, time_limit=time_limit,
             gap=None if gap is None else flag.parse_gap(gap), keep_tree=tree is not None, start=start,
-            progress=progress,
+            progress=progress, jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, seed=seed,
         )
     )  # fmt: skip
     if json:

@@ -14,6 +14,7 @@ from treesearch._engine.run import Run, Search
 from treesearch._errors import InputError
 
 if TYPE_CHECKING:
+    from treesearch._engine.codec import Codec
     from treesearch._engine.improvers import Improver
     from treesearch._engine.results import Result
     from treesearch._engine.rules import Rule, RuleFunction
@@ -249,6 +250,10 @@ class Domain(Instance, ABC, Generic[State, Candidate]):
         pointed at the run's work space.
         """
         return Run(self)
+
+    def codec(self) -> Codec[State] | None:
+        """For `jobs` and checkpoints: a quicker way to rebuild states than by repeating their branchings."""
+        return None
 
     def improvers(self) -> Sequence[Improver]:
         """Ways to better solutions, made anew for each solve. With this hook, they need no `Run`."""

@@ -13,9 +13,9 @@ from treesearch._errors import InputError
 
 Selection: TypeAlias = str | Callable[[Any, int], Any]
 SELECTIONS = ("best-bound", "depth-first", "breadth-first", "plunge", "jumping")
-#: A branching: the parent's own path and place, the candidate's place, and the objective to beat.
+#: A branching: the parent's own path and place, the candidate with its place, and the objective to beat.
 #: It holds no node, so that a node's ancestors can be freed.
-Path: TypeAlias = tuple[Any, int, int, float | None]
+Path: TypeAlias = tuple[Any, int, Any, int, float | None]
 _GOALS = ("minimize", "maximize", "satisfy", "enumerate")
 
 
@@ -58,12 +58,14 @@ class NodeMaker:
 
     def children(self, parent: Node, choice: int, to_beat: float | None) -> list[Node]:
         """The children under the candidate at place `choice`."""
+        candidate = parent.candidates[choice]
         if to_beat is None:
-            states = self.domain.branch(parent.state, parent.candidates[choice])
+            states = self.domain.branch(parent.state, candidate)
         else:
-            states = self.domain.branch_to_beat(parent.state, parent.candidates[choice], to_beat)
-        children = self.nodes(states, parent.depth + 1, (parent.path, parent.place, choice, to_beat))
-        if (place := self.domain.preferred_child(parent.state, parent.candidates[choice])) is not None:
+            states = self.domain.branch_to_beat(parent.state, candidate, to_beat)
+        path = parent.path, parent.place, candidate, choice, to_beat
+        children = self.nodes(states, parent.depth + 1, path)
+        if (place := self.domain.preferred_child(parent.state, candidate)) is not None:
             for child in children:
                 child.is_preferred = child.place == place
         return children

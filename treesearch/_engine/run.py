@@ -46,6 +46,10 @@ class Search(Protocol[State]):
         """The gap at which the search will stop, or 0."""
 
     @property
+    def seed(self) -> int:
+        """For the random choices of heuristics. It is 0 by default, and each worker has its own."""
+
+    @property
     def has_foreign_rules(self) -> bool:
         """Whether a rule is none of the domain's, so that it may not know candidates that a run adds."""
 
@@ -105,14 +109,3 @@ class Run(Generic[State]):
     def intervene(self, search: Search[State]) -> bool:
         """Do what is due, such as a further round of cuts. Return whether the search is to restart."""
         return False
-
-    def decisions(self, state: State) -> Any:
-        """What tells an open state from the root, as plain data for `rebuild`.
-
-        By default it is None, and the state is made again by repeating the branchings on its path.
-        """
-        return None
-
-    def rebuild(self, root: State, decisions: Any) -> State:
-        """The state with these `decisions`, perhaps in another process."""
-        raise NotImplementedError

@@ -31,17 +31,42 @@ class Stepper(Tree):
         self._is_forked = False
         #: The id of the leaf that was taken last.
         self._selected = 0
+        #: If set, it decides between tied candidates. Otherwise the first of them wins.
+        self.tie_breaker: np.random.Generator | None = None
 
     def step(self, weights: np.ndarray, node_limit: float) -> None:
         """Branch on the selected leaf as the weights say. If time runs out, the leaf stays open."""
         entry, work = self._open[0], self.work
         try:
             leaf, scores = self.take_scored_leaf()
-            self.branch(leaf, self.scorer.choose(scores, weights), node_limit)  # type: ignore[arg-type]
+            if self.tie_breaker is None:
+                self.branch(leaf, self.scorer.choose(scores, weights), node_limit)  # type: ignore[arg-type]
+            else:
+                self.branch(leaf, self._choose_in_random_order(scores, weights), node_limit)
         except TimeIsUp:
             heappush(self._open, entry)
             self.work = work
             raise
+
+    def _choose_in_random_order(self, scores: np.ndarray, weights: np.ndarray) -> Choice:
+        assert self.tie_breaker is not None
+        order = self.tie_breaker.permutation(scores.shape[1])
+        choice = self.scorer.choose(scores.take(order, axis=1), weights)
+        return (
+            tuple(sorted(order[list(choice)].tolist())) if isinstance(choice, tuple) else int(order[choice])
+        )
+
+    def use_seed(self, seed: int) -> None:
+        self.seed, self.tie_breaker = seed, np.random.default_rng(seed) if seed else None
+
+    @property
+    def histories(self) -> list[Any]:
+        """What the rules have learned from the branchings so far."""
+        return self._histories
+
+    @histories.setter
+    def histories(self, learned: list[Any]) -> None:
+        self._histories = self.scorer.copy(learned)
 
     def take_scored_leaf(self) -> tuple[Node, np.ndarray]:
         """Remove the selected leaf; return it with its scores, a row per rule. It must then be branched."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import contextlib
 import copy
 import math
-from collections.abc import Iterator
-from heapq import heappop, heappush
+from collections.abc import Iterable, Iterator
+from heapq import heapify, heappop, heappush
 from typing import Any, Self
 
 from treesearch._engine.domain import Domain
@@ -25,6 +25,7 @@ class Tree:
     """The open leaves and the incumbent. Hooks get it as their `Search`."""
 
     has_foreign_rules = False
+    seed = 0
 
     def __init__(self, domain: Domain[Any, Any], selection: Selection, keep_tree: bool) -> None:
         self._selection = selection
@@ -42,13 +43,20 @@ class Tree:
         #: Whether that is only a leaf from before a restart, which says nothing of the other leaves.
         self._root_is_stand_in = False
         #: The best bound that a provisional root, or a tree before a restart, has proven.
-        self._proven = -math.inf
+        self.proven = -math.inf
+        #: While other processes hold some of the leaves: the bound over all of them.
+        self.shared_bound: float | None = None
+        #: How many leaves have come from other processes.
+        self._adopted = 0
         #: The node that holds the best solution.
         self.incumbent: Node | None = None
-        self._is_solved = False
-        self._solution_count = 0
+        #: Whether that solution ends the search: any will do, or it shows the problem to be unbounded.
+        self.is_solved = False
+        self.solution_count = 0
         #: Whom an offered solution is credited to.
         self._source = "offered"
+        #: The latest incumbent that was offered, and the solution as it was given.
+        self.offered: tuple[Node | None, Any] | None = None
         #: The solutions that `TreeSearch.solutions` has not yielded yet; None until that is called.
         self.unseen: list[Node] | None = None
         self.history = History()
@@ -109,7 +117,9 @@ class Tree:
         state, before = self.domain.holding(solution), self.incumbent
         for node in self.maker.nodes([] if state is None else [state], 0):
             if node.value is not None:
-                self._accept(node, node.value, self._source)
+                self.accept(node, node.value, self._source)
+        if self.incumbent is not before:
+            self.offered = self.incumbent, solution
         return self.incumbent is not before
 
     @contextlib.contextmanager
@@ -123,10 +133,10 @@ class Tree:
 
     def show_root(self, root: Node) -> None:
         """Take the bound, the work and the solution of a root that may yet be tightened."""
-        self.provisional_root, self._proven = root, max(self._proven, root.bound)
+        self.provisional_root, self.proven = root, max(self.proven, root.bound)
         self.work, root.work, self._root_is_stand_in = self.work + root.work, 0.0, False
         if root.value is not None and self.domain.goal != "enumerate":  # It is counted once it is planted.
-            self._accept(root, root.value, "root")
+            self.accept(root, root.value, "root")
 
     def plant_root(self) -> None:
         """Put the provisional root into the tree, as an open leaf."""
@@ -136,15 +146,33 @@ class Tree:
 
     def drop_leaves(self) -> None:
         """For a restart. Until the new root is shown, the selected leaf stands in for it."""
-        self._proven, self.provisional_root = self._open_bound(), self._open[0][3]
+        self.proven, self.provisional_root = self._open_bound(), self._open[0][3]
         self._root_is_stand_in = True
         if self._log is not None:
             self._log.reasons.update((leaf[2], "restart") for leaf in self._open)
         self._open = []
 
-    def take_leaves(self) -> list[Node]:
-        leaves, self._open = list(self.open_leaves()), []
-        return leaves
+    def clear(self) -> None:
+        """Forget all that is left to search, for leaves from other processes to take its place."""
+        self._open, self._waiting, self.provisional_root = [], None, None
+        self.nodes = max(self.nodes, 1)  # A tree without nodes would make a root.
+
+    def adopt_leaf(self, node: Node) -> None:
+        """Add an open leaf that another process has made and counted."""
+        self._adopted += 1
+        self.proven = min(self.proven, node.bound)
+        if node.reason is None:
+            heappush(self._open, (node.priority, 0, -self._adopted, node))
+
+    def remove_leaves(self, nodes: Iterable[Node]) -> None:
+        gone = set(nodes)
+        self._open = [leaf for leaf in self._open if leaf[3] not in gone]
+        heapify(self._open)
+
+    @property
+    def leaf_count(self) -> int:
+        """A root that is being tightened, or a branching that was cut short, counts as one."""
+        return len(self._open) + (self.provisional_root is not None) + (self._waiting is not None)
 
     def add_waiting_nodes(self, node_limit: float) -> None:
         """Add the root to a new tree, or the children that an earlier node limit kept out."""
@@ -157,11 +185,11 @@ class Tree:
         """Fathom leaves, in order of selection, until one can be branched on; False if the search is over."""
         if (root := self.provisional_root) is not None:
             if self._root_is_stand_in:
-                return not self._is_solved
-            if not (self._is_solved or root.reason or self.domain.global_fathom(root.state, self)):
+                return not self.is_solved
+            if not (self.is_solved or root.reason or self.domain.global_fathom(root.state, self)):
                 return True
             self.plant_root()
-        if self._is_solved:
+        if self.is_solved:
             return False
         if self._waiting is not None:
             return True
@@ -197,7 +225,7 @@ class Tree:
             if self._log is not None:
                 self._log.nodes.append((child, parent, place))
             if child.value is not None:
-                self._accept(child, child.value, "root" if parent is None else "tree")
+                self.accept(child, child.value, "root" if parent is None else "tree")
             verdict = child.reason or self.domain.global_fathom(child.state, self)
             if not verdict:
                 order = latest + (-1 if child.is_preferred else place) if self._newest_first else number
@@ -227,17 +255,17 @@ class Tree:
             else None
         )
 
-    def _accept(self, node: Node, value: float, source: str) -> None:
-        """Every solution comes through here, whether from a node, an improver or the user."""
+    def accept(self, node: Node, value: float, source: str) -> None:
+        """Every solution comes through here, whether from a node, an improver, a worker or the user."""
         goal = self.domain.goal
         if goal == "enumerate":
-            self._solution_count += 1
+            self.solution_count += 1
             self.incumbent = self.incumbent or node
-        elif self._is_solved or (self.objective is not None and value >= self.maker.sign * self.objective):
+        elif self.is_solved or (self.objective is not None and value >= self.maker.sign * self.objective):
             return
         else:
             self.incumbent = node
-            self._is_solved = goal == "satisfy" or value == -math.inf
+            self.is_solved = goal == "satisfy" or value == -math.inf
             if goal != "satisfy":
                 self.objective = self.maker.sign * value
             self.history.note_solution(self.objective, source, self.nodes, self.work)
@@ -245,6 +273,9 @@ class Tree:
             self.unseen.append(node)
 
     def _open_bound(self) -> float:
+        return self.own_bound() if self.shared_bound is None else self.shared_bound
+
+    def own_bound(self) -> float:
         """The best that an open leaf may still reach, signed so that less is better."""
         # A leaf that is plunged to tops the heap, and the best bound is then right below it.
         leaves = self._open[:3] if self.maker.by_bound else self._open
@@ -254,8 +285,8 @@ class Tree:
             bounds += [child.bound for child in children[place:] if child.reason is None]
             bounds += [child.value for child in children[place:] if child.value is not None]
         if self.provisional_root is not None or not self.nodes:
-            return self._proven
-        return max(min(bounds, default=math.inf), self._proven)
+            return self.proven
+        return max(min(bounds, default=math.inf), self.proven)
 
     def is_within(self, gap: float, absolute_gap: float) -> bool:
         if self.objective is None:
@@ -264,7 +295,7 @@ class Tree:
         return self.maker.sign * self.objective - self._open_bound() <= allowed
 
     def standing(self) -> Standing:
-        count = self._solution_count if self.domain.goal == "enumerate" else None
+        count = self.solution_count if self.domain.goal == "enumerate" else None
         latest = self.history.incumbents[-1] if self.history.incumbents else None
         return Standing(self.nodes, self.objective, self.bound, count, latest)
 
@@ -273,7 +304,7 @@ class Tree:
         optimizing = goal in ("minimize", "maximize")
         objective = self.maker.sign * best.value if optimizing and best and best.value is not None else None
         status: Status = "limit"
-        if optimizing and self._is_solved:
+        if optimizing and self.is_solved:
             status, objective, best = "unbounded", None, None
         elif stopped == "finished":
             status = "infeasible" if best is None else "optimal" if optimizing else "satisfiable"
@@ -283,7 +314,7 @@ class Tree:
             objective=None if objective is None else objective + 0.0,  # No negative zero.
             bound=None if bound is None else bound + 0.0,
             solution=None if best is None else self.domain.solution(best.state),
-            solutions=self._solution_count if goal == "enumerate" else None,
+            solutions=self.solution_count if goal == "enumerate" else None,
             nodes=self.nodes or int(self.provisional_root is not None),
             work=self.work,
             seconds=self.history.seconds(),

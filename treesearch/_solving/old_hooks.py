@@ -33,7 +33,6 @@ class _HookRun(Run[Any]):
         super().__init__(own.domain)
         self.on_incumbent, self.on_restart = own.on_incumbent, own.on_restart  # type: ignore[method-assign]
         self.on_fork = own.on_fork  # type: ignore[method-assign]
-        self.decisions, self.rebuild = own.decisions, own.rebuild  # type: ignore[method-assign]
 
     def improvers(self) -> Sequence[Improver]:
         return self.domain.improvers()

@@ -13,6 +13,7 @@ from treesearch._errors import InputError
 # Ratios are the heuristics' work for each unit of the tree's work.
 _RATIO_AFTER_SUCCESS = 3.0  # Just after a heuristic has found a better solution.
 _RATIO_WITHOUT_SOLUTION = 1.0
+_RATIO_IF_FAVOURED = 6.0
 _LEAST_RATIO = 0.08
 _RATIO_WHILE_STUCK = 1.0  # The least ratio rises to this while the tree does little to close the gap.
 _RETRY_GROWTH = 0.05  # If no heuristic is ready, they are asked again once the work has grown by this share.
@@ -39,6 +40,8 @@ class Schedule:
         #: The search's work at the start and at the end of the present pause.
         self._pause_began = self._pause_ends = 0.0
         self._last_turn_work = 0.0
+        #: Set on a worker that is to look for better solutions, since a proof is out of reach.
+        self.favours_heuristics = False
         #: The search's work from which on `take_turn` is to be called.
         self.due = 0.0 if self._improvers else math.inf
 
@@ -84,6 +87,8 @@ class Schedule:
         self.due = min(self._pause_ends, doubled) if doubled > tree.work else self._pause_ends
 
     def _ratio(self, tree: Tree) -> float:
+        if self.favours_heuristics:
+            return _RATIO_IF_FAVOURED
         if tree.best is None:
             return _RATIO_WITHOUT_SOLUTION
         gap = _gap(tree)

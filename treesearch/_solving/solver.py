@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -14,7 +14,6 @@ import numpy as np
 from treesearch._base.deadline import TimeIsUp, limited_to, seconds_left
 from treesearch._engine.domain import Domain
 from treesearch._engine.node import Node, Selection
-from treesearch._engine.open_nodes import OpenNode, described, rebuilt
 from treesearch._engine.results import Stopped
 from treesearch._engine.run import Run
 from treesearch._engine.scoring import Scorer
@@ -55,12 +54,15 @@ class Solver:
     def _start_run(self) -> Domain[Any, Any]:
         """Start the domain's run, if it `improves`. Return the domain whose hooks the tree is to call."""
         domain, self._run = started_run(self._given) if self._given.improves else (self._given, None)
-        self._schedule = Schedule(() if self._run is None else self._run.improvers())
+        self.schedule = Schedule(() if self._run is None else self._run.improvers())
         #: The root's remaining stages, while the root is being tightened.
         self._stages: Iterator[Any] | None = None
         #: The incumbent that the run was last told of.
         self._announced: Node | None = None
         self.long_steps = LongSteps()
+        #: The root of the present tree, once it is finished.
+        self.root: Node | None = None
+        self.restarts, self.may_restart = 0, True
         return domain
 
     def solve(self, weights: np.ndarray, limits: Limits, watch: Watch | None = None) -> Stopped:
@@ -68,12 +70,19 @@ class Solver:
         self.tree.wanted_gap = limits.gap or 0.0
         with limited_to(limits.seconds), self.tree.history.running():
             try:
-                return self._search(weights, limits, watch)
+                return self.search(weights, limits, watch)
             except TimeIsUp:
                 self.long_steps.note_cut_short()
                 return "interrupted" if watch is not None and watch.stopped else "time-limit"
 
-    def _search(self, weights: np.ndarray, limits: Limits, watch: Watch | None) -> Stopped:
+    def search(
+        self,
+        weights: np.ndarray,
+        limits: Limits,
+        watch: Watch | None,
+        pauses: Callable[[], bool] | None = None,
+    ) -> Stopped:
+        """The loop of `solve`. It stops with `other-limit` after any step for which `pauses` is true."""
         tree, history = self.tree, self.tree.history
         node_limit, seconds, gap, absolute_gap = limits
         is_timed = seconds < math.inf
@@ -94,6 +103,8 @@ class Solver:
             if self._run is None or not self._serve_run(self._run):
                 step(weights, node_limit)
                 step = tree.step
+            if pauses is not None and pauses():
+                return "other-limit" if tree.fathom_to_next_leaf() else "finished"
         return "finished"
 
     def start(self, node_limit: float) -> None:
@@ -103,9 +114,14 @@ class Solver:
         if tree.nodes or tree.provisional_root is not None:
             tree.add_waiting_nodes(node_limit)
         elif self._run is None:
-            self.long_steps.call(lambda: tree.add_waiting_nodes(node_limit))
+            self.long_steps.call(self._add_pure_root)
         else:
             self.long_steps.call(self._tighten_root)
+
+    def _add_pure_root(self) -> None:
+        tree = self.tree
+        (self.root,) = tree.maker.nodes([tree.domain.root()], 0)
+        tree.add_nodes(None, [self.root], 0, math.inf)
 
     def advance_to_next_leaf(self) -> bool:
         """Do all that is due before the next branching, which the caller makes. False if none is left."""
@@ -117,8 +133,8 @@ class Solver:
     def _serve_run(self, run: Run[Any]) -> bool:
         """Do one thing that is due beside branching. False if the selected leaf is to be branched on now."""
         tree = self.tree
-        if tree.work >= self._schedule.due:
-            self.long_steps.call(lambda: self._schedule.take_turn(tree))
+        if tree.work >= self.schedule.due:
+            self.long_steps.call(lambda: self.schedule.take_turn(tree))
             return True
         if tree.provisional_root is not None:
             self.long_steps.call(self._tighten_root)
@@ -126,14 +142,14 @@ class Solver:
         if tree.incumbent is not self._announced:
             self._announced = tree.incumbent
             run.on_incumbent(tree)
-        return run.is_due(tree) and self.long_steps.call(lambda: self._intervene(run))
+        return self.may_restart and run.is_due(tree) and self.long_steps.call(lambda: self._intervene(run))
 
     def _intervene(self, run: Run[Any]) -> bool:
         if not run.intervene(self.tree):
             return False
         run.on_restart(self.tree)
         self.tree.drop_leaves()
-        self._stages = None
+        self._stages, self.root, self.restarts = None, None, self.restarts + 1
         self._tighten_root()
         return True
 
@@ -149,6 +165,7 @@ class Solver:
         if tree.provisional_root is None:
             raise InputError(f"{type(tree.domain).__name__}.root_stages gave no root")
         if self._stages is None:
+            self.root = tree.provisional_root
             tree.plant_root()
             self._announced = None
 
@@ -171,18 +188,12 @@ class Solver:
             while self.tree.provisional_root is not None:
                 self._tighten_root()
             self._run.on_fork()
-        self._run = twin._run = None
+        # A shared node keeps its children, so the root would keep the whole tree.
+        self._run = twin._run = self.root = twin.root = None
         twin.tree, twin.long_steps = self.tree.fork(), LongSteps()
         return twin
 
-    def open_nodes(self) -> list[OpenNode]:
-        """All that is left to search, as plain data. The root must be finished."""
-        self.tree.add_waiting_nodes(math.inf)
-        return [described(node, self._run) for node in self.tree.open_leaves()]
-
-    def search_only(self, nodes: Iterable[OpenNode]) -> None:
-        """Put these nodes in the place of the root. They may come from another process."""
-        self.finish_root()
-        for root in self.tree.take_leaves():
-            remade = [rebuilt(node, root, self.tree.maker, self._run) for node in nodes]
-            self.tree.add_nodes(0, remade, 0, math.inf)
+    def give_up_tree(self) -> None:
+        """Drop the root and all leaves. From now on, the leaves come from other processes."""
+        self.tree.clear()
+        self._stages = self._announced = None

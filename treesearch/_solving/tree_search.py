@@ -8,10 +8,8 @@ import weakref
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
-import attrs
+import numpy as np
 
-from treesearch._base.deadline import limited_to
-from treesearch._base.interrupts import carrying, gentle_interrupts
 from treesearch._engine.domain import Domain
 from treesearch._engine.node import Selection
 from treesearch._engine.results import Result, TreeNode
@@ -22,7 +20,15 @@ from treesearch._input.instances import prepare
 from treesearch._input.policy import Policy
 from treesearch._settings import Preset
 from treesearch._solving.solver import Limits, Solver
-from treesearch._solving.watch import Watch
+
+
+def solver_for(
+    domain: Domain[Any, Any], policy: Policy, *, keep_tree: bool = False
+) -> tuple[Solver, np.ndarray]:
+    """A solver, and the weights to drive it with."""
+    names, used, point = policy._mixture(domain)
+    scorer = Scorer(domain, names, used)
+    return Solver(domain, scorer, policy._selection_for(domain), keep_tree=keep_tree), scorer.signed(point)
 
 
 class TreeSearch:
@@ -47,10 +53,8 @@ class TreeSearch:
         domain, policy = prepare(instance, policy, weights, rules, selection, settings, preset)
         if not isinstance(domain, Domain):
             raise InputError("another solver's search cannot be suspended or forked; use `solve`")
-        names, used, point = policy._mixture(domain)
-        scorer = Scorer(domain, names, used)
-        self._weights = scorer.signed(point)
-        self._own(Solver(domain, scorer, policy._selection_for(domain), keep_tree=keep_tree))
+        solver, self._weights = solver_for(domain, policy, keep_tree=keep_tree)
+        self._own(solver)
 
     def _own(self, solver: Solver) -> None:
         self._solver, self._tree = solver, solver.tree
@@ -68,21 +72,6 @@ class TreeSearch:
         stopped = self._solver.solve(self._weights, Limits.of(node_limit, time_limit, gap))
         if stopped == "time-limit" and self._finalizer is None:
             self._finalizer = weakref.finalize(self, self._solver.long_steps.abandon)
-        return self._tree.result(stopped)
-
-    def _run_watched(self, limits: Limits, watch: Watch) -> Result:
-        """`run`, for `solve`: Ctrl-C ends it in good order, and carries the result."""
-        stopped = None
-        try:
-            with limited_to(math.inf), gentle_interrupts(watch.stop):
-                stopped = self._solver.solve(self._weights, limits, watch)
-        except KeyboardInterrupt as interrupt:
-            result = self._tree.result(stopped or "interrupted")
-            if stopped is None and result.status == "limit":
-                # Stopped within a step, the tree lacks a leaf. The last bound that was seen still holds.
-                result = attrs.evolve(result, bound=watch.standing.bound)
-            carrying(interrupt, result)
-            raise
         return self._tree.result(stopped)
 
     def solutions(self) -> Iterator[Any]:

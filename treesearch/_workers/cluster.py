@@ -15,6 +15,19 @@ _FIRST_WORKER_SECONDS = 60  # The longest wait for a first worker to join.
 _REFRESH_SECONDS = 2  # The scheduler is asked for its workers at most this often.
 
 
+def connected(scheduler: Any) -> Any:
+    """A new client for an address, or else the client that was given."""
+    distributed = import_extra("distributed", "dask")
+    if isinstance(scheduler, distributed.Client):
+        return scheduler
+    if not isinstance(scheduler, str):
+        raise InputError(f"scheduler must be an address or a Dask client, not a {type(scheduler).__name__}")
+    try:
+        return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+
+
 class Cluster(Pool):
     """One slot per worker process: searches hold the GIL, so more threads gain nothing."""
 
@@ -22,11 +35,7 @@ class Cluster(Pool):
         super().__init__()
         self._distributed = import_extra("distributed", "dask")
         self._owns_client = isinstance(scheduler, str)
-        self._client = self._connect(scheduler) if self._owns_client else scheduler
-        if not isinstance(self._client, self._distributed.Client):
-            raise InputError(
-                f"scheduler must be an address or a Dask client, not a {type(scheduler).__name__}"
-            )
+        self._client = connected(scheduler)
         self._running: dict[int, Any] = {}
         #: By slot: the worker that its task is meant for.
         self._pinned: dict[int, tuple[str, Call]] = {}
@@ -39,12 +48,6 @@ class Cluster(Pool):
         except BaseException:
             self.close()
             raise
-
-    def _connect(self, address: str) -> Any:
-        try:
-            return self._distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, RuntimeError) as error:
-            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
     def _wait_for_a_worker(self) -> None:
         if not self._client.nthreads():

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 # Each core has its own worker, so libraries must not start threads beside it.
-_ONE_THREAD = dict.fromkeys(
+ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 # Loky would take a growing node cache for a leak, and restart the worker.
@@ -99,7 +99,7 @@ class Processes(Pool):
             except loky.BrokenProcessPool:
                 self._executors[slot].shutdown(kill_workers=True)
         self._executors[slot] = loky.ProcessPoolExecutor(
-            1, initializer=_become_worker, initargs=(os.getpid(),), env=_ONE_THREAD | _NO_LEAK_CHECK
+            1, initializer=_become_worker, initargs=(os.getpid(),), env=ONE_THREAD | _NO_LEAK_CHECK
         )
         with _interrupts_held():
             self._executors[slot].submit(task).add_done_callback(report)

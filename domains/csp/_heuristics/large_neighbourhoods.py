@@ -36,9 +36,14 @@ class Budget:
     """
 
     def __init__(self) -> None:
-        self.rng = np.random.default_rng(0)
+        self._rng: np.random.Generator | None = None
         self._objective: float | None = None
         self._failed_work = self._found_at = 0.0
+
+    def rng(self, search: Search[CSPState]) -> np.random.Generator:
+        """One stream of random numbers for all neighbourhoods."""
+        self._rng = self._rng or np.random.default_rng(search.seed)
+        return self._rng
 
     def allows(self, search: Search[CSPState]) -> bool:
         if search.objective != self._objective:
@@ -75,7 +80,7 @@ class NeighbourhoodSearch(Improver):
         return self._budget.spend(work + _SETUP_WORK + _WORK_PER_VARIABLE * layout.branchable)
 
     def _neighbourhood_root(self, search: Search[CSPState]) -> tuple[CSPState, float]:
-        domain, maker, rng = self._domain, self._domain._local.maker, self._budget.rng
+        domain, maker, rng = self._domain, self._domain._local.maker, self._budget.rng(search)
         assert search.best is not None
         numbers = maker.space.headers(search.best)[:, LOW].copy()
         ranked = np.argsort(self._ranking(domain._lowered.layout, numbers, rng), kind="stable")

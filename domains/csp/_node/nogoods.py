@@ -44,13 +44,16 @@ class Nogoods:
     def __init__(self, network: Network) -> None:
         self._network, self._count = network, 0
 
+    def clear(self) -> None:
+        self._count = 0
+        self._network.first_watch[:] = -1
+
     def add(self, nogood: Sequence[Decision]) -> None:
         network = self._network
         if len(nogood) == 1:  # Two watches need two decisions, so it gets one that is always true.
             nogood = [[nogood[0][0], 0, _BEYOND_ALL, -1], *nogood]
         if self._count == NOGOODS or network.nogood_start[self._count] + len(nogood) > DECISIONS:
-            self._count = 0
-            network.first_watch[:] = -1
+            self.clear()
         start = int(network.nogood_start[self._count])
         end = network.nogood_start[self._count + 1] = start + len(nogood)
         network.nogood_decisions[start:end] = nogood

@@ -81,18 +81,24 @@ class Candidates:
 
     def root_with(self, sums: Sequence[Sum], root: MILPState, lp: RootLP, reduction: Reduction) -> MILPState:
         """The open `root` of `lp`, made the root of a tree with these sums and the priorities."""
+        kept = projected(sums, reduction, lp.model, root._maker.lp_solution(root)) if sums else None
+        # New sums get new numbers while there are any, since rules remember what the old ones gained.
+        first = self._first + len(self.sums)
+        return self.root_of(
+            kept, first * (kept is not None and first + len(kept.sums) <= MOST_SUMS), root, lp
+        )
+
+    def root_of(self, kept: Projected | None, first: int, root: MILPState, lp: RootLP) -> MILPState:
+        """As `root_with`, for sums that are chosen already, and are to be numbered from `first`."""
         plain, width = root._maker, len(self._model.lower)
         relaxation = plain.relaxation
-        kept = projected(sums, reduction, lp.model, plain.lp_solution(root)) if sums else None
         extended = _extended_lp(lp, kept) if kept is not None and kept.sums else None
         if kept is None or extended is None:
-            self.sums = []
+            self.sums, kept = [], None
             if not self._has_priorities:
                 return root
         else:
-            # New sums get new numbers while there are any, since rules remember what the old ones gained.
-            first = self._first + len(self.sums)
-            self._first, self.sums = first * (first + len(kept.sums) <= MOST_SUMS), kept.sums
+            self._first, self.sums = first, kept.sums
             relaxation, lp = _extended(relaxation, extended, kept, width + self._first), extended
         names, numbered_from = self._model.names, width + self._first
 
@@ -105,6 +111,7 @@ class Candidates:
         preferences = Preferences(plain, priority, float(priority[relaxation.columns].max()), side, label)
         maker = maker_for(attrs.evolve(relaxation, preferences=preferences))
         maker.is_root_long = plain.is_root_long
+        maker.parts = plain.parts._replace(sums=kept, first_sum=self._first, mu=self.mu)
         return maker.root(lp.solved, root._found, root._work, root._cutoff)
 
 

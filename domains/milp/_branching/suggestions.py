@@ -11,9 +11,10 @@ import numpy as np
 from domains.milp._branching.names import Family, Names
 from domains.milp._branching.sums import Sum, sums_for
 from domains.milp._model.milp import MILP
-from domains.milp._model.recipes import MOST_SUMS, Thin, order_in, terms_in, thin_in
+from domains.milp._model.recipes import MOST_SUMS, THIN_RANGES, Thin, order_in, terms_in, thin_in
 
 _FAMILIES = 3  # Only so many of the largest families of variables get recipes.
+_PROBED = 4  # Where no sum helps, probing this many of the best candidates often does.
 _LETTERS = "ijklmnpq"
 _MU_STEP = 3.0  # A variation multiplies or divides the barrier parameter by this,
 _COUNT_STEP = 2.5  # the number of sums by this,
@@ -25,7 +26,7 @@ _DATA = {
     "position": "place in the model",
 }
 
-Changes = dict[str, list[str]]
+Changes = dict[str, Any]
 
 
 def recipes_for(model: MILP) -> list[Changes]:
@@ -50,8 +51,9 @@ def recipes_for(model: MILP) -> list[Changes]:
     # Families take turns, so that a short race gets to each of them.
     by_family = [_of_family(family, len(families) > 1) for family in families]
     first, *later = [*itertools.zip_longest(*by_family)] or [()]
-    others: list[Changes] = [{"sums": ["alike"]}, {"sums": ["rows"]}]
-    recipes += filter(None, [*first, *others, *itertools.chain(*later)])
+    others: list[Changes] = [{"sums": ["rows"]}, {"sums": ["alike"]}, {"probe_best": _PROBED}]
+    rest = list(filter(None, itertools.chain(*later)))
+    recipes += filter(None, [*others, *first, *sorted(rest, key=lambda recipe: "sums" not in recipe)])
     recipes += [{"priorities": ["by size descending"]}, {"priorities": ["by cost descending"]}]
     return [
         r
@@ -94,6 +96,7 @@ def variations(
         found += [
             {name: own + other[name]} for other in others if name in other and other[name][0] not in own
         ]
+    found += [dict(other) for other in others if "probe_best" in other or not (sums or priorities)]
     if priorities and isinstance(first := priorities[0], str) and (order := order_in(first)).side is None:
         turned = first.removesuffix(" descending") if order.is_descending else f"{first} descending"
         texts = [f"{first} up", *[turned] * (order.key is not None)]
@@ -102,11 +105,11 @@ def variations(
 
 
 def _near(thin: Thin) -> Iterator[Thin]:
-    for mu in (thin.mu * _MU_STEP, thin.mu / _MU_STEP):
-        yield thin._replace(mu=mu)
-    for count in (thin.count / _COUNT_STEP, thin.count * _COUNT_STEP):
-        yield thin._replace(count=min(max(round(count), 1), MOST_SUMS))
-    yield thin._replace(ridge=min(thin.ridge * _RIDGE_STEP, 1.0))
+    steps = [("mu", thin.mu * _MU_STEP), ("mu", thin.mu / _MU_STEP)]
+    steps += [("count", round(thin.count / _COUNT_STEP)), ("count", round(thin.count * _COUNT_STEP))]
+    for name, value in [*steps, ("ridge", thin.ridge * _RIDGE_STEP)]:
+        least, most = THIN_RANGES[name]
+        yield thin._replace(**{name: min(max(value, least), most)})  # type: ignore[arg-type]
 
 
 def _text(thin: Thin) -> str:
@@ -119,25 +122,24 @@ def described(settings: Mapping[str, Any], model: MILP) -> list[str]:
     """A clause for each recipe, such as "branch first on how many of open[*] are 1"."""
     verb = "branch first on" if settings.get("strict", True) else "also weigh branching on"
     sums, priorities = settings.get("sums", ()), settings.get("priorities", ())
-    names = Names(model) if any(isinstance(recipe, str) and not thin_in(recipe) for recipe in sums) else None
-    clauses = [f"{verb} {_sum_words(recipe, model, names)}" for recipe in sums]
+    names = Names(model) if sums else None
+    clauses = [f"{verb} {_sum_words(recipe, model, names)}" for recipe in sums if names is not None]
     for entry in priorities:
         clauses.append(f"{'then on' if clauses else verb} {_priority_words(entry)}")
     return clauses
 
 
-def _sum_words(recipe: Any, model: MILP, names: Names | None) -> str:
+def _sum_words(recipe: Any, model: MILP, names: Names) -> str:
     if not isinstance(recipe, str):
         return f"a given sum of {len(recipe)} variables"
     if thin := thin_in(recipe):
-        stems = sorted({_stem_and_sizes(family)[0] for family in Names(model).families})
+        stems = sorted({_stem_and_sizes(family)[0] for family in names.families})
         what = " and ".join(stems) if 0 < len(stems) <= _FAMILIES else "the integers"
         return f"up to {thin.count} thin sums of {what}, those that good LP solutions agree on most"
     if recipe == "rows":
         return "how many of a row's variables are taken, in all and among its largest and costliest"
     if recipe == "alike":
         return "how many are taken of the variables that are alike in a row"
-    assert names is not None
     (size, pattern), *more = terms_in(recipe)
     matches = names.matches(pattern)
     columns = np.concatenate([np.zeros(0, int), *(match.family.columns[match.members] for match in matches)])

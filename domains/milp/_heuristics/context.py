@@ -52,7 +52,11 @@ class Context:
 
     @cached_attribute
     def random(self) -> np.random.Generator:
-        return np.random.default_rng(0)
+        return np.random.default_rng(self.seed)
+
+    @property
+    def seed(self) -> int:
+        return self._search.seed
 
     def begin(self, search: Search[MILPState], leaf: MILPState) -> bool:
         """Catch up with the search; False if propagation shows that nothing better is left."""

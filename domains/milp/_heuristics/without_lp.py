@@ -48,7 +48,9 @@ class _WithoutLP(MILPImprover):
     def _jumper_at(self, x: np.ndarray) -> Jumper:
         context = self._context
         bounds = Bounds(lower=context.model.lower, upper=context.model.upper)
-        jumper = new_jumper(context.propagator.rows, bounds, context.propagator.integer, self._attempts - 1)
+        jumper = new_jumper(
+            context.propagator.rows, bounds, context.propagator.integer, context.seed + self._attempts - 1
+        )
         jumper.x[:] = np.clip(np.where(context.model.integer, np.rint(x), x), bounds.lower, bounds.upper)
         context.charge(1)
         return jumper

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from domains.milp._lp import kernel_for, make_backend
 from domains.milp._lp.effort import Effort
 from domains.milp._lp.interface import Backend, Parent, Solved, fractional
 from domains.milp._lp.kernel_backend import KernelBackend
-from domains.milp._lp.origin_shift import solve_root
+from domains.milp._lp.origin_shift import OriginShift, solve_root
 from domains.milp._lp.scaling import scaled_lp
 from domains.milp._lp.sparse_backend import SparseBackend
 from domains.milp._model.milp import MILP
@@ -35,15 +36,26 @@ class RootLP:
     """A model with its relaxation solved. The work goes into `effort`, and not into `solved`."""
 
     def __init__(
-        self, model: MILP, cost: np.ndarray, solver: Solver, effort: Effort, basis: np.ndarray | None = None
+        self,
+        model: MILP,
+        cost: np.ndarray,
+        solver: Solver,
+        effort: Effort,
+        basis: np.ndarray | None = None,
+        shift: OriginShift | None = None,
     ) -> None:
-        """`basis` may be any guess if the solver is the sparse kernel."""
+        """`basis` may be any guess if the solver is the sparse kernel. Without a `shift`, one is chosen."""
         self.model, self.cost, self.effort, self.solver = model, cost, effort, solver
         #: The number of rows that belong to the model. The rows after them are cuts, which may be dropped.
         self.own_rows = len(model.row_lower)
-        self._shift, self.backend, solved = solve_root(
-            model, cost, self._make_backend, basis, solver.name == "sparse"
-        )
+        if shift is None:
+            self.shift, self.backend, solved = solve_root(
+                model, cost, self._make_backend, basis, solver.name == "sparse"
+            )
+        else:
+            self.shift, self.backend = shift, shift.backend(model, cost, self._make_backend)
+            start = None if basis is None else Parent(model.lower, model.upper, basis, -math.inf)
+            solved = self.backend.solve(model.lower, model.upper, start)
         self.solved = self._charged(solved)
 
     def with_rows(
@@ -61,7 +73,7 @@ class RootLP:
         vars(twin).pop("as_parent", None)
         twin.own_rows = len(model.row_lower) if kept is None and model is not self.model else self.own_rows
         twin.model, twin.solver = model, solver or self.solver
-        twin.backend = self._shift.backend(model, self.cost, twin._make_backend)
+        twin.backend = self.shift.backend(model, self.cost, twin._make_backend)
         if (
             kept is not None
             and isinstance(twin.backend, SparseBackend)

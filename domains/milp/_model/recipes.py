@@ -20,7 +20,7 @@ MOST_SUMS = 512
 #: Larger coefficients would magnify the LP's tolerances too much.
 LARGEST_COEFFICIENT = 1000
 SIDES = {"down": 0, "up": 1}
-_THIN_RANGES = {"count": (1, MOST_SUMS), "mu": (1e-6, 1e3), "ridge": (1e-6, 1.0), "gap": (1e-12, 1e15)}
+THIN_RANGES = {"count": (1, MOST_SUMS), "mu": (1e-6, 1e3), "ridge": (1e-6, 1.0), "gap": (1e-12, 1e15)}
 _SEPARATOR = re.compile(r";|,(?![^\[\]()]*[\])])")  # A semicolon, or a comma outside brackets.
 _TERM = re.compile(r"(?P<sign>-?)\s*(?:(?P<size>\d+)(?:\s*\*\s*|\s+))?(?P<pattern>\S.*)")
 _ORDER = re.compile(
@@ -60,13 +60,13 @@ def thin_in(recipe: Any) -> Thin | None:
     values: dict[str, Any] = {}
     for part in filter(str.strip, (match[1] or "").split(",")):
         name, _, text = (word.strip() for word in part.partition("="))
-        if name not in _THIN_RANGES:
-            raise InputError(f"in the sum '{recipe}', '{name}' is none of {', '.join(_THIN_RANGES)}")
+        if name not in THIN_RANGES:
+            raise InputError(f"in the sum '{recipe}', '{name}' is none of {', '.join(THIN_RANGES)}")
         try:
             values[name] = int(text) if name == "count" else float(text)
         except ValueError:
             values[name] = math.nan
-        least, most = _THIN_RANGES[name]
+        least, most = THIN_RANGES[name]
         if not least <= values[name] <= most:
             raise InputError(f"in the sum '{recipe}', {name} must be a number from {least:g} to {most:g}")
     return Thin(**values)

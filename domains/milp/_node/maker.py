@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -66,6 +65,8 @@ class StateMaker:
         self.is_root_long = False
         #: The `Reader` with which the library's rules score nodes. It is made on first use.
         self.reader: Any = None
+        #: The `RootParts` that it was made from, if it is a finished root's.
+        self.parts: Any = None
 
     @property
     def plain(self) -> StateMaker:
@@ -81,6 +82,11 @@ class StateMaker:
 
     def root_basis(self) -> np.ndarray | None:
         return self.space.root_basis if self._has_bases else None
+
+    def use_root_basis(self, basis: np.ndarray | None) -> None:
+        """For records from another process, which may list only how their basis differs from the root's."""
+        self._has_bases, self._loaded = basis is not None, b""
+        self.space.root_basis[:] = 0 if basis is None else basis
 
     def factorize_for_reading(self) -> bool:
         """Factorise the basis of the node in focus in the reading kernel; False if that is not possible."""
@@ -106,33 +112,6 @@ class StateMaker:
         """The children from side `first` to `last`, where 0 is down. Their LPs may stop at `cutoff`."""
         with self.lock:
             return [self._child(state, column, side, cutoff) for side in range(first, last + 1)]
-
-    def decisions(self, state: MILPState) -> list[tuple[int, float, float]]:
-        """For each integer whose bounds are not the root's: its column in the user's model and its bounds."""
-        with self.lock:
-            self.focus(state)
-            bounds, root = self.space.bounds, self.space.root
-            differs = self.space.integer & ((bounds.lower != root.lower) | (bounds.upper != root.upper))
-            parts = self.relaxation.columns, bounds.lower, bounds.upper
-            return list(zip(*(part[differs].tolist() for part in parts), strict=True))
-
-    def below(self, root: MILPState, decisions: Sequence[tuple[int, float, float]]) -> MILPState:
-        """The state that has these `decisions`, solved from the root's basis."""
-        columns, lower, upper = np.array(decisions, float).reshape(-1, 3).T
-        places = np.searchsorted(self.relaxation.columns, columns)
-        if not np.array_equal(self.relaxation.columns.take(places, mode="clip"), columns):
-            raise TreeSearchError("an open node has variables that this root lacks; it is of another search")
-        with self.lock:
-            parent, space = self.parent(root), self.space
-            for bounds in (space.child_bounds, space.child_lp_bounds):
-                bounds.lower[:], bounds.upper[:] = parent.lower, parent.upper
-                bounds.lower[places] = np.maximum(lower, parent.lower[places])
-                bounds.upper[places] = np.minimum(upper, parent.upper[places])
-            space.down.work = space.down.inferences = space.propagator.counts.steps = 0
-            if np.any(bounds.lower > bounds.upper):
-                return self._finish(0, Solved(math.inf), root._cutoff)
-            solved = self.backend.solve(bounds.lower.copy(), bounds.upper.copy(), parent, root._cutoff)
-            return self._finish(0, solved, root._cutoff)
 
     def focus(self, state: MILPState) -> bool:
         """Load the state into the work space; True if the back end is a kernel that has factorised it."""

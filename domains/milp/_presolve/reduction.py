@@ -79,6 +79,14 @@ class Reduction:
             self, model=model, noise=NEGLIGIBLE_NOISE * largest_by_row(model.matrix) * is_inexact
         )
 
+    def with_rows_shuffled(self, seed: int) -> Reduction:
+        """The order of the rows decides ties in presolve, pivots and cuts. The seed 0 leaves it as it is."""
+        if not seed:
+            return self
+        model, order = self.model, np.random.default_rng(seed).permutation(len(self.noise))
+        rows = {name: getattr(model, name)[order] for name in ("matrix", "row_lower", "row_upper")}
+        return attrs.evolve(self, model=changed(model, **rows), noise=self.noise[order])
+
     def widened_by_noise(self) -> Reduction:
         """The same reduction, with each row widened by its noise where that could matter to an LP."""
         model = self.model

@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from domains.milp._branching.candidates import Candidates
+from domains.milp._branching.candidates import LATE_THIN, Candidates
 from domains.milp._cuts.cliques import strengthen
 from domains.milp._cuts.rounds import CutRounds
 from domains.milp._experience.bases import RootBasis
@@ -37,6 +37,7 @@ from domains.milp._presolve.reduction import Reduction
 from domains.milp._presolve.rounds import Presolver
 from domains.milp._root import compile_ahead
 from domains.milp._root.objective_step import objective_step
+from domains.milp._root.parts import RootParts, parts_of
 from domains.milp._settings import Settings
 from domains.milp._wide.equations import SMALL, Solutions
 from domains.milp._wide.lattice import Lattice
@@ -89,9 +90,9 @@ class Preparation:
         #: The basis of the first LP, if the sparse kernel could start from it on another instance.
         self.first_basis: RootBasis | None = None
 
-    def steps(self) -> Iterator[None]:
+    def steps(self, seed: int = 0) -> Iterator[None]:
         """Prepare the root. At each pause, `state` is a root that could be searched, if it has an LP."""
-        settings, reduction = self._settings, self._reduction
+        settings, reduction = self._settings, self._reduction.with_rows_shuffled(seed)
         if goes_to_highs(self._original, settings) and not self._inputs.is_sub_mip and self._solve_pure_lp():
             return
         if settings.presolve and not is_plainly_infeasible(self._original):
@@ -145,6 +146,23 @@ class Preparation:
             root = self._with_candidates(root, self.candidates.thin, math.inf)
             root._work += self.take_work() // 1
         return root
+
+    def resume(self, parts: RootParts) -> MILPState:
+        """In place of `steps` and `final_state`: the root that another process has prepared."""
+        self._reduction, self._is_wide, self._reach = parts.reduction, parts.is_wide, parts.reach
+        self._objective = self._objective_of(parts.reduction.model, parts.step, is_dropped=parts.is_dropped)
+        self.lp = RootLP(
+            parts.model, self._objective.cost, parts.solver, self.effort, parts.basis, parts.shift
+        )
+        self.lp.own_rows, self.effort.work = parts.own_rows, parts.work
+        root = self.state()
+        if parts.sums is not None and self.candidates is None:
+            self.candidates = Candidates(self._original, self._settings)
+        if self.candidates is None or not root._record:
+            return root
+        self.candidates.mu = parts.mu
+        self.candidates.thin = self.candidates.thin or [LATE_THIN] * (parts.mu < math.inf)
+        return self.candidates.root_of(parts.sums, parts.first_sum, root, self.lp)
 
     def other_root(self, thin: list[Thin], work: float) -> MILPState:
         """Another root for the present LP, with the thin sums that are found within `work`."""
@@ -385,4 +403,8 @@ class Preparation:
                 reach=self._reach,
             )
             self._maker = lp, maker_for(relaxation)
+            if lp is not None:
+                self._maker[1].parts = parts_of(
+                    self._reduction, lp, self._objective, self._is_wide, self._reach, self.effort.work
+                )
         return self._maker[1]

@@ -65,7 +65,7 @@ class MILPRun(Run[MILPState]):
         preparation, effort = self._preparation, self._preparation.effort
         self._take_solution(search)
         if self._root is None:
-            steps = preparation.steps()
+            steps = preparation.steps(search.seed)
         elif self._presolve_at < math.inf and self._next_root is None:
             steps = preparation.restart()
         else:  # A restart for the sake of cuts or sums has them already.
@@ -78,14 +78,19 @@ class MILPRun(Run[MILPState]):
                 yield preparation.state()
                 self._take_solution(search)
         self._root_work = effort.work - began or self._root_work
+        root, self._next_root = self._next_root or preparation.final_state(), None
+        self._plant(root, search)
+        yield root
+
+    def _plant(self, root: MILPState, search: Search[MILPState]) -> None:
+        """Plan when the tree of this root is to be reconsidered."""
+        preparation = self._preparation
         wait = _CUTS_WORK_IF_STRONG if preparation.levels_cut >= _STRONG_LEVELS else _CUTS_WORK
         self._cut_at = max(_CUTS_ROOT_SHARE * self._root_work + wait, preparation.tree_work)
-        self._root, self._presolve_at = self._next_root or preparation.final_state(), math.inf
-        self._next_root = None
-        if self._root._record and self._root._maker.relaxation.settings.try_sums:
+        self._root, self._presolve_at = root, math.inf
+        if root._record and root._maker.relaxation.settings.try_sums:
             self._trial.plan(search)
-        self._planted_at = search.work - search.improvers_work + self._root._work
-        yield self._root
+        self._planted_at = search.work - search.improvers_work + root._work
 
     def on_incumbent(self, search: Search[MILPState]) -> None:
         """Fix integers by the root's reduced costs, for every node from now on."""
@@ -120,11 +125,11 @@ class MILPRun(Run[MILPState]):
             return True
         return tree_work >= self._cut_at and self._try_more_cuts(search, tree_work)
 
-    def decisions(self, state: MILPState) -> list[tuple[int, float, float]]:
-        return state._maker.decisions(state)
-
-    def rebuild(self, root: MILPState, decisions: Sequence[tuple[int, float, float]]) -> MILPState:
-        return root._maker.below(root, decisions)
+    def adopt(self, preparation: Preparation, root: MILPState, search: Search[MILPState]) -> None:
+        """Go on below a root that another process has prepared."""
+        self._preparation, self._trial, self._next_root = preparation, SumsTrial(preparation), None
+        self._root_work = preparation.effort.work
+        self._plant(root, search)
 
     def _take_solution(self, search: Search[MILPState]) -> None:
         if search.best is not None and search.best._found is not None:

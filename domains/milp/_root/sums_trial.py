@@ -5,15 +5,21 @@ from __future__ import annotations
 import contextlib
 import math
 
+import numpy as np
+
 from domains.milp._branching.candidates import LATE_THIN
 from domains.milp._branching.thin import expected_work
 from domains.milp._branching.tree_size import estimate_tree
+from domains.milp._model.milp import MILP
+from domains.milp._model.sparse import largest_by_row, row_of_entries, with_entries_of
 from domains.milp._node.state import MILPState
 from domains.milp._root.preparation import Preparation
 from treesearch import Search, TreeSearchError
 
 # On knapsack-like models the median sum has under 0.05 of its terms' variance, and on others over 0.13.
 _VERY_THIN = LATE_THIN._replace(typical=0.08)
+_FEWEST_INTEGERS = 4  # A row is like a knapsack if it has this many integers,
+_INTEGER_SHARE = 0.6  # and they are this share of its entries.
 # All work is counted in about microseconds, and shares are of the search's work so far.
 _LEAST_WORK = 60_000.0  # No trial is made before the tree has taken this much.
 _FINDING_SHARE = 0.08  # For finding the sums.
@@ -41,7 +47,8 @@ class SumsTrial:
         self._mu = math.inf if preparation.candidates is None else preparation.candidates.mu
         if self._trials < _MOST_TRIALS and preparation.can_restart() and not search.has_foreign_rules:
             assert preparation.lp is not None
-            self.due = max(search.work + _LEAST_WORK, expected_work(preparation.lp.model) / _FINDING_SHARE)
+            finding = expected_work(preparation.lp.model)
+            self.due = max(search.work + _LEAST_WORK, finding / _FINDING_SHARE)
 
     def has_fitting_sums(self) -> bool:
         """Whether the tree has thin sums already, found for about the present gap."""
@@ -54,8 +61,9 @@ class SumsTrial:
         """A root with thin sums, if it is worth giving up the tree of `root`, which has taken `tree_work`."""
         self._trials, self.due = self._trials + 1, math.inf
         other = None
-        with contextlib.suppress(TreeSearchError):  # An LP that is too hard is no reason to end the search.
-            other = self._compare(search, root, tree_work)
+        if _has_knapsack_row(root._maker.plain.relaxation.without_cuts()):
+            with contextlib.suppress(TreeSearchError):  # An LP that is too hard need not end the search.
+                other = self._compare(search, root, tree_work)
         if other is None and self.due == math.inf:  # Nor would a trial after a restart fare better.
             self._trials = _MOST_TRIALS
         return other
@@ -84,6 +92,15 @@ class SumsTrial:
         if gain > _HOPELESS_GAIN and self._trials < _MOST_TRIALS:
             self.due = _GROWTH * search.work
         return None
+
+
+def _has_knapsack_row(model: MILP) -> bool:
+    """Very thin sums come from rows in which many integers of different sizes must add up."""
+    rows = with_entries_of(model.matrix, model.integer)
+    counts, sizes = np.diff(rows.indptr), np.abs(rows.data)
+    is_long = (counts >= _FEWEST_INTEGERS) & (counts >= _INTEGER_SHARE * np.diff(model.matrix.indptr))
+    owners = row_of_entries(rows)
+    return bool(np.any(is_long[owners] & (sizes < largest_by_row(rows)[owners])))
 
 
 def _cutoff(search: Search[MILPState], root: MILPState) -> float:

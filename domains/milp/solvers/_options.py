@@ -18,17 +18,21 @@ _SYNONYMS = {
     "node_limit": ("maxnodes", "mipmaxnodes"),
     "gap": ("gaprel", "mipgap", "miprelgap", "relgap", "ratio", "ratiogap"),
     "absolute_gap": ("gapabs", "mipgapabs", "mipabsgap", "absgap", "absmipgap", "allowablegap"),
+    "jobs": ("threads",),
+    "scheduler": (),
+    "checkpoint": (),
+    "seed": ("randomseed",),
     "progress": ("msg", "tee", "disp"),
     "log_file": ("logpath",),
     "warm_start": (),
     "mip": (),
 }
 _OUR_NAMES = {other: name for name, others in _SYNONYMS.items() for other in (name.replace("_", ""), *others)}
-_PATH_OPTIONS = ("policy", "log_file")
+_PATH_OPTIONS = ("policy", "log_file", "checkpoint", "scheduler")
 # These are ignored silently. They concern the files that Pyomo writes for other solvers.
 _WITHOUT_EFFECT = ("symbolicsolverlabels", "solverio")
 # Values that ask for what we do anyway, so they need no warning.
-_HARMLESS_VALUES = {"threads": (0, 1), "keepfiles": (False,), "reporttiming": (False,)}
+_HARMLESS_VALUES = {"keepfiles": (False,), "reporttiming": (False,)}
 
 
 def in_our_names(*layers: Mapping[str, Any]) -> dict[str, Any]:
@@ -37,6 +41,8 @@ def in_our_names(*layers: Mapping[str, Any]) -> dict[str, Any]:
     for name, given in (entry for layer in layers for entry in layer.items()):
         key = name.lower().replace("_", "")
         if (value := _parsed(_OUR_NAMES.get(key), given)) is None:
+            continue
+        if key == "threads" and value == 0:  # Other solvers then choose for themselves, and so do we.
             continue
         if key in _OUR_NAMES:
             options[_OUR_NAMES[key]] = value

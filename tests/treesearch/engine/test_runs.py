@@ -1,9 +1,6 @@
 """A solver's run: its events, presets, subclasses, open nodes as data, and searches in short slices."""
 
 import gc
-import pickle
-import subprocess
-import sys
 import threading
 
 import pytest
@@ -12,7 +9,7 @@ import scipy.sparse
 from domains.csp import CSPDomain
 from domains.csp import generators as csps
 from domains.milp import MILP, MILPDomain, generators
-from tests.support import ROOT, knapsack, multi_knapsack, run_command
+from tests.support import knapsack, multi_knapsack, run_command
 from tests.treesearch.engine.test_improvers import Reversal, Tour
 from tests.treesearch.learning.tuning.counted import counted_time  # noqa: F401
 from treesearch import Domain, InputError, Run, TreeSearch, learn, solve
@@ -139,51 +136,6 @@ def test_learn_refuses_each_setting_that_is_declared_impure():
     for model, name in ((knapsack(), "improve"), (csps.coloring(0), "restarts")):
         with pytest.raises(InputError, match="not exact"):
             learn([model], settings={name: True}, jobs=1)
-
-
-SEARCHES = {
-    "a domain of one's own": (lambda: Tour(2), {}),
-    "the paper's MILP search": (lambda: multi_knapsack(2, items=20), {"weights": {"product": 1}}),
-    "the fast MILP search": (lambda: multi_knapsack(2, items=30), {}),
-    "the sparse kernel": (lambda: multi_knapsack(2, items=30), {"settings": {"lp": "sparse"}}),
-    "counting": (lambda: csps.coloring(1, vertices=14, degree=3), {"settings": {"mode": "all"}}),
-    "the fast CSP search": (lambda: csps.coloring(3, vertices=110, colors=4), {}),
-}
-
-
-def search_subtrees(case, nodes):
-    make, options = SEARCHES[case]
-    results = []
-    for node in nodes:
-        search = TreeSearch(make(), **options)
-        search._solver.search_only([node])
-        results.append(search.run())
-    return [(result.status, result.objective, result.solutions) for result in results]
-
-
-def test_open_nodes_are_searched_on_in_another_process():
-    wholes, starts, open_nodes = {}, {}, {}
-    for case, (make, options) in SEARCHES.items():
-        search, wholes[case] = TreeSearch(make(), **options), solve(make(), **options)
-        starts[case], open_nodes[case] = search.run(node_limit=15), search._solver.open_nodes()
-        assert len(open_nodes[case]) > 1, case
-    code = "import pickle, sys; from tests.treesearch.engine.test_runs import search_subtrees as s; "
-    code += "print(repr({case: s(case, nodes) for case, nodes in pickle.load(sys.stdin.buffer).items()}))"
-    done = subprocess.run(
-        [sys.executable, "-c", code], input=pickle.dumps(open_nodes), capture_output=True, cwd=ROOT
-    )
-    assert done.returncode == 0, done.stderr.decode()
-    for case, parts in eval(done.stdout).items():
-        whole, start = wholes[case], starts[case]
-        if whole.solutions is not None:
-            assert start.solutions + sum(count for _, _, count in parts) == whole.solutions
-        elif whole.objective is None:
-            assert ("satisfiable" in [status for status, _, _ in parts]) == (whole.status == "satisfiable")
-        else:
-            found = [value for value in (start.objective, *(part[1] for part in parts)) if value is not None]
-            assert (min if case.startswith("a domain") else max)(found) == pytest.approx(whole.objective), (
-                case
-            )
 
 
 class SlowRoot(Tour):

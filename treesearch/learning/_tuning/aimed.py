@@ -75,10 +75,6 @@ class AimedTuner(Tuner):
         share = runs * self._training.mean_seconds / runner.slots / runner.seconds
         return min(max(share, _LEAST_JUDGING_SHARE), _MOST_JUDGING_SHARE)
 
-    def _affordable(self, until: float) -> float:
-        """How many runs of the leader's length fit in before `until`."""
-        return (until - self._runner.spent) * self._runner.slots / self._training.usual_seconds
-
     def _race_changes(self, until: float) -> None:
         """Race as many single changes as time allows. Then race the best, alone and combined, afresh."""
         runner, tuning = self._runner, self._tuning

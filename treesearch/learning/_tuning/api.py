@@ -80,9 +80,7 @@ def tune(
     The other options are those of `learn`.
     """
     started, loading = time.monotonic(), compile_seconds()
-    check_limits(time_limit=time_limit)
-    if time_limit is None or not 0 < time_limit < 1e9:
-        raise InputError(f"tune needs a time limit above 0 and finite, not {time_limit!r}")
+    check_time_limit(time_limit, "tune")
     train, unseen = _split(load_all(instances, settings), None if test is None else load_all(test, settings))
     everything = train | unseen
     first, fixed = check_alike(everything), dict(settings or {})
@@ -143,6 +141,12 @@ def tune(
     options = {"time_limit": time_limit, **target._asdict(), "experience": None if experience else False}
     options |= {"rules": rules and list(study.rules), "settings": fixed or None}
     return attrs.evolve(tuned, notes=(*tuned.notes, *overlap), options=options, has_test=test is not None)
+
+
+def check_time_limit(time_limit: float, command: str) -> None:
+    check_limits(time_limit=time_limit)
+    if time_limit is None or not 0 < time_limit < 1e9:
+        raise InputError(f"{command} needs a time limit above 0 and finite, not {time_limit!r}")
 
 
 def checked_target(gap: float | None, deadline: float | None, instance: Instance) -> Target:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from treesearch._base.interrupts import carrying, plain_interrupts
 from treesearch._engine.domain import Domain, Instance, Memento
 from treesearch._engine.rules import AGAINST, Rule, RuleLike, Rules, name_rules, resolve_rules
-from treesearch._errors import InputError, TreeSearchWarning, check_limits
+from treesearch._errors import InputError, TreeSearchWarning
 from treesearch._input.instances import as_policy, check_alike, load, load_all
 from treesearch._input.policy import Policy
 from treesearch.learning._compared import Compared, Totals
@@ -23,6 +23,7 @@ from treesearch.learning._running.experiments import Conditions, Contestant, Tim
 from treesearch.learning._running.session import make_study, open_session
 from treesearch.learning._running.target import Measurement, Target
 from treesearch.learning._tuning.api import (
+    check_time_limit,
     checked_target,
     compile_ahead,
     default_contestant,
@@ -32,6 +33,7 @@ from treesearch.learning._tuning.api import (
 _DEFAULT = "default"
 _ENOUGH_SECONDS = 2.0  # Short runs are noisy, so they are repeated until the fastest way has had this long,
 _MOST_ROUNDS = 3  # but each at most this often.
+_INSTANCES_PER_WORKER = 2  # In one batch of runs.
 _NO_END_SECONDS = 1e9
 
 #: By label, and then by instance.
@@ -72,9 +74,7 @@ def compare(
 
     The other options are those of `learn`. Ctrl-C is raised, with the runs so far as its `result`.
     """
-    check_limits(time_limit=time_limit)
-    if time_limit is None or not 0 < time_limit < _NO_END_SECONDS:
-        raise InputError(f"compare needs a time limit above 0 and finite, not {time_limit!r}")
+    check_time_limit(time_limit, "compare")
     loaded, fixed = load_all(instances, settings), dict(settings or {})
     first = check_alike(loaded)
     target = checked_target(gap, deadline, first)
@@ -177,8 +177,10 @@ def _time(dispatcher: Dispatcher, ways: Mapping[str, _Way], target: Target, cap:
     names, labels = list(next(iter(runs.values()))), list(ways)
     for _ in range(_MOST_ROUNDS):
         # The ways take turns on each instance, so that a change in the machine's speed hits them all.
-        for start in range(0, len(names), batch := 2 * (os.cpu_count() or 1)):
-            pairs = [(name, label) for name in names[start : start + batch] for label in labels]
+        waiting = names
+        while waiting:
+            batch = _INSTANCES_PER_WORKER * dispatcher.slots()
+            pairs, waiting = [(name, label) for name in waiting[:batch] for label in labels], waiting[batch:]
             experiments = [
                 (name, Timing([ways[label].contestant], cap), Conditions(target, ways[label].experience))
                 for name, label in pairs

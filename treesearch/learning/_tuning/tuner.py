@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -36,6 +37,7 @@ _SPARE_SHARE = 0.02  # For shutting the workers down.
 _HINTS_SHARE = 0.1  # For racing the leader of an earlier version of the domain.
 _EXPERIENCE_SHARE = 0.08  # For reading in the user's solutions, and again for racing with experience.
 _RECIPES_SHARE = 0.45  # For racing the recipes of what to branch on.
+_BRIEF_RECIPES_SHARE = 0.6  # In its place, if the time holds few runs.
 _VARIATIONS_SHARE = 0.2  # For each race of variations of the best recipe.
 _SETTINGS_SHARE = 0.3  # For the first race of settings. The last one gets all that is left.
 _IMITATIONS_SHARE = 0.15  # For recording the teacher's scores.
@@ -50,6 +52,9 @@ _RECIPE_ERRORS = 0.5  # To take the lead with a recipe, which the variations may
 _CONVINCING_ERRORS = 1.0  # To take the lead.
 CERTAIN_ERRORS = 2.0  # To take the lead with a change that must not come in by luck.
 
+_FEW_RUNS = 200  # With time for fewer runs of the default than this, the search is a brief one.
+_RUNS_PER_CHANGE = 6  # It then races one change for this many runs,
+_FEWEST_CHANGES = 3  # but at least this many changes.
 _RUNS_PER_UNSEEN = 3  # The validation is planned with this many default runs for each unseen instance,
 _RUNS_PER_TRAINING = 1  # and this many for each training instance.
 # If the hard instances take this share of the default's seconds, the last race of settings is run on them.
@@ -129,17 +134,43 @@ class Tuner:
         """The stages before the validation."""
         runner = self._runner
         training = self._survey(_SURVEY_SHARE, hints)
+        if self._has_few_runs():
+            self._search_briefly()
+            return
         self._race_recipes(len(self._tuning.recipes))
-        if runner.plan.has_experience:
-            self._gather(runner.memory.brought(), self.default, self._after(_EXPERIENCE_SHARE))
-            if self._has_experience():
-                self._promote_best(self._race_experience(self._after(_EXPERIENCE_SHARE)), CERTAIN_ERRORS)
+        self._consider_experience()
         self._race_settings(self._after(_SETTINGS_SHARE), is_last=False)
         self._improve_weights()
         if runner.plan.races_hard_instances and training.hard_share >= _HARD_SHARE and not training.is_hard:
             self._training = training.hard_part()
         self._race_settings(self._end, is_last=True)
         self._training = training
+
+    def _has_few_runs(self) -> bool:
+        """Whether only large gains can be told from noise, and the domain has recipes for those."""
+        return bool(self._tuning.recipes) and self._affordable(self._end) < _FEW_RUNS
+
+    def _affordable(self, until: float) -> float:
+        """How many runs of the leader's length fit in before `until`."""
+        return (until - self._runner.spent) * self._runner.slots / self._training.usual_seconds
+
+    def _search_briefly(self) -> None:
+        """Race only as many changes as can each get several runs, and leave the weights alone."""
+        runner, share = self._runner, _BRIEF_RECIPES_SHARE
+        most = int(self._affordable(self._after(share)) / _RUNS_PER_CHANGE)
+        self._race_recipes(max(most, _FEWEST_CHANGES), share=share)
+        self._consider_experience()
+        runner.announce("Racing settings")
+        most = max(int(self._affordable(self._end) / _RUNS_PER_CHANGE), _FEWEST_CHANGES)
+        changes = [*itertools.islice(self._variants(), most)]
+        self._promote_best(self._race(changes, self._end))
+
+    def _consider_experience(self) -> None:
+        runner = self._runner
+        if runner.plan.has_experience:
+            self._gather(runner.memory.brought(), self.default, self._after(_EXPERIENCE_SHARE))
+            if self._has_experience():
+                self._promote_best(self._race_experience(self._after(_EXPERIENCE_SHARE)), CERTAIN_ERRORS)
 
     def _survey(self, share: float, hints: Sequence[Contestant]) -> TrainingSet:
         """Time the default, work out from that when the search must end, and race the hints."""
@@ -226,13 +257,13 @@ class Tuner:
         self._runner.announce("Trying experience")
         return self._race([attrs.evolve(self.leader, uses_experience=True)], until)
 
-    def _race_recipes(self, most: int, errors: float = _RECIPE_ERRORS) -> None:
+    def _race_recipes(self, most: int, errors: float = _RECIPE_ERRORS, share: float = _RECIPES_SHARE) -> None:
         """Race the `most` likeliest recipes. Then vary the best, for as long as that gains."""
         if not self._tuning.recipes or not most:
             return
         self._runner.announce("Finding what to branch on")
         recipes, before = RecipeRace(self._runner, self._training, self._tuning), self.leader
-        self._promote_best(recipes.first(before, most, self._after(_RECIPES_SHARE)), errors)
+        self._promote_best(recipes.first(before, most, self._after(share)), errors)
         for _ in range(_MOST_VARIATIONS):
             if self.leader == before:
                 break
