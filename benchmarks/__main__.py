@@ -29,6 +29,9 @@ SECTIONS = {
     "tuners": "learning",
     "scip": "milp",
     "cluster": "learning",
+    "proofs": "parallel",
+    "deadlines": "parallel",
+    "replay": "parallel",
 }
 
 

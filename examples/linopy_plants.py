@@ -13,11 +13,14 @@ from linopy import constants
 from treesearch import Result, solve
 
 
-def solve_linopy(model: linopy.Model, **options: Any) -> Result:
-    """In place of `model.solve()`. The options are those of `solve`."""
+def solve_linopy(model: linopy.Model, *, named: bool = False, **options: Any) -> Result:
+    """In place of `model.solve()`. The options are those of `solve`.
+
+    With `named`, columns get their variables' names and coordinates, which sums and priorities can refer to.
+    """
     model.solver = None
     model.reset_solution()
-    highs = model.to_highspy()
+    highs = model.to_highspy(explicit_coordinate_names=named, set_names=named)
     result = solve(highs, **options)
     status, solution = _status(result), constants.Solution()
     if result.solution is not None:

@@ -166,11 +166,15 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
 
     def branch(self, state: MILPState, candidate: int) -> list[MILPState]:
         # Only solutions along the path count here: others would make the node depend on the search.
-        return state._maker.children(state, int(candidate), state._cutoff if self._fixes else math.inf)
+        return self._children(state, int(candidate), state._cutoff if self._fixes else math.inf)
 
     def branch_to_beat(self, state: MILPState, candidate: int, objective: float) -> list[MILPState]:
-        maker = state._maker
-        return maker.children(state, int(candidate), maker.objective.cutoff_for(objective))
+        return self._children(state, int(candidate), state._maker.objective.cutoff_for(objective))
+
+    def _children(self, state: MILPState, candidate: int, cutoff: float) -> list[MILPState]:
+        if self._run is not None:
+            self._run.branched.add(candidate)
+        return state._maker.children(state, candidate, cutoff)
 
     def preferred_child(self, state: MILPState, candidate: int) -> int | None:
         preferences = state._maker.relaxation.preferences

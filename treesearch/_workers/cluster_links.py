@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import importlib.util
 import math
@@ -21,7 +22,8 @@ _JOIN_AFTER = 0.5  # Seconds.
 _REFRESH_SECONDS = 0.5  # The scheduler is asked for its workers this often.
 _HEARTBEAT_SECONDS = 2.0  # Each worker gets a message at least this often,
 _LEASE_SECONDS = 20.0  # and takes the caller for dead after this long without one.
-_CLOSING_SECONDS = 2.0  # At exit, the caller waits this long for the workers to be told.
+_FAREWELL_SECONDS = 0.25  # The caller waits this long for the workers to be told of the end.
+_CLOSING_SECONDS = 2.0  # Threads and clients get this long to end.
 # In place of a message:
 _HEARTBEAT = b""
 _END = b"end"
@@ -68,7 +70,7 @@ class ClusterLinks(Links):
         self._is_closed = True
         self._outbox.put(None)
         if self._thread is not None and self._lines:
-            self._thread.join(_CLOSING_SECONDS)
+            self._thread.join(_FAREWELL_SECONDS)
 
     def _run(self, listener: Listener, session: bytes) -> None:
         try:
@@ -103,17 +105,26 @@ class ClusterLinks(Links):
                 for number in self._lines:
                     self._outbox.put((number, _HEARTBEAT))
                 beaten = now
-            self._forward()
-        for _, task, line in self._lines.values():
-            line.put([_END])
+            self._put(client, self._waiting())
+        self._put(client, {number: [_END] for number in self._lines})
+        for _, task, _ in self._lines.values():
             task.release()  # If it is still waiting for its worker, it will never run.
         inbox.put([0, _END])
         reader.join(_CLOSING_SECONDS)
         for line in (inbox, *(line for _, _, line in self._lines.values())):
             line.close()
 
-    def _forward(self) -> None:
-        """All that waits for one worker goes as one item, since each takes a round trip to the scheduler."""
+    def _put(self, client: Any, batches: dict[int, list[bytes]]) -> None:
+        """One item for each worker, and all at once, since each takes a round trip to the scheduler."""
+
+        async def put_all() -> None:
+            numbers = batches.keys() & self._lines.keys()
+            await asyncio.gather(*(self._lines[number][2].put(batches[number]) for number in numbers))
+
+        if batches:
+            client.sync(put_all)
+
+    def _waiting(self) -> dict[int, list[bytes]]:
         waiting, batches = [], dict[int, list[bytes]]()
         with contextlib.suppress(queue.Empty):
             waiting.append(self._outbox.get(timeout=_REFRESH_SECONDS))
@@ -121,8 +132,7 @@ class ClusterLinks(Links):
             waiting.append(self._outbox.get())
         for number, message in filter(None, waiting):
             batches.setdefault(number, []).append(message)
-        for number in batches.keys() & self._lines.keys():
-            self._lines[number][2].put(batches[number])
+        return batches
 
     def _refresh(self, client: Any, listener: Listener, session: bytes) -> None:
         from distributed import Queue

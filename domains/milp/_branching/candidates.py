@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import attrs
 import numpy as np
@@ -78,6 +78,12 @@ class Candidates:
         lp.effort.hurried |= effort.hurried
         self.found = sums
         return sums
+
+    def drop_unused(self, branched: Container[int]) -> None:
+        """Later roots leave out the named sums of the latest root that are not among these candidates."""
+        first = len(self._model.lower) + self._first
+        unused = {id(each) for place, each in enumerate(self.sums) if first + place not in branched}
+        self._named = [each for each in self._named if id(each) not in unused]
 
     def root_with(self, sums: Sequence[Sum], root: MILPState, lp: RootLP, reduction: Reduction) -> MILPState:
         """The open `root` of `lp`, made the root of a tree with these sums and the priorities."""

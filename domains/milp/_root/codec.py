@@ -61,6 +61,8 @@ class MILPCodec(Codec[MILPState]):
             raise TreeSearchError("its tree branches on sums, which these settings do not allow")
         maker.use_root_basis(data["basis"])
         root = self.node_from(data["state"])
+        if domain._start is not None:  # Otherwise it would come in with the preparation of the root.
+            search.offer(dict(zip(domain.model.names, domain._start.tolist(), strict=True)))
         if domain._run is None:
             domain._root = Root(root, maker, False, os.getpid(), None)
         else:

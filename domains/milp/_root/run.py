@@ -27,6 +27,7 @@ _CUTS_WORK = 400_000.0  # plus this much.
 _CUTS_WORK_IF_STRONG = 80_000.0  # It is only this much where the first cuts were strong:
 _STRONG_LEVELS = 10.0  # where they raised the bound as far as this many levels of branching would.
 _CUTS_GROWTH = 8.0  # Cuts are tried again whenever the tree's work has grown by this factor.
+_NODES_TO_JUDGE_SUMS = 1000  # A sum that a tree of this many nodes has never branched on is of no use.
 _NEARLY_DONE = 0.6  # A tree that has closed this share of the root's gap is not given up.
 _WORTH_THE_TREE = 0.5  # It is given up for cuts that raise the bound by this share of what the tree has.
 
@@ -47,6 +48,9 @@ class MILPRun(Run[MILPState]):
         self._next_root: MILPState | None = None
         #: The search's work without the improvers' when the root was done, and the root's own work.
         self._planted_at = self._root_work = 0.0
+        #: The candidates that the present tree has branched on, and the search's nodes before that tree.
+        self.branched: set[int] = set()
+        self._planted_nodes = 0
         #: The tree's work from which on the model is to be presolved again, and more cuts are to be tried.
         self._presolve_at = self._cut_at = math.inf
 
@@ -88,6 +92,7 @@ class MILPRun(Run[MILPState]):
         wait = _CUTS_WORK_IF_STRONG if preparation.levels_cut >= _STRONG_LEVELS else _CUTS_WORK
         self._cut_at = max(_CUTS_ROOT_SHARE * self._root_work + wait, preparation.tree_work)
         self._root, self._presolve_at = root, math.inf
+        self.branched, self._planted_nodes = set(), search.nodes
         if root._record and root._maker.relaxation.settings.try_sums:
             self._trial.plan(search)
         self._planted_at = search.work - search.improvers_work + root._work
@@ -107,6 +112,14 @@ class MILPRun(Run[MILPState]):
         is_fixed = (model.lower == model.upper)[model.integer & (root.lower < root.upper)]
         if maker.relaxation.settings.presolve and np.mean(is_fixed) >= _RESTART_FIXED_SHARE:
             self._presolve_at = _RESTART_ROOT_SHARE * self._root_work + _RESTART_WORK
+
+    def on_restart(self, search: Search[MILPState]) -> None:
+        """Each sum is a row of every LP, so the next root lacks those that a long tree has had no use for."""
+        assert self._root is not None
+        candidates, sums = self._preparation.candidates, self._root._maker.parts.sums
+        is_long = search.nodes - self._planted_nodes >= _NODES_TO_JUDGE_SUMS
+        if is_long and candidates is not None and sums is not None and sums.sums is candidates.sums:
+            candidates.drop_unused(self.branched)
 
     def is_due(self, search: Search[MILPState]) -> bool:
         if self._root is None:

@@ -28,6 +28,8 @@ _SYNONYMS = {
     "mip": (),
 }
 _OUR_NAMES = {other: name for name, others in _SYNONYMS.items() for other in (name.replace("_", ""), *others)}
+_LEAST_VALUES = {"jobs": 1, "seed": 0}
+_SEEDS = 2**31  # Other solvers take larger seeds.
 _PATH_OPTIONS = ("policy", "log_file", "checkpoint", "scheduler")
 # These are ignored silently. They concern the files that Pyomo writes for other solvers.
 _WITHOUT_EFFECT = ("symbolicsolverlabels", "solverio")
@@ -37,14 +39,17 @@ _HARMLESS_VALUES = {"keepfiles": (False,), "reporttiming": (False,)}
 
 def in_our_names(*layers: Mapping[str, Any]) -> dict[str, Any]:
     """Merge sets of options under our names. Later sets win, None is skipped, and unknown options warn."""
-    options = {}
+    options: dict[str, Any] = {}
     for name, given in (entry for layer in layers for entry in layer.items()):
         key = name.lower().replace("_", "")
         if (value := _parsed(_OUR_NAMES.get(key), given)) is None:
             continue
-        if key == "threads" and value == 0:  # Other solvers then choose for themselves, and so do we.
-            continue
-        if key in _OUR_NAMES:
+        if (least := _LEAST_VALUES.get(_OUR_NAMES.get(key, ""))) is not None and isinstance(
+            value, int | float
+        ):
+            # Below the least value, other solvers choose for themselves, and so do we.
+            options[_OUR_NAMES[key]] = int(value) % _SEEDS if value >= least else None
+        elif key in _OUR_NAMES:
             options[_OUR_NAMES[key]] = value
         elif key not in _WITHOUT_EFFECT and value not in _HARMLESS_VALUES.get(key, ()):
             warn_of_ignored(name)

@@ -39,9 +39,8 @@ class SharedSolve:
         if resources.checkpoint is not None:
             self._checkpoint = SolveCheckpoint(resources.checkpoint, domain, self._transfer.problem())
             self._start = self._checkpoint.read()
-            if (
-                self._start.root is not None
-            ):  # It takes the stored root, which the user's domain must not keep.
+            # The domain takes the stored root, which the user's own copy must not keep.
+            if self._start.root is not None:
                 self._set_up(copy.copy(domain))
         self._problem = _pickled(self._domain, policy) if resources.has_workers else b""
         self._links = _links_for(resources)
@@ -136,7 +135,8 @@ class SharedSolve:
         """Take in the last solution and bound, and leave the checkpoint."""
         with limited_to(math.inf):
             member.report()
-            member.follow(team.orders(0.0))
+            # Earlier news may have been cut short by the time limit.
+            member.follow([team.latest_news()])
             self._totals = team.totals()
             if self._checkpoint is not None:
                 member.report_with_snapshot()

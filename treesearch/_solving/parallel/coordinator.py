@@ -59,6 +59,7 @@ class _Account:
     allowance: int = 0
     #: The latest solution that it is known to have.
     found: Found | None = None
+    news: News | None = None
 
     @property
     def has_work(self) -> bool:
@@ -242,7 +243,11 @@ class Coordinator:
         favours = (
             number != CALLER and self._outlook.favours_heuristics and list(self._accounts).index(number) % 2
         )
-        self._send(number, News(self.bound, found, self._more_allowance(account), bool(favours)))
+        news = News(self.bound, found, self._more_allowance(account), bool(favours), len(self._accounts))
+        # The caller waits for news when it has no work, and may have to learn of the end.
+        if found is not None or news.allowance or news != account.news or number == CALLER:
+            account.news = news._replace(found=None, allowance=0)
+            self._send(number, news)
 
     def _more_allowance(self, account: _Account) -> int:
         """Together, the members' allowances never exceed the node limit."""

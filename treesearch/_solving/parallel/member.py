@@ -32,6 +32,7 @@ from treesearch._solving.solver import Limits, Solver
 
 _SLICE_SECONDS = 0.004  # Orders and new solutions wait no longer than this, or than one step.
 _REPORT_SECONDS = 0.05  # A member with no news reports this often.
+_REPORT_SECONDS_PER_MEMBER = 0.005  # Among many members, it waits this long for each of them.
 _SNAPSHOT_SECONDS = 1.0  # It lists its subtrees this often, which bounds the work that a crash loses.
 _SEARCH_PER_REPORT = 50  # It searches at least this many times as long as its last report took to make,
 _SEARCH_PER_SNAPSHOT = 50  # and likewise between two snapshots.
@@ -72,6 +73,7 @@ class Member:
         self._allowance = math.inf if terms.node_limit == math.inf else 0
         self._is_asked = self._was_searching = False
         self._report_at = self._snapshot_at = 0.0
+        self._report_seconds = _REPORT_SECONDS
 
     @property
     def nodes(self) -> int:
@@ -135,6 +137,7 @@ class Member:
         elif self.has_own_tree:
             tree.proven = max(tree.proven, news.bound)
         self._allowance += news.allowance
+        self._report_seconds = max(_REPORT_SECONDS, _REPORT_SECONDS_PER_MEMBER * news.members)
         self._solver.schedule.favours_heuristics = news.favours_heuristics
 
     def adopt(self, root: SharedRoot) -> None:
@@ -147,7 +150,8 @@ class Member:
 
         self._without_counting(take_root)
         if root.histories is not None:
-            tree.histories = pickle.loads(root.histories)
+            with contextlib.suppress(Exception):  # Its rules then learn for themselves.
+                tree.histories = pickle.loads(root.histories)
         self.epoch = self._last_epoch = root.epoch
         self.has_own_tree, self._backlog = False, []
         self._split()
@@ -209,11 +213,8 @@ class Member:
     def report(self) -> None:
         tree = self._tree
         is_settled = tree.provisional_root is None and not tree.has_waiting_nodes
-        root = (
-            self._new_epoch()
-            if self._is_caller and self.shares and self.epoch is None and is_settled
-            else None
-        )
+        begins_epoch = self._is_caller and self.shares and self.epoch is None and is_settled
+        root = self._new_epoch() if begins_epoch else None
         can_describe = is_settled and self.epoch is not None
         given = (self._gift() if can_describe else []) if self._is_asked else None
         leaves = self._leaves
@@ -242,7 +243,7 @@ class Member:
             root=root,
         )
         self._is_asked, now = False, self._clock()
-        self._report_at = now + max(_REPORT_SECONDS, _SEARCH_PER_REPORT * (now - started))
+        self._report_at = now + max(self._report_seconds, _SEARCH_PER_REPORT * (now - started))
         self._send(report)
 
     def _new_epoch(self) -> SharedRoot | None:
@@ -253,8 +254,9 @@ class Member:
         histories = None
         with contextlib.suppress(Exception):  # Without them, each worker's rules learn for themselves.
             histories = cloudpickle.dumps(self._tree.histories)
-        self.epoch = self._last_epoch = self._last_epoch + 1
-        return SharedRoot(self.epoch, self._transfer.root_data(), histories, self._tree.work)
+        root = SharedRoot(self._last_epoch + 1, self._transfer.root_data(), histories, self._tree.work)
+        self.epoch = self._last_epoch = root.epoch
+        return root
 
     def _bound(self) -> float:
         if self.epoch is None and not self.has_own_tree:

@@ -87,6 +87,8 @@ class News(NamedTuple):
     #: Under a node limit: how many more nodes it may make.
     allowance: int = 0
     favours_heuristics: bool = False
+    #: How many members there are. The more, the less often each reports.
+    members: int = 1
 
 
 Order: TypeAlias = SharedRoot | Nodes | Give | TakeSnapshot | News

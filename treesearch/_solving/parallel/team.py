@@ -16,7 +16,7 @@ from treesearch._base.deadline import clock
 from treesearch._errors import TreeSearchError
 from treesearch._solving.parallel.checkpoint import SolveCheckpoint
 from treesearch._solving.parallel.coordinator import Coordinator, Progress
-from treesearch._solving.parallel.messages import CALLER, Failure, Order, Report, TakeSnapshot, Terms
+from treesearch._solving.parallel.messages import CALLER, Failure, News, Order, Report, TakeSnapshot, Terms
 from treesearch._solving.parallel.transfer import Mismatch
 from treesearch._solving.parallel.worker import work
 from treesearch._workers.links import Links
@@ -61,6 +61,10 @@ class Team:
     def totals(self) -> tuple[int, float, int]:
         with self._changed:
             return self._coordinator.totals
+
+    def latest_news(self) -> News:
+        with self._changed:
+            return News(self._coordinator.bound, self._coordinator.found)
 
     def orders(self, seconds: float) -> list[Order]:
         """The caller's orders. It waits up to these seconds for the first."""

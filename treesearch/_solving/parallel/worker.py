@@ -10,7 +10,7 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
-from treesearch._base.deadline import TimeIsUp, expiry, limited_to
+from treesearch._base.deadline import expiry, limited_to
 from treesearch._base.muting import without_warnings
 from treesearch._engine.domain import Domain
 from treesearch._errors import InputError
@@ -34,10 +34,9 @@ def work(port: Port, number: int, problem: bytes, terms: Terms) -> None:
         try:
             domain, policy = _loaded(problem)
             _search(port, worker_for(number, domain, policy, terms, port.send))
-        except TimeIsUp:
-            pass
         except Exception as error:
-            port.send(Failure(_pickled(error), traceback.format_exc()))
+            if not port.is_closed:  # Otherwise it is the end of the solve that has cut a step short.
+                port.send(Failure(_pickled(error), traceback.format_exc()))
 
 
 def _loaded(problem: bytes) -> Any:

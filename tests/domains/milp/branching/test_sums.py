@@ -15,6 +15,7 @@ from domains.milp._branching.cholesky import NormalEquations
 from domains.milp._lp.dense_backend import DenseBackend
 from domains.milp._lp.effort import Effort
 from domains.milp._model.milp import changed
+from domains.milp._root import run as milp_run
 from domains.milp._root import sums_trial
 from domains.milp._rules.catalog import DEFAULT_WEIGHTS, RULES
 from domains.milp._settings import FAST
@@ -317,3 +318,28 @@ def test_trials_that_win_or_lose_change_no_optimum(rounds, monkeypatch):
         assert gain < 1 or not sums_branched_on(model, result)
         switched += bool(sums_branched_on(model, result))
     assert switched >= 4
+
+
+def test_only_a_model_with_a_knapsack_row_gets_a_trial():
+    assert sums_trial._has_knapsack_row(generators.machine_loading(0, jobs=5))
+    assert not sums_trial._has_knapsack_row(generators.set_cover(0, rows=20, columns=60))
+    assert not sums_trial._has_knapsack_row(MILP([1] * 9, [range(1, 10)], integer=[1] * 5 + [0] * 4))
+
+
+def test_a_restart_drops_the_sums_that_were_never_branched_on(monkeypatch):
+    """The second sum is always whole, since an equation fixes it."""
+    monkeypatch.setattr(milp_run, "_NODES_TO_JUDGE_SUMS", 20)
+    monkeypatch.setattr(
+        milp_run.MILPRun, "is_due", lambda self, search: search.nodes >= 40 and self._planted_nodes < 40
+    )
+    monkeypatch.setattr(milp_run.MILPRun, "intervene", lambda self, search: True)
+    model = generators.machine_loading(0, jobs=10)
+    result = solve(model, settings={"sums": "runs_on[*,0], runs_on[0,*]", "presolve": False}, keep_tree=True)
+    roots = [
+        node.state._maker.parts.sums.sums for node in result.tree if not node.id or node.label == "restart"
+    ]
+    assert [[each.name for each in sums] for sums in roots] == [
+        ["runs_on[*,0]", "runs_on[0,*]"],
+        ["runs_on[*,0]"],
+    ]
+    assert result.objective == pytest.approx(scipy_optimum(model))

@@ -66,7 +66,7 @@ def test_the_usual_options_apply_or_draw_a_warning(tmp_path):
             block, logfile=log, keepfiles=False, symbolic_solver_labels=True
         )
         assert "status: optimal" in log.read_text()
-    for name, value in {"threads": 4, "keepFiles": True, "cuts": False}.items():
+    for name, value in {"keepFiles": True, "cuts": False}.items():
         with pytest.warns(TreeSearchWarning, match=f"no option '{name}'"):
             assert pulp_ending(problem, PulpSolver(**{name: value})) == ("Optimal", True)
     with pytest.raises(InputError, match=r"absent.*cannot write the log"):

@@ -40,3 +40,11 @@ def test_fixed_integers_give_prices_and_free_ones_take_them_away():
     model.variables["on"].unfix()
     solve_linopy(model)
     assert "dual" not in model.constraints["con2"].data
+
+
+@pytest.mark.filterwarnings("error::treesearch.TreeSearchWarning")
+def test_sums_and_priorities_fit_the_names_that_linopy_gives():
+    settings = {"sums": "on[*,h], on[coal,*]", "priorities": "on by index 2"}
+    result = solve_linopy(plants(), named=True, settings=settings)
+    assert result.objective == pytest.approx(solve_linopy(plants()).objective)
+    assert any(name.startswith("on(coal,0)") for name in result.solution)

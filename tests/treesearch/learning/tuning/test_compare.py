@@ -10,7 +10,8 @@ from tests.toys import Needle, knows_the_needle
 from tests.treesearch.learning.tuning.counted import counted_time  # noqa: F401
 from treesearch import InputError, Policy, compare, evaluate, remember, solve, tune
 from treesearch._cli import main
-from treesearch.learning._tuning import racing
+from treesearch.learning._judging import scoreboard
+from treesearch.learning._tuning import racing, tuner
 
 pytestmark = pytest.mark.usefixtures("counted_time")
 
@@ -108,3 +109,23 @@ def test_another_solver_is_raced_by_its_seconds_and_not_by_its_work(monkeypatch)
     monkeypatch.setattr("domains.milp._highs_engine._NODE_WORK", 1e15)
     tuned = tune([multi_knapsack(seed, items=20) for seed in range(6)], time_limit=3, jobs=1)
     assert "HiGHS" in tuned.against_rivals and compared and max(run.work for run in compared) < 1e15
+
+
+@pytest.mark.parametrize(("few_runs", "fits_weights"), [(0, True), (10**9, False)])
+def test_with_few_runs_the_weights_are_left_alone(few_runs, fits_weights, monkeypatch):
+    fitted = []
+    monkeypatch.setattr(tuner, "_FEW_RUNS", few_runs)
+    monkeypatch.setattr(tuner.Tuner, "_improve_weights", lambda self: fitted.append(self))
+    tuned = tune([generators.machine_loading(seed, jobs=12) for seed in range(9)], time_limit=2, jobs=1)
+    assert bool(fitted) == fits_weights and tuned.settings["sums"]
+
+
+def test_what_training_favoured_is_kept_if_time_is_too_short_to_judge(monkeypatch):
+    """The validation gets to time one instance."""
+    time_all = scoreboard.Scoreboard.time
+    monkeypatch.setattr(
+        scoreboard.Scoreboard, "time", lambda self, names, *more: time_all(self, names[:1], *more)
+    )
+    tuned = tune([Needle(seed) for seed in range(18)], rules="first,noise,hay", time_limit=1, jobs=1)
+    assert (tuned.verdict, tuned.conclusive) == ("use", False) and "unconfirmed" in str(tuned)
+    assert solve(Needle(99), tuned.policy).nodes == 2

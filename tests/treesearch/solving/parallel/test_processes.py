@@ -31,6 +31,7 @@ from tests.treesearch.solving.parallel.domains import QUEENS, Endless, Queens, W
 from treesearch import InputError, TreeSearchWarning, solve
 from treesearch._solving.parallel import team
 from treesearch._workers import cluster, local_links
+from treesearch.plugins import TimeIsUp, seconds_left
 
 IMPORTS = "from treesearch import solve\nfrom tests.treesearch.solving.parallel.domains import *\n"
 
@@ -120,7 +121,7 @@ def test_the_threads_of_a_library_are_jobs(monkeypatch):
     monkeypatch.setattr(local_links.LocalLinks, "join_after", lambda self: asked.append(self._count) or 1e9)
     problem += x
     with warnings.catch_warnings(action="error", category=TreeSearchWarning):
-        for threads in (0, 1, 16):
+        for threads in (-1, 0, 1, 16):
             problem.solve(TreeSearchSolver(threads=threads, msg=False))
     assert asked == [15] and x.value() == 2
 
@@ -317,3 +318,32 @@ def test_a_scheduler_that_cannot_be_reached_is_an_error(tmp_path, monkeypatch):
         ours.bind(("127.0.0.1", 0))  # It does not listen, so connections are refused.
         with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
             solve(Endless(tmp_path), scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+
+
+def test_a_resumed_solve_takes_a_new_start(tmp_path):
+    model, paper = multi_knapsack(2, items=30), {"weights": {"product": 1}}
+    best = solve(model)
+    assert solve(model, checkpoint=tmp_path, node_limit=3, **paper).objective is None
+    resumed = solve(model, checkpoint=tmp_path, node_limit=3, start=best.solution, **paper)
+    assert resumed.objective == pytest.approx(best.objective)
+
+
+class Hurried(Waiting):
+    """Only a worker can find a solution, and the caller's hooks give up once the time is up."""
+
+    goal = "satisfy"
+
+    def objective(self, state):
+        if len(state) == self.size and os.getpid() != self.caller:
+            (self.folder / f"found {state}").touch()
+        return 0 if (self.folder / f"found {state}").exists() else None
+
+    def branch(self, state, row):
+        if seconds_left() <= 0:
+            raise TimeIsUp
+        return super().branch(state, row)
+
+
+def test_a_workers_solution_arrives_though_the_callers_step_is_cut_short(tmp_path):
+    result = solve(Hurried(9, tmp_path, helpers=99), jobs=2)
+    assert result.status == "satisfiable" and len(result.solution) == 9

@@ -1,0 +1,1 @@
+"""Sections on one solve in several processes."""
