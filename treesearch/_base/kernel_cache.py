@@ -15,8 +15,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numba.cpython.hashing  # It registers symbols that a stored kernel may need.
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from treesearch._base.atomic import replace_file
@@ -64,7 +66,9 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(Exception):
-            target_context.refresh()
+            # Numba would import all that it can compile, which takes a third of a second. A stored kernel
+            # needs only its symbols.
+            rtsys.initialize(target_context)
             name = self._file_name(sig, target_context.codegen())
             for folder, preferred in self._places():
                 # A crash leaves files empty or torn, and unpickling those can raise anything.

@@ -138,8 +138,8 @@ def _cpsat(model: CSP) -> tuple[float, bool]:
 
 def run(data: Path) -> None:
     print_header(
-        "proof", "one core (s)", "two cores (s)", "speed-up", "two independent solves", "nodes, as times one core's",
-        "MB: one solve / a worker", "peer with two threads (s)",
+        "proof", "one core (s)", "two cores (s)", "speed-up", "two independent solves",
+        "nodes, as times one core's", "MB: one solve / a worker", "peer with two threads (s)",
     )  # fmt: skip
     speedups, limits = [], []
     for name in chosen(list(PROOFS)):

@@ -123,7 +123,7 @@ def _recorded(instance: Any, selection: str, settings: dict[str, Any]) -> Record
 class _Simulation:
     def __init__(self, tree: Recorded, size: int, costs: Costs) -> None:
         self._costs, self._domains = costs, [Replay(tree) for _ in range(size)]
-        #: What is to happen when: (time, a tie-breaker, a member's number, its report or else None for a turn).
+        #: Each has its time, a tie-breaker, a member's number, and its report or else None for a turn.
         self._events: list[tuple[float, int, int, Report | None]] = []
         self._order, self._now = itertools.count(), 0.0
         self._inboxes: list[deque[tuple[float, Order]]] = [deque() for _ in range(size)]
@@ -245,9 +245,7 @@ def _measured_costs() -> Costs:
 
 def run(data: Path) -> None:
     costs = _measured_costs()
-    print(
-        f"Measured: a latency of {1e3 * costs.latency:.3g} ms, and {1e3 * costs.per_message:.3g} ms a message.\n"
-    )
+    print(f"Latency: {1e3 * costs.latency:.3g} ms. Cost of a message: {1e3 * costs.per_message:.3g} ms.\n")
     trees = {
         "a MILP, best first": _recorded(
             generators.machine_loading(100, jobs=15), "plunge", {"improve": False}

@@ -189,7 +189,7 @@ class Coordinator:
         self.bound, self.is_finished = min(max(self.bound, bound), best), is_over
 
     def _share_work(self) -> None:
-        accounts = self._in_tree()
+        accounts = {n: account for n, account in self._in_tree().items() if not account.report.is_improving}
         if self.is_finished or not accounts:
             return
         by_rank = 1 if self._terms.is_best_first else -1

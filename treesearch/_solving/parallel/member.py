@@ -72,6 +72,8 @@ class Member:
         #: The most nodes that it may have made.
         self._allowance = math.inf if terms.node_limit == math.inf else 0
         self._is_asked = self._was_searching = False
+        #: Whether it has handed all its leaves back, and keeps copies only for its heuristics to start from.
+        self._has_only_copies = False
         self._report_at = self._snapshot_at = 0.0
         self._report_seconds = _REPORT_SECONDS
 
@@ -139,6 +141,13 @@ class Member:
         self._allowance += news.allowance
         self._report_seconds = max(_REPORT_SECONDS, _REPORT_SECONDS_PER_MEMBER * news.members)
         self._solver.schedule.favours_heuristics = news.favours_heuristics
+        if not news.favours_heuristics:
+            self._drop_copies()
+
+    def _drop_copies(self) -> None:
+        if self._has_only_copies:
+            self._solver.give_up_tree()
+            self._backlog, self._has_only_copies, self._report_at = [], False, 0.0
 
     def adopt(self, root: SharedRoot) -> None:
         """Give up any tree, and wait for nodes below this root."""
@@ -153,7 +162,7 @@ class Member:
             with contextlib.suppress(Exception):  # Its rules then learn for themselves.
                 tree.histories = pickle.loads(root.histories)
         self.epoch = self._last_epoch = root.epoch
-        self.has_own_tree, self._backlog = False, []
+        self.has_own_tree, self._backlog, self._has_only_copies = False, [], False
         self._split()
         # In a shared tree, a worker's own seed is for its heuristics. Ties go by the user's.
         own_seed = tree.seed
@@ -172,6 +181,7 @@ class Member:
     def _take_nodes(self, order: Nodes) -> None:
         self._received += 1
         if order.epoch == self.epoch:
+            self._drop_copies()
             self._split()
             self._backlog = sorted(self._backlog + order.nodes, key=rank(self._terms.is_best_first))[::-1]
 
@@ -216,8 +226,14 @@ class Member:
         begins_epoch = self._is_caller and self.shares and self.epoch is None and is_settled
         root = self._new_epoch() if begins_epoch else None
         can_describe = is_settled and self.epoch is not None
-        given = (self._gift() if can_describe else []) if self._is_asked else None
-        leaves = self._leaves
+        given: list[OpenNode] | None = [] if self._is_asked else None
+        if can_describe and not self._has_only_copies:
+            # It would hardly branch on its leaves, and their bounds would hold the whole solve's back.
+            if self._solver.schedule.favours_heuristics and self._leaves:
+                given, self._has_only_copies = self._all_subtrees(), True
+            elif self._is_asked:
+                given = self._gift()
+        leaves = 0 if self._has_only_copies else self._leaves
         # If counting had to go back to a snapshot from before a gift, it would count that twice.
         needs_snapshot = root is not None or not leaves or (bool(given) and self._terms.goal == "enumerate")
         snapshot = self._snapshot(needs_snapshot) if can_describe else None
@@ -232,6 +248,7 @@ class Member:
             bound=self._bound(),
             leaves=leaves,
             spare=self._spare() if can_describe and leaves > 1 else None,
+            is_improving=self._has_only_copies and self._leaves > 0,
             nodes=self.nodes,
             work=tree.work - self._foreign_work,
             solutions=tree.solution_count - self._foreign_solutions,
@@ -261,6 +278,8 @@ class Member:
     def _bound(self) -> float:
         if self.epoch is None and not self.has_own_tree:
             return -math.inf
+        if self._has_only_copies:
+            return math.inf
         waiting = self._backlog[-1:] if self._terms.is_best_first else self._backlog
         return min([self._tree.own_bound(), *(node.bound for node in waiting)])
 
@@ -291,7 +310,10 @@ class Member:
         started = self._clock()
         if not self._takes_snapshots or not (is_needed or started >= self._snapshot_at):
             return None
-        snapshot = [*map(self._transfer.described, self._tree.open_leaves()), *self._backlog]
+        snapshot = [] if self._has_only_copies else self._all_subtrees()
         now = self._clock()
         self._snapshot_at = now + max(_SNAPSHOT_SECONDS, _SEARCH_PER_SNAPSHOT * (now - started))
         return snapshot
+
+    def _all_subtrees(self) -> list[OpenNode]:
+        return [*map(self._transfer.described, self._tree.open_leaves()), *self._backlog]

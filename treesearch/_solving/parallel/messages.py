@@ -47,6 +47,8 @@ class Report(NamedTuple):
     leaves: int = 0
     #: Of the best leaf that it could give away; None if it can give none.
     spare: tuple[float, int] | None = None
+    #: Whether it is busy with heuristics, on leaves that others are responsible for.
+    is_improving: bool = False
     nodes: int = 0
     work: float = 0.0
     solutions: int = 0

@@ -26,7 +26,8 @@ class Outlook:
 
     def note(self, seconds: float, value: float, bound: float) -> None:
         terms = self._terms
-        if terms.time_limit == math.inf or terms.goal not in ("minimize", "maximize") or seconds <= 0:
+        has_deadline = terms.time_limit < math.inf and terms.node_limit == math.inf
+        if not has_deadline or terms.goal not in ("minimize", "maximize") or seconds <= 0:
             return
         if value < self._value:
             self._value, self._found_at = value, seconds

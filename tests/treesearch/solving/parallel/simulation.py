@@ -63,6 +63,12 @@ class Simulation:
     def act(self):
         if len(self.members) <= self.wanted and self.chance.random() < 0.3:
             self.add_worker()
+        if (
+            self.coordinator.found
+            and self.terms.goal in ("minimize", "maximize")
+            and self.chance.random() < 0.03
+        ):
+            self.coordinator._outlook.favours_heuristics ^= self.terms.node_limit == math.inf
         number = self.chance.choice(list(self.members))
         member, orders, reports = self.members[number], self.orders[number], self.reports[number]
         if number != CALLER and self.chance.random() < self.death and self.deaths < 6:
