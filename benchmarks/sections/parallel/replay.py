@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
+import logging
 import math
 import pickle
 import statistics
@@ -34,15 +35,14 @@ from treesearch.plugins import Codec
 _TREE_SECONDS = 3600.0  # Each node's recorded work is stretched so that the tree takes this long on one core.
 _START_SECONDS = 3.0  # A worker joins this long after the start.
 _IDLE_SECONDS = 0.5  # As on a real worker.
-_PINGS = 40  # Messages that are sent one at a time, to measure the latency,
-_BURST = 400  # and all at once, to measure the cost of each.
+_PINGS = 100  # So many messages go to a real Dask worker and back, to measure their costs.
 
 
 class Costs(NamedTuple):
     """In seconds."""
 
     latency: float
-    #: The caller's time for each message that comes or goes.
+    #: The CPU time of the caller and the scheduler for each message. They are taken to share one core.
     per_message: float
 
 
@@ -224,21 +224,29 @@ def _measured_costs() -> Costs:
     """Through a Dask scheduler on this machine, between two busy processes."""
     from distributed import LocalCluster
 
-    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        silence_logs=logging.ERROR,
+    ) as cluster:
         links, echoes = ClusterLinks(cluster.scheduler_address, 1), _Echoes()
         links.tend(echoes, _echo)
         echoes.has_joined.wait()
 
-        def round_trip(messages: int) -> float:
-            started, wanted = time.perf_counter(), echoes.count + messages
-            for _ in range(messages):
-                links.send(1, Report())
+        def round_trip() -> float:
+            started, wanted = time.perf_counter(), echoes.count + 1
+            links.send(1, Report())
             while echoes.count < wanted:
                 pass
             return time.perf_counter() - started
 
-        latency = statistics.median(round_trip(1) for _ in range(_PINGS)) / 2
-        per_message = round_trip(_BURST) / _BURST / 2
+        round_trip()  # It waits for the worker to start.
+        # The scheduler runs in this process. Only this thread's time is not spent on the messages.
+        before = time.process_time() - time.thread_time()
+        latency = statistics.median(round_trip() for _ in range(_PINGS)) / 2
+        per_message = (time.process_time() - time.thread_time() - before) / _PINGS / 2
         links.close()
     return Costs(latency, per_message)
 
@@ -247,10 +255,13 @@ def run(data: Path) -> None:
     costs = _measured_costs()
     print(f"Latency: {1e3 * costs.latency:.3g} ms. Cost of a message: {1e3 * costs.per_message:.3g} ms.\n")
     trees = {
-        "a MILP, best first": _recorded(
+        "an auction, best first": _recorded(
+            generators.auction_arbitrary(100, goods=150, bids=500), "plunge", {"improve": False}
+        ),
+        "a machine loading, best first": _recorded(
             generators.machine_loading(100, jobs=15), "plunge", {"improve": False}
         ),
-        "a CSP, depth first": _recorded(
+        "3-SAT, depth first": _recorded(
             csps.three_sat(100, variables=260, ratio=4.4), "depth-first", {"restarts": False}
         ),
     }
