@@ -63,7 +63,11 @@ def solve(
         bool, Option("--remember", help="Add this instance and its solution to the policy, or to a new one.")
     ] = False,
     jobs: Annotated[
-        int | None, Option(metavar="N", help="Processes that share a long solve; by default, one.")
+        int | None,
+        Option(
+            metavar="N",
+            help="Processes for a long solve: by default one, or all of a scheduler's.",
+        ),
     ] = None,
     scheduler: flag.Scheduler = None,
     checkpoint: Annotated[

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import functools
 import importlib.util
+import logging
 import math
 import pickle
 import queue
@@ -14,7 +16,7 @@ import threading
 import time
 from typing import Any
 
-from treesearch._errors import InputError, import_extra
+from treesearch._errors import InputError, TreeSearchError, import_extra
 from treesearch._workers.cluster import connected
 from treesearch._workers.links import Links, Listener, Port, Session
 
@@ -36,15 +38,12 @@ class ClusterLinks(Links):
     def __init__(self, scheduler: Any, most: float) -> None:
         client_class = getattr(sys.modules.get("distributed"), "Client", ())
         if not isinstance(scheduler, str) and not isinstance(scheduler, client_class):
-            raise InputError(
-                f"scheduler must be an address or a Dask client, not a {type(scheduler).__name__}"
-            )
+            raise InputError(f"scheduler must be an address or a Dask client, not {scheduler!r}")
         if importlib.util.find_spec("distributed") is None:
             import_extra("distributed", "dask")
         self._scheduler, self._most, self._name = scheduler, most, f"treesearch-{secrets.token_hex(8)}"
         self._outbox: queue.SimpleQueue[tuple[int, bytes] | None] = queue.SimpleQueue()
         self._thread: threading.Thread | None = None
-        self._error: Exception | None = None
         self._is_closed = False
         #: By number: the worker's address, its task, and the queue to it.
         self._lines: dict[int, tuple[str, Any, Any]] = {}
@@ -55,8 +54,6 @@ class ClusterLinks(Links):
         return _JOIN_AFTER
 
     def tend(self, listener: Listener, session: Session) -> None:
-        if self._error is not None:
-            raise self._error
         if self._thread is None:
             self._thread = threading.Thread(
                 target=self._run, args=(listener, pickle.dumps(session)), daemon=True
@@ -75,18 +72,25 @@ class ClusterLinks(Links):
     def _run(self, listener: Listener, session: bytes) -> None:
         try:
             client = connected(self._scheduler)
-        except Exception as error:
-            self._error = error
+        except TreeSearchError as error:
+            listener.warn(f"the solve goes on without workers: {error}")
             return
+        is_ours, dasks_log = client is not self._scheduler, logging.getLogger("distributed.client")
+        quiet = functools.partial(
+            _is_not_about_the_connection
+        )  # A filter of its own, since others may run too.
+        if is_ours:
+            dasks_log.addFilter(quiet)
         try:
             self._serve(client, listener, session)
         except Exception as error:
-            listener.warn(f"the Dask scheduler was lost ({error}), so the solve went on without its workers")
+            listener.warn(f"the Dask scheduler was lost ({error}), so the solve goes on without its workers")
             for number in list(self._lines):
                 listener.lost(number)
-        if client is not self._scheduler:
+        if is_ours:
             with contextlib.suppress(Exception):
                 client.close(timeout=_CLOSING_SECONDS)
+            dasks_log.removeFilter(quiet)
 
     def _serve(self, client: Any, listener: Listener, session: bytes) -> None:
         from distributed import Queue
@@ -156,6 +160,11 @@ class ClusterLinks(Links):
                 )
                 self._lines[number] = address, task, line
                 listener.joined(number)
+
+
+def _is_not_about_the_connection(record: logging.LogRecord) -> bool:
+    """Dask logs tracebacks when it loses its scheduler, where our one warning says it all."""
+    return not (record.exc_info and isinstance(record.exc_info[1], OSError | asyncio.CancelledError))
 
 
 def _read(inbox: Any, listener: Listener) -> None:

@@ -104,7 +104,7 @@ class LocalLinks(Links):
         if len(self._processes) >= self._count:
             return
         if self._started >= (1 + _REPLACEMENTS) * self._count:
-            listener.warn("workers kept dying, perhaps for lack of memory, so the solve went on with fewer")
+            listener.warn("workers kept dying, perhaps for lack of memory, so the solve goes on with fewer")
             return
         while len(self._processes) < self._count:
             with _lock:
@@ -113,7 +113,7 @@ class LocalLinks(Links):
             try:
                 process = self._processes[self._started] = kept or _Process()
             except OSError as error:
-                listener.warn(f"a worker could not be started ({error}), so the solve went on with fewer")
+                listener.warn(f"a worker could not be started ({error}), so the solve goes on with fewer")
                 self._count = len(self._processes)
                 return
             process.begin(listener, self._started, session)

@@ -24,11 +24,11 @@ from benchmarks.harness import (
 )
 from domains.csp import CSP, CSPDomain
 from domains.csp import generators as csps
-from domains.milp import MILP, generators, read, write
+from domains.milp import MILP, generators, write
 from treesearch import Domain, solve
 
 _LEAST_SECONDS = 10.0  # A proof counts only if it takes this long on one core.
-_LIMIT_SECONDS = 90.0
+_LIMIT_SECONDS = 100.0
 _PEER_SECONDS = 20.0  # The other solvers stop then.
 _SHORT_SOLVES = 40  # So many small models are solved with and without `jobs`,
 _SHORT_ROUNDS = 3  # each this often.
@@ -67,13 +67,13 @@ def _golomb_ruler(marks: int) -> CSP:
     return model.model
 
 
-PROOFS: dict[str, Callable[[Path], Any]] = {
-    "set cover": lambda data: generators.set_cover(100, rows=1000),
-    "auction": lambda data: generators.auction_arbitrary(100, goods=150, bids=500),
-    "danoint": lambda data: read(data / "wide" / "danoint.mps.xz"),
-    "3-SAT": lambda data: csps.three_sat(100, variables=300, ratio=4.4),
-    "Golomb ruler": lambda data: _golomb_ruler(10),
-    "queens in Python": lambda data: Queens(13),
+PROOFS: dict[str, Callable[[], Any]] = {
+    "set cover": lambda: generators.set_cover(100, rows=2000),
+    "auction": lambda: generators.auction_arbitrary(100, goods=160, bids=530),
+    "independent set": lambda: generators.independent_set(100, vertices=850),
+    "3-SAT": lambda: csps.three_sat(100, variables=290, ratio=4.4),
+    "Golomb ruler": lambda: _golomb_ruler(10),
+    "queens in Python": lambda: Queens(13),
 }
 
 
@@ -85,17 +85,17 @@ class Run(NamedTuple):
     worker_megabytes: float
 
 
-def _solved(name: str, data: Path, jobs: int) -> Run:
-    result, seconds = timed(solve, PROOFS[name](data), jobs=jobs, time_limit=_LIMIT_SECONDS, progress=False)
+def _solved(name: str, jobs: int) -> Run:
+    result, seconds = timed(solve, PROOFS[name](), jobs=jobs, time_limit=_LIMIT_SECONDS, progress=False)
     answers = (result.objective, result.solutions, float(result.status == "satisfiable"))
     answer = None if result.status == "limit" else next(value for value in answers if value is not None)
     peaks = [peak_megabytes(child.pid) for child in psutil.Process().children()]
     return Run(seconds, answer, result.nodes, max(peaks, default=0.0))
 
 
-def _peer_seconds(name: str, data: Path) -> str:
+def _peer_seconds(name: str) -> str:
     """HiGHS or CP-SAT with two threads."""
-    model = PROOFS[name](data)
+    model = PROOFS[name]()
     if isinstance(model, Domain):
         return ""
     label, (seconds, is_proved) = (
@@ -143,17 +143,17 @@ def run(data: Path) -> None:
     )  # fmt: skip
     speedups, limits = [], []
     for name in chosen(list(PROOFS)):
-        one, megabytes = isolated(_solved, name, data, 1)
+        one, megabytes = isolated(_solved, name, 1)
         if one.seconds < _LEAST_SECONDS or one.answer is None:
             print_row(name, one.seconds, "left out", *[""] * 5)
             continue
-        two, _ = isolated(_solved, name, data, 2)
+        two, _ = isolated(_solved, name, 2)
         with ThreadPoolExecutor(2) as pool:
-            pair = [pool.submit(isolated, _solved, name, data, 1) for _ in range(2)]
+            pair = [pool.submit(isolated, _solved, name, 1) for _ in range(2)]
         check_agreement(name, one.answer, two.answer)
         speedups.append(one.seconds / two.seconds)
         limits.append(sum(one.seconds / future.result()[0].seconds for future in pair))
-        memory, peer = f"{megabytes:.0f} / {two.worker_megabytes:.0f}", isolated(_peer_seconds, name, data)[0]
+        memory, peer = f"{megabytes:.0f} / {two.worker_megabytes:.0f}", isolated(_peer_seconds, name)[0]
         print_row(
             name, one.seconds, two.seconds, speedups[-1], limits[-1], two.nodes / one.nodes, memory, peer
         )

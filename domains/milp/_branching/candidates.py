@@ -57,7 +57,9 @@ class Candidates:
         misfits = [str(recipe) for recipe, sums in zip(named, found, strict=True) if not sums]
         if misfits := misfits + self.priorities.misfits:
             listed = "; ".join(misfit[:80] for misfit in misfits)
-            message = f"these sums or priorities fit no integer variables here, and are left out: {listed}"
+            message = (
+                f"these sums or priorities find no fitting integer variables here, and are left out: {listed}"
+            )
             warnings.warn(message, TreeSearchWarning, stacklevel=2)
 
     def find(

@@ -130,6 +130,8 @@ def checked_priorities(name: str, value: Any) -> tuple[str | dict[str, Any], ...
 
 def _entries(value: Any) -> list[Any]:
     if isinstance(value, str):
+        if value.count("[") != value.count("]"):
+            raise InputError(f"the square brackets in '{value}' do not pair up")
         value = [] if value == "none" else _SEPARATOR.split(value)
     entries = value if isinstance(value, list | tuple) else [] if value is None else [value]
     entries = [entry.strip() if isinstance(entry, str) else entry for entry in entries]

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import copy
+import functools
 import math
+import sys
 import warnings
 from time import perf_counter
 from typing import Any
@@ -34,7 +36,7 @@ class SharedSolve:
     def __init__(self, domain: Domain[Any, Any], policy: Policy, resources: Resources, seed: int) -> None:
         self._policy, self._seed, self._start = policy, seed, Progress()
         self._checkpoint = self._links = None
-        self._totals = 0, 0.0, 0
+        self._totals, self._warned = (0, 0.0, 0), 0
         self._set_up(domain)
         if resources.checkpoint is not None:
             self._checkpoint = SolveCheckpoint(resources.checkpoint, domain, self._transfer.problem())
@@ -42,7 +44,11 @@ class SharedSolve:
             # The domain takes the stored root, which the user's own copy must not keep.
             if self._start.root is not None:
                 self._set_up(copy.copy(domain))
-        self._problem = _pickled(self._domain, policy) if resources.has_workers else b""
+        self._problem = functools.cache(functools.partial(_pickled, self._domain, policy))
+        # An error should not depend on how long the solve takes. But a domain with a codec may be so large
+        # that a short solve would feel the pickling.
+        if resources.has_workers and not self._transfer.has_codec:
+            self._problem()
         self._links = _links_for(resources)
 
     def _set_up(self, domain: Domain[Any, Any]) -> None:
@@ -104,6 +110,7 @@ class SharedSolve:
                 if perf_counter() >= watch.due:
                     self._totals = team.totals()
                     count = self._totals[2] if tree.domain.goal == "enumerate" else None
+                    self._pass_on_warnings(team)
                     watch.see(tree.standing()._replace(nodes=self._totals[0], solutions=count))
                 stopped = self._verdict(member, team, limits, watch)
                 if stopped is None and member.can_search:
@@ -142,9 +149,13 @@ class SharedSolve:
                 member.report_with_snapshot()
                 team.save()
                 self._totals = *self._totals[:2], team.totals()[2]
-        for message in team.warnings:
-            _warn(message)
+        self._pass_on_warnings(team)
         return "finished" if team.is_finished else stopped
+
+    def _pass_on_warnings(self, team: Team) -> None:
+        for message in team.warnings[self._warned :]:
+            self._warned += 1
+            _warn(message)
 
 
 def terms_of(solver: Solver, transfer: Transfer, limits: Limits, seed: int, has_checkpoint: bool) -> Terms:
@@ -162,11 +173,14 @@ def terms_of(solver: Solver, transfer: Transfer, limits: Limits, seed: int, has_
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, TreeSearchWarning, stacklevel=6)
+    """The warning points at the call of `solve`, however deep within it this is."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("treesearch."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, TreeSearchWarning, stacklevel=level)
 
 
 def _pickled(domain: Domain[Any, Any], policy: Policy) -> bytes:
-    """Done at once, so that the error does not depend on how long the solve takes."""
     import cloudpickle
 
     try:

@@ -31,10 +31,16 @@ _SEARCH_PER_WRITE = 30  # Even so, the search gets this many times as long as th
 
 class SolveCheckpoint:
     def __init__(self, folder: str | os.PathLike[str], domain: Domain[Any, Any], problem: object) -> None:
+        if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
+            raise InputError(f"checkpoint must be the name of a folder, not {folder!r}")
+        if Path(folder).is_file():
+            raise InputError("a checkpoint needs a folder, and this is a file", folder)
         with writing(folder):
             Path(folder).mkdir(parents=True, exist_ok=True)
         self._path = Path(folder, _FILE)
-        question = {name: value for name, value in domain.settings().items() if name in domain.question}
+        self._question = question = {
+            name: value for name, value in domain.settings().items() if name in domain.question
+        }
         self._key = digest((domain.kind, domain.goal, question, problem), type(domain).__name__)
         self._settings = dict(domain.settings())
         self._stored_settings = json.loads(json.dumps(self._settings))
@@ -54,7 +60,7 @@ class SolveCheckpoint:
             if content["version"] == _VERSION and content["problem"] == self._key:
                 self._stored_settings = dict(content["settings"])
                 return _progress_in(content)
-            version = content["version"]
+            version, stored = content["version"], dict(content.get("settings", {}))
         except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError) as error:
             raise InputError(
                 f"this is no usable checkpoint of a solve ({error}). Delete it to start again", self._path
@@ -64,7 +70,13 @@ class SolveCheckpoint:
                 f"its format version is {version!r}, and this treesearch reads {_VERSION}; upgrade treesearch"
             )
             raise InputError(cause, self._path)
-        raise InputError("this is the checkpoint of another model. Choose another folder", self._path)
+        asked = [
+            f"{name} {stored[name]!r}"
+            for name, value in self._question.items()
+            if stored.get(name, value) != value
+        ]
+        what = f"a solve with {' and '.join(asked)}" if asked else "another model"
+        raise InputError(f"this is the checkpoint of {what}. Choose another folder", self._path)
 
     def set_aside(self) -> None:
         """A tree that does not fit this solve is refused if the user can mend that, or else renamed."""

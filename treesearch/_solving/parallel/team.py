@@ -31,7 +31,7 @@ class Team:
         terms: Terms,
         start: Progress,
         links: Links | None,
-        problem: bytes,
+        problem: Callable[[], bytes],
         checkpoint: SolveCheckpoint | None,
         end_step: Callable[[], None],
     ) -> None:
@@ -166,7 +166,7 @@ class Team:
             while not self._is_over.wait(_TEND_SECONDS):
                 if links is not None and clock() - self._began >= join_after:
                     self.has_workers = True
-                    links.tend(self, partial(work, problem=self._problem, terms=self._terms))
+                    links.tend(self, partial(work, problem=self._problem(), terms=self._terms))
                 if checkpoint is not None and time.monotonic() >= checkpoint.due:
                     self.save()
         except Exception as error:

@@ -33,8 +33,8 @@ class Mismatch(TreeSearchError):
 class Transfer(ABC):
     #: As in `Codec`.
     restarts: Literal["whole", "subtree"] | None = None
-    #: Whether a solution can be understood by a process that has another root.
-    has_portable_solutions = False
+    #: Only with a codec can a solution be understood by a process that has another root.
+    has_codec = False
 
     def __init__(self, solver: Solver) -> None:
         self._solver, self._tree = solver, solver.tree
@@ -96,7 +96,7 @@ def transfer_for(solver: Solver, given: Any) -> Transfer:
 
 
 class _ByCodec(Transfer):
-    has_portable_solutions = True
+    has_codec = True
 
     def __init__(self, solver: Solver, codec: Codec[Any]) -> None:
         super().__init__(solver)

@@ -64,7 +64,7 @@ def worker_for(
     member = Member(solver, weights, transfer, terms, send, is_caller=False, clock=clock)
     # Until the caller's root is ready, it runs a search of its own with another seed.
     is_free = terms.goal != "enumerate" and terms.node_limit == math.inf
-    member.has_own_tree = is_free and transfer.has_portable_solutions
+    member.has_own_tree = is_free and transfer.has_codec
     return member
 
 

@@ -29,7 +29,7 @@ from tests.treesearch.learning.running.test_long_runs import (  # noqa: F401
 )
 from tests.treesearch.solving.parallel.domains import QUEENS, Endless, Queens, Waiting
 from treesearch import InputError, TreeSearchWarning, solve
-from treesearch._solving.parallel import team
+from treesearch._solving.parallel import caller, team
 from treesearch._workers import cluster, local_links
 from treesearch.plugins import TimeIsUp, seconds_left
 
@@ -186,8 +186,9 @@ class Unsteady(Waiting):
 
 
 def test_a_domain_that_differs_in_a_worker_goes_on_alone(tmp_path):
-    with pytest.warns(TreeSearchWarning, match="cannot share this search.*order of a set"):
+    with pytest.warns(TreeSearchWarning, match="cannot share this search.*order of a set") as caught:
         assert solve(Unsteady(9, tmp_path), jobs=2).solutions == QUEENS[9]
+    assert caught[0].filename == __file__
 
 
 def test_what_cannot_be_shared_is_said(tmp_path):
@@ -205,7 +206,10 @@ def test_what_cannot_be_shared_is_said(tmp_path):
         ({"scheduler": 8786}, "an address or a Dask client"),
         ({"checkpoint": tmp_path, "keep_tree": True}, "cannot serve keep_tree"),
         ({"checkpoint": tmp_path, "settings": {"engine": "highs"}}, "needs the native engine"),
-        ({"checkpoint": __file__}, "cannot write"),
+        ({"checkpoint": __file__}, "needs a folder"),
+        ({"checkpoint": f"{__file__}/below"}, "cannot write"),
+        ({"checkpoint": True}, "the name of a folder"),
+        ({"checkpoint": ""}, "the name of a folder"),
     ]:
         with pytest.raises(InputError, match=message):
             solve(knapsack(), **arguments)
@@ -256,7 +260,7 @@ def test_a_checkpoint_is_never_misused(tmp_path):
     for instance, settings, message in [
         (csps.coloring(4, vertices=110, colors=4), {}, "checkpoint of another model"),
         (knapsack(), {}, "checkpoint of another model"),
-        (graph, {"mode": "all"}, "checkpoint of another model"),
+        (graph, {"mode": "all"}, "checkpoint of a solve with mode 'first'"),
         (graph, {"propagation": "forward"}, "other settings for propagation"),
     ]:
         with pytest.raises(InputError, match=message):
@@ -312,12 +316,13 @@ def test_a_dask_cluster_helps_and_loses_nothing_when_a_worker_is_killed(tmp_path
     assert sum(map(is_gone, domain.workers())) == 1
 
 
-def test_a_scheduler_that_cannot_be_reached_is_an_error(tmp_path, monkeypatch):
+def test_without_its_scheduler_a_solve_warns_and_goes_on_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr(caller, "_warn", lambda message: (tmp_path / "1").write_text(message))
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # It does not listen, so connections are refused.
-        with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
-            solve(Endless(tmp_path), scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+        result = solve(Waiting(9, tmp_path), scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+    assert result.solutions == QUEENS[9] and "cannot reach a Dask scheduler" in (tmp_path / "1").read_text()
 
 
 def test_a_resumed_solve_takes_a_new_start(tmp_path):
