@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -185,9 +185,13 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
 
     def solution(self, state: MILPState) -> dict[str, float]:
         assert state._found is not None
-        return (
-            {} if self._sub_mip_inputs else dict(zip(self.model.names, state._found.x.tolist(), strict=True))
-        )
+        return {} if self._sub_mip_inputs else _by_name(self.model.names, state._found.x)
+
+    def _deferred_solution(self, state: MILPState) -> Callable[[], Any] | None:
+        """For each incumbent of a solve. An array takes a tenth of the memory of the values by name."""
+        if type(self).solution is not MILPDomain.solution or state._found is None:
+            return None
+        return partial(_by_name, self.model.names, state._found.x)
 
     def bound(self, state: MILPState) -> float | None:
         if math.isinf(cost := state._cost) or (objective := state._maker.objective).is_dropped:
@@ -278,6 +282,10 @@ class MILPDomain(MILPInstance, Domain[MILPState, int]):
             return math.nan, math.nan, 0, 0
         down, up = children
         return down._cost - state._cost, up._cost - state._cost, down._inferences, up._inferences
+
+
+def _by_name(names: Sequence[str], x: np.ndarray) -> dict[str, float]:
+    return dict(zip(names, x.tolist(), strict=True))
 
 
 def _sub_mip(model: MILP, settings: Mapping[str, Any], inputs: Inputs) -> MILPDomain:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import attrs
@@ -33,7 +34,7 @@ class TreeNode:
     state: Any = attrs.field(eq=False, repr=False)
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, slots=False)
 class Incumbent:
     """A solution that was the best so far, and how far the search was when it came."""
 
@@ -44,6 +45,16 @@ class Incumbent:
     seconds: float
     nodes: int = 0
     work: float = 0.0
+
+    @property
+    def solution(self) -> Any:
+        """As in `Result`. A `solve` keeps it for its latest 100 incumbents; otherwise it is None."""
+        make = vars(self).get("_make_solution")
+        return None if make is None else make()
+
+    def _keep(self, make_solution: Callable[[], Any] | None) -> None:
+        """It is no field, so that `attrs.asdict` still gives plain numbers."""
+        vars(self)["_make_solution"] = make_solution
 
 
 class Standing(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from heapq import heapify, heappop, heappush
 from typing import Any, Self
 
@@ -26,6 +26,8 @@ class Tree:
 
     has_foreign_rules = False
     seed = 0
+    #: Called with the tree and the source of each new incumbent.
+    on_incumbent: Callable[[Tree, str], None] | None = None
 
     def __init__(self, domain: Domain[Any, Any], selection: Selection, keep_tree: bool) -> None:
         self._selection = selection
@@ -260,7 +262,8 @@ class Tree:
         goal = self.domain.goal
         if goal == "enumerate":
             self.solution_count += 1
-            self.incumbent = self.incumbent or node
+            if self.incumbent is None:
+                self.keep_first_counted(node, source)
         elif self.is_solved or (self.objective is not None and value >= self.maker.sign * self.objective):
             return
         else:
@@ -269,8 +272,16 @@ class Tree:
             if goal != "satisfy":
                 self.objective = self.maker.sign * value
             self.history.note_solution(self.objective, source, self.nodes, self.work)
+            if self.on_incumbent is not None:
+                self.on_incumbent(self, source)
         if self.unseen is not None:
             self.unseen.append(node)
+
+    def keep_first_counted(self, node: Node, source: str) -> None:
+        """A search that counts its solutions shows the first of them."""
+        self.incumbent = node
+        if self.on_incumbent is not None:
+            self.on_incumbent(self, source)
 
     def _open_bound(self) -> float:
         return self.own_bound() if self.shared_bound is None else self.shared_bound

@@ -42,6 +42,8 @@ class Schedule:
         self._last_turn_work = 0.0
         #: Set on a worker that is to look for better solutions, since a proof is out of reach.
         self.favours_heuristics = False
+        #: Set on any worker in a shared tree. The caller's heuristics do what a tree that is stuck needs.
+        self.favours_tree = False
         #: The search's work from which on `take_turn` is to be called.
         self.due = 0.0 if self._improvers else math.inf
 
@@ -95,7 +97,7 @@ class Schedule:
         if tree.work >= 2 * self._gaps[1][0]:
             self._gaps = [self._gaps[1], (tree.work, gap)]
         share_left = gap / self._gaps[0][1] if 0 < self._gaps[0][1] < math.inf else 0.0
-        least = max(_LEAST_RATIO, _RATIO_WHILE_STUCK * min(share_left, 1.0) ** 3)
+        least = max(_LEAST_RATIO, _RATIO_WHILE_STUCK * min(share_left, 1.0) ** 3 * (not self.favours_tree))
         return max(least, _RATIO_AFTER_SUCCESS * (self._success_at / tree.work) ** 2)
 
 

@@ -20,6 +20,7 @@ from treesearch._input.instances import prepare
 from treesearch._input.policy import Policy
 from treesearch._settings import Preset
 from treesearch._solving.external import ExternalSearch, run_external
+from treesearch._solving.finds import Finds, OnSolution
 from treesearch._solving.parallel.resources import Resources
 from treesearch._solving.solver import Limits
 from treesearch._solving.ticker import ticking
@@ -49,6 +50,7 @@ def solve(
     scheduler: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     seed: int | None = None,
+    on_solution: OnSolution | None = None,
 ) -> Result:
     """Solve `instance`: a `Domain`, a file, or a model that an installed domain accepts.
 
@@ -60,7 +62,8 @@ def solve(
     The search stops at the first limit that it meets; `gap` is a share of the objective, `absolute_gap` in
     its units. `start` is a solution to begin with: values by name, or their file. `progress` is shown by
     default in terminals and notebooks. Ctrl-C is raised as ever, with the best found so far as the
-    exception's `result`.
+    exception's `result`. `on_solution` is called with each new best solution, as an `Incumbent`, and stops
+    the solve by returning true.
 
     A long solve is shared among `jobs` processes, this one included; by default it stays on one core. With
     `scheduler`, an address or a client, the workers of a Dask cluster help. `checkpoint` is a folder in which
@@ -68,9 +71,12 @@ def solve(
     """
     check_limits(node_limit=node_limit, time_limit=time_limit, gap=gap, absolute_gap=absolute_gap, jobs=jobs)
     check_sizes(seed=(0 if seed is None else seed, 0, _LARGEST_SEED))
+    if callable(progress):
+        raise InputError("progress is true or false. To be called during the solve, pass `on_solution`")
     resources = Resources(jobs, scheduler, checkpoint)
     warn_of_percent(gap)
     allowance, watch = Allowance.for_solve(time_limit), Watch()
+    finds = Finds(on_solution, watch)
     try:
         with allowance.granted():
             instance, policy = prepare(instance, policy, weights, rules, selection, settings, preset)
@@ -85,9 +91,10 @@ def solve(
             elif isinstance(instance, ExternalSearch):
                 _check_for_other_solver(resources, seed)
                 result = _solve_externally(instance, policy, limits, watch, keep_tree)
+                finds.note_last(result)
             else:
                 result = _solve_natively(
-                    instance, policy, limits, watch, keep_tree, resources, int(seed or 0)
+                    instance, policy, limits, watch, keep_tree, resources, int(seed or 0), finds
                 )
     except KeyboardInterrupt as interrupt:
         if (found := getattr(interrupt, "result", None)) is not None:
@@ -96,6 +103,9 @@ def solve(
         carrying(interrupt, found)
         raise
     instance.publish(result)
+    if finds.error is not None:
+        vars(finds.error)["result"] = result
+        raise finds.error
     return result
 
 
@@ -107,6 +117,7 @@ def _solve_natively(
     keep_tree: bool,
     resources: Resources,
     seed: int,
+    finds: Finds,
 ) -> Result:
     if (keep_tree or domain.needs_tree) and resources.checkpoint is not None:
         raise InputError("a checkpoint holds only the open nodes, so it cannot serve keep_tree or needs_tree")
@@ -116,10 +127,11 @@ def _solve_natively(
     elif resources.has_workers or resources.checkpoint is not None:
         from treesearch._solving.parallel.caller import SharedSolve
 
-        shared = SharedSolve(domain, policy, resources, seed)
+        shared = SharedSolve(domain, policy, resources, seed, finds)
         return _watched(lambda: shared.solve(limits, watch), shared.result, watch)
     solver, weights = solver_for(domain, policy, keep_tree=keep_tree)
     solver.tree.use_seed(seed)
+    solver.tree.on_incumbent = finds.note
     return _watched(lambda: solver.solve(weights, limits, watch), solver.tree.result, watch)
 
 

@@ -17,6 +17,7 @@ from treesearch._engine.domain import Domain
 from treesearch._engine.results import Result, Stopped
 from treesearch._errors import InputError, TreeSearchWarning
 from treesearch._input.policy import Policy
+from treesearch._solving.finds import Finds
 from treesearch._solving.parallel.checkpoint import SolveCheckpoint
 from treesearch._solving.parallel.coordinator import Progress
 from treesearch._solving.parallel.member import Member
@@ -33,7 +34,10 @@ _IDLE_SECONDS = 0.02  # Without work, the caller checks its limits this often.
 
 
 class SharedSolve:
-    def __init__(self, domain: Domain[Any, Any], policy: Policy, resources: Resources, seed: int) -> None:
+    def __init__(
+        self, domain: Domain[Any, Any], policy: Policy, resources: Resources, seed: int, finds: Finds
+    ) -> None:
+        self._finds = finds
         self._policy, self._seed, self._start = policy, seed, Progress()
         self._checkpoint = self._links = None
         self._totals, self._warned = (0, 0.0, 0), 0
@@ -56,6 +60,7 @@ class SharedSolve:
         self._solver, self._weights = solver_for(domain, self._policy)
         self._tree, self._transfer = self._solver.tree, transfer_for(self._solver, domain)
         self._tree.use_seed(self._seed)
+        self._tree.on_incumbent = self._finds.note
 
     def solve(self, limits: Limits, watch: Watch) -> Stopped:
         try:
@@ -90,7 +95,6 @@ class SharedSolve:
                 member.follow([News(self._start.bound, self._start.found)])
                 if self._start.root is not None:
                     member.adopt(self._start.root)
-            team.begin()
             try:
                 stopped = self._search(member, team, limits, watch)
                 if self._checkpoint is not None:
@@ -104,6 +108,7 @@ class SharedSolve:
         tree, stopped = self._tree, None
         try:
             while stopped is None:
+                team.begin_if_due()
                 member.shares |= team.has_workers
                 member.report_if_due()
                 member.follow(team.orders(0.0 if member.can_search or team.is_finished else _IDLE_SECONDS))

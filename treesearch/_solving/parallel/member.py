@@ -74,7 +74,9 @@ class Member:
         self._is_asked = self._was_searching = False
         #: Whether it has handed all its leaves back, and keeps copies only for its heuristics to start from.
         self._has_only_copies = False
-        self._report_at = self._snapshot_at = 0.0
+        # A caller that is alone has nothing to report, unless it needs an allowance of nodes.
+        is_alone = not self.shares and terms.node_limit == math.inf
+        self._report_at, self._snapshot_at = clock() + _REPORT_SECONDS if is_alone else 0.0, 0.0
         self._report_seconds = _REPORT_SECONDS
 
     @property
@@ -164,6 +166,7 @@ class Member:
         self.epoch = self._last_epoch = root.epoch
         self.has_own_tree, self._backlog, self._has_only_copies = False, [], False
         self._split()
+        self._solver.schedule.favours_tree = not self._is_caller
         # In a shared tree, a worker's own seed is for its heuristics. Ties go by the user's.
         own_seed = tree.seed
         tree.use_seed(self._terms.seed)

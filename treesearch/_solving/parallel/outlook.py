@@ -11,9 +11,9 @@ _NOTES_PER_DOUBLING = 3
 # A gap usually closes by the same amount each time that the seconds double, and faster near the end. A proof
 # is out of reach if this many times that pace would not do.
 _OPTIMISM = 2.0
-_RECENT_SHARE = (
-    0.25  # Heuristics are favoured only while the best solution came after this share of the time.
-)
+# Early on, the pace says little. So heuristics are favoured only after this share of the time limit,
+_EARLIEST_SHARE = 0.15
+_RECENT_SHARE = 0.4  # and only while the best solution came after this share of the time so far.
 
 
 class Outlook:
@@ -37,4 +37,5 @@ class Outlook:
         gain = bound - earlier if math.isfinite(earlier) and seconds > then else 0.0
         expected = gain and gain * math.log(max(terms.time_limit / seconds, 1.0)) / math.log(seconds / then)
         missing = value - bound - max(terms.gap * abs(value), terms.absolute_gap)
-        self.favours_heuristics = _OPTIMISM * expected < missing and self._found_at >= _RECENT_SHARE * seconds
+        is_time = seconds >= _EARLIEST_SHARE * terms.time_limit and self._found_at >= _RECENT_SHARE * seconds
+        self.favours_heuristics = is_time and _OPTIMISM * expected < missing

@@ -43,7 +43,7 @@ class Team:
         self._changed = threading.Condition()
         self._orders: queue.SimpleQueue[Order | None] = queue.SimpleQueue()
         self._began, self._is_over = clock(), threading.Event()
-        self._thread = threading.Thread(target=self._tend, daemon=True)
+        self._thread: threading.Thread | None = None
         #: The workers whose last snapshot is awaited.
         self._awaited: set[int] = set()
         self.has_workers = False
@@ -51,8 +51,11 @@ class Team:
         self.error: BaseException | None = None
         self.warnings: list[str] = []
 
-    def begin(self) -> None:
-        self._thread.start()
+    def begin_if_due(self) -> None:
+        """Starting a thread takes as long as the shortest solves."""
+        if self._thread is None and clock() - self._began >= _TEND_SECONDS:
+            self._thread = threading.Thread(target=self._tend, daemon=True)
+            self._thread.start()
 
     @property
     def is_finished(self) -> bool:
@@ -124,7 +127,8 @@ class Team:
         """Let the workers go. After this, only the caller's own reports change anything."""
         with self._changed:
             self._is_over.set()
-        self._thread.join()
+        if self._thread is not None:
+            self._thread.join()
         if self._links is not None:
             self._links.close()
 

@@ -58,7 +58,7 @@ class Transfer(ABC):
         if node.value != found.value:
             raise Mismatch(_OTHER_STATE)
         if tree.domain.goal == "enumerate":
-            tree.incumbent = node
+            tree.keep_first_counted(node, found.source)
         else:
             tree.accept(node, found.value, found.source)
 

@@ -118,7 +118,7 @@ def test_a_milp_is_shared_with_its_start_and_its_gap(slow_caller):
 
 def test_the_threads_of_a_library_are_jobs(monkeypatch):
     asked, problem, x = [], pulp.LpProblem("one", pulp.LpMaximize), pulp.LpVariable("x", 0, 2.5, "Integer")
-    monkeypatch.setattr(local_links.LocalLinks, "join_after", lambda self: asked.append(self._count) or 1e9)
+    monkeypatch.setattr(local_links, "LocalLinks", asked.append)
     problem += x
     with warnings.catch_warnings(action="error", category=TreeSearchWarning):
         for threads in (-1, 0, 1, 16):

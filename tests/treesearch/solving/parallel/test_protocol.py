@@ -226,7 +226,13 @@ def test_plain_data_comes_back_as_it_was():
 
 @pytest.mark.parametrize(
     ("limit", "pace", "last_solution", "expected"),
-    [(10, 0.1, 4, True), (10, 5, 4, False), (10, 0.1, 0.5, False), (math.inf, 0.1, 4, False)],
+    [
+        (10, 0.1, 4, True),
+        (10, 5, 4, False),
+        (10, 0.1, 0.5, False),
+        (math.inf, 0.1, 4, False),
+        (600, 0.1, 4, False),
+    ],
 )
 def test_heuristics_come_first_only_if_no_proof_is_in_reach(limit, pace, last_solution, expected):
     outlook = Outlook(Terms("minimize", True, time_limit=limit))
