@@ -114,6 +114,7 @@ def test_the_theorem_fits_the_rules(instance, rules, cap, theorem):
     assert learned.guarantees.vacuous and ("vacuous" in str(learned)) == bool(cap)
 
 
+@pytest.mark.slow
 def test_a_large_sample_gives_a_bound_that_says_something():
     bounds = learn([Toy(seed, depth=2) for seed in range(1500)], cap=13, jobs=1).guarantees
     assert not bounds.vacuous and bounds.generalization < 6

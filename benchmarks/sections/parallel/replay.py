@@ -120,6 +120,17 @@ def _recorded(instance: Any, selection: str, settings: dict[str, Any]) -> Record
     )
 
 
+def _longest_path_seconds(tree: Recorded) -> float:
+    """No number of workers can beat it, since each branching on a path waits for the one before."""
+    below = [0.0] * len(tree.children)
+    for node in reversed(range(len(below))):
+        if children := tree.children[node]:
+            below[node] = sum(tree.seconds[child] for child in children) + max(
+                below[child] for child in children
+            )
+    return below[0]
+
+
 class _Simulation:
     def __init__(self, tree: Recorded, size: int, costs: Costs) -> None:
         self._costs, self._domains = costs, [Replay(tree) for _ in range(size)]
@@ -266,7 +277,12 @@ def run(data: Path) -> None:
         ),
     }
     sizes = (16, 64, 256)
-    print_header("tree of an hour", "nodes", *(f"simulated efficiency with {size}" for size in sizes))
+    print_header(
+        "tree of an hour",
+        "nodes",
+        "longest path (s)",
+        *(f"simulated efficiency with {size}" for size in sizes),
+    )
     for name, tree in trees.items():
         efficiencies = []
         for size in sizes:
@@ -274,4 +290,4 @@ def run(data: Path) -> None:
             efficiencies.append(f"{_TREE_SECONDS / simulation.seconds() / size:.0%}")
             if simulation.coordinator.totals[0] < len(tree.children):
                 raise SystemExit(f"the replay of {name} has lost nodes")
-        print_row(name, float(len(tree.children)), *efficiencies)
+        print_row(name, float(len(tree.children)), _longest_path_seconds(tree), *efficiencies)

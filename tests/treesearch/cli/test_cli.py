@@ -86,6 +86,7 @@ def test_solve_counts_limits_and_draws(cli, tmp_path):
     assert "<svg" in (tmp_path / "progress.svg").read_text()
 
 
+@pytest.mark.slow
 def test_highs_behind_cvxpy_prints_nothing_into_the_json(tmp_path):
     (tmp_path / "m.lp").write_text(LP)
     printed = run_command("solve", tmp_path / "m.lp", "--lp", "cvxpy:HIGHS", "--json").stdout
@@ -171,6 +172,7 @@ def test_help_loads_nothing_heavy():
     )
 
 
+@pytest.mark.slow
 def test_ctrl_c_exits_with_130_and_still_answers(cli, tmp_path):
     from tests.treesearch.learning.running.test_long_runs import wait_until
 

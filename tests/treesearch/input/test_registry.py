@@ -37,6 +37,7 @@ def test_a_users_module_lives_beside_ours_and_checkpoints_see_its_changes(tmp_pa
 
 
 @pytest.mark.parametrize("hider", ["domains/__init__.py", "domains.py"])
+@pytest.mark.slow
 def test_a_package_that_hides_ours_is_named(tmp_path, hider):
     (tmp_path / hider).parent.mkdir(exist_ok=True)
     (tmp_path / hider).touch()

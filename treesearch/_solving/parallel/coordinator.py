@@ -26,6 +26,7 @@ from treesearch._solving.parallel.sharing import rank
 # In a best-first search, a member gets better leaves once its own are worse than another's by this share of
 # the way to the value at which leaves no longer matter.
 _WORSE_SHARE = 0.25
+_BOUND_SECONDS_PER_MEMBER = 0.05  # A worker is told the bound this seldom for each other member.
 _ALLOWANCE_PARTS = 2  # A member is allowed one part of the nodes that are left, in this many for each member.
 
 
@@ -59,7 +60,9 @@ class _Account:
     allowance: int = 0
     #: The latest solution that it is known to have.
     found: Found | None = None
-    news: News | None = None
+    #: The latest news that it was sent, and the seconds from which on it gets a new bound.
+    news: News = attrs.Factory(lambda: News(-math.inf))
+    next_bound_at: float = 0.0
 
     @property
     def has_work(self) -> bool:
@@ -78,7 +81,7 @@ class Coordinator:
             start.root,
             start.is_finished,
         )
-        self._accounts = {CALLER: _Account()}
+        self._accounts, self._seconds = {CALLER: _Account()}, 0.0
         #: Subtrees that no member holds.
         self._pool = list(start.nodes)
         #: The counts of the members that are gone.
@@ -134,6 +137,7 @@ class Coordinator:
             return
         if number == CALLER and report.epoch != (self.root and self.root.epoch):
             self._change_root(report.root)
+        self._seconds = seconds
         self._record(account, report)
         is_better = report.found is not None and self._is_better(report.found)
         if is_better:
@@ -244,9 +248,14 @@ class Coordinator:
             number != CALLER and self._outlook.favours_heuristics and list(self._accounts).index(number) % 2
         )
         news = News(self.bound, found, self._more_allowance(account), bool(favours), len(self._accounts))
-        # The caller waits for news when it has no work, and may have to learn of the end.
-        if found is not None or news.allowance or news != account.news or number == CALLER:
-            account.news = news._replace(found=None, allowance=0)
+        # Each message costs the caller time, and a worker needs the bound only to pace its heuristics.
+        has_new_bound = news.bound != account.news.bound and self._seconds >= account.next_bound_at
+        is_urgent = (
+            found is not None or news.allowance or news.favours_heuristics != account.news.favours_heuristics
+        )
+        if is_urgent or has_new_bound or news.members != account.news.members or number == CALLER:
+            account.news = news._replace(found=None)
+            account.next_bound_at = self._seconds + _BOUND_SECONDS_PER_MEMBER * (news.members - 1)
             self._send(number, news)
 
     def _more_allowance(self, account: _Account) -> int:

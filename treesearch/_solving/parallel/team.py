@@ -13,11 +13,10 @@ from functools import partial
 from typing import Any
 
 from treesearch._base.deadline import clock
-from treesearch._errors import TreeSearchError
+from treesearch._errors import InputError, TreeSearchError
 from treesearch._solving.parallel.checkpoint import SolveCheckpoint
 from treesearch._solving.parallel.coordinator import Coordinator, Progress
 from treesearch._solving.parallel.messages import CALLER, Failure, News, Order, Report, TakeSnapshot, Terms
-from treesearch._solving.parallel.transfer import Mismatch
 from treesearch._solving.parallel.worker import work
 from treesearch._workers.links import Links
 
@@ -145,10 +144,11 @@ class Team:
             self._links.send(number, order)
 
     def _note_failure(self, number: int, failure: Failure) -> None:
-        error: BaseException = TreeSearchError(f"a worker failed: {failure.text.splitlines()[-1]}")
+        error: BaseException = RuntimeError(f"a worker failed: {failure.text.splitlines()[-1]}")
         with contextlib.suppress(Exception):
             error = pickle.loads(failure.error or b"")
-        if isinstance(error, Mismatch):
+        # Such as an LP that is too hard for it. If the trouble is real, the caller meets it too.
+        if isinstance(error, TreeSearchError) and not isinstance(error, InputError):
             self.warn(f"a worker cannot share this search, which goes on without it: {error}")
             self.lost(number)
             return

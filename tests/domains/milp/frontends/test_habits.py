@@ -122,6 +122,7 @@ assert (model.x.value, model.dual[model.room], model.rc[model.y]) == (3.75, 1.5,
 """
 
 
+@pytest.mark.slow
 def test_pyomo_finds_the_command_without_any_import_of_ours(tmp_path):
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
     subprocess.run(

@@ -101,6 +101,7 @@ pyo.SolverFactory("treesearch").solve(model, options=options)
 """
 
 
+@pytest.mark.slow
 def test_pyomo_passes_any_path_and_settings_to_the_command(tmp_path):
     PLAIN.save(tmp_path / "my plan.json")
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])

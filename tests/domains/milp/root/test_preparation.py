@@ -135,6 +135,7 @@ def test_unit_commitment_example():
     assert len(optima) == 2
 
 
+@pytest.mark.slow
 def test_the_process_that_compiles_alongside_gets_as_far_as_branching():
     assert int(subprocess.run(compile_ahead._command(), capture_output=True, check=True).stdout) > 1
 

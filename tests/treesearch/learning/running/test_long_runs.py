@@ -119,6 +119,7 @@ def test_the_command_line_on_a_scheduler(tmp_path, scheduler):
     assert there["exact"] and (there["weights"], there["train_cost"]) == (here["weights"], here["train_cost"])
 
 
+@pytest.mark.slow
 def test_tune_on_a_scheduler(scheduler):
     """The workers count nodes for seconds, and the tuner runs out of things to try long before its time."""
     from distributed import Client
@@ -174,12 +175,14 @@ def test_one_hard_instance_is_split_between_workers(tmp_path):
 
 
 @pytest.mark.parametrize("rules", [["min-gain", "max-gain"], ["reliability", "entropy"]])
+@pytest.mark.slow
 def test_milp_regions_do_not_depend_on_workers_or_the_cache(rules):
     model = generators.auction_arbitrary(0, goods=35, bids=60)
     alone = landscape(model, rules=rules, jobs=1).regions
     assert landscape(model, rules=rules, jobs=2, cache_mb=0).regions == alone
 
 
+@pytest.mark.slow
 def test_an_instance_that_always_kills_its_worker_is_named():
     class Fatal(Toy):
         def root(self):
@@ -189,6 +192,7 @@ def test_an_instance_that_always_kills_its_worker_is_named():
         learn({"good": Toy(0), "bad": Fatal(1)}, jobs=2)
 
 
+@pytest.mark.slow
 def test_a_tiny_cache_costs_only_time(tmp_path):
     roomy, tiny = (
         learn([Watched(1, tmp_path / str(mb), pause=0, depth=8)], cache_mb=mb, jobs=1) for mb in (512, 0)
@@ -344,6 +348,7 @@ def test_a_change_that_a_checkpoint_cannot_see_is_caught_by_the_fresh_solve(tmp_
         (MILPDomain, multi_knapsack(1), {"lp": "kernel"}),
     ],
 )
+@pytest.mark.slow
 def test_a_subclass_of_our_domains_keeps_its_own_behaviour(tmp_path, base, model, settings):
     class Narrow(base):
         def __init__(self, model, stop):

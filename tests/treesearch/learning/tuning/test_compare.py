@@ -86,6 +86,7 @@ def test_tune_finds_sums_and_they_carry_over_to_other_sizes(tmp_path):
     assert solve(larger, tmp_path / "p.json").nodes < solve(larger, settings={"try_sums": False}).nodes / 3
 
 
+@pytest.mark.slow
 def test_tune_offers_no_sums_to_a_rule_that_may_not_know_them():
     def by_cost(domain, state, columns):
         return domain.model.objective[columns]
@@ -101,6 +102,7 @@ def test_tune_races_each_single_rule_negated():
     assert solve(Needle(99), tuned.policy).nodes == 2
 
 
+@pytest.mark.slow
 def test_another_solver_is_raced_by_its_seconds_and_not_by_its_work(monkeypatch):
     by_work, compared = racing._by_work, []
     monkeypatch.setattr(
@@ -112,6 +114,7 @@ def test_another_solver_is_raced_by_its_seconds_and_not_by_its_work(monkeypatch)
 
 
 @pytest.mark.parametrize(("few_runs", "fits_weights"), [(0, True), (10**9, False)])
+@pytest.mark.slow
 def test_with_few_runs_the_weights_are_left_alone(few_runs, fits_weights, monkeypatch):
     fitted = []
     monkeypatch.setattr(tuner, "_FEW_RUNS", few_runs)

@@ -5,7 +5,7 @@ import signal
 import time
 from pathlib import Path
 
-from treesearch import Domain
+from treesearch import Domain, TreeSearchError
 
 #: The published numbers of solutions.
 QUEENS = {6: 4, 7: 40, 8: 92, 9: 352}
@@ -71,6 +71,8 @@ class Waiting(Queens):
     def act(self):
         if self.deed == "die":
             os.kill(os.getpid(), signal.SIGKILL)
+        if self.deed == "give up":
+            raise TreeSearchError("numerically too hard")
         if self.deed == "fail":
             raise ZeroDivisionError("the user's own mistake")
 

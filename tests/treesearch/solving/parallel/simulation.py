@@ -52,7 +52,7 @@ class Simulation:
         )
 
     def hear_caller(self, report):
-        self.coordinator.hear(CALLER, copied(report), 0.0)
+        self.coordinator.hear(CALLER, copied(report), self.clock())
 
     def add_worker(self):
         number = next(self.numbers)
@@ -82,7 +82,7 @@ class Simulation:
             self.helpers |= {number} if member.epoch and number != CALLER else set()
         member.report_if_due()
         for _ in range(self.chance.randint(0, len(reports))):
-            self.coordinator.hear(number, reports.popleft(), 0.0)
+            self.coordinator.hear(number, reports.popleft(), self.clock())
         self.bounds.append(self.solver.tree.maker.sign * self.coordinator.bound)
 
     def run(self, nodes=math.inf):

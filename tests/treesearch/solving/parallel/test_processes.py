@@ -98,6 +98,11 @@ def test_a_killed_worker_loses_nothing_and_is_replaced(tmp_path):
     assert solve(domain, jobs=2).solutions == QUEENS[9] and len(domain.workers()) == 2
 
 
+def test_what_is_too_hard_for_a_worker_is_left_to_the_others(tmp_path):
+    with pytest.warns(TreeSearchWarning, match="goes on without it: numerically too hard"):
+        assert solve(Waiting(9, tmp_path, "give up"), jobs=2).solutions == QUEENS[9]
+
+
 def test_a_users_exception_in_a_worker_comes_through_with_its_traceback(tmp_path):
     with pytest.raises(ZeroDivisionError, match="own mistake") as caught:
         solve(Waiting(9, tmp_path, "fail"), jobs=2)
@@ -137,6 +142,7 @@ def test_limits_hold_with_workers(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_threads_each_get_workers_of_their_own(tmp_path_factory):
     domains = [Waiting(9, tmp_path_factory.mktemp("log")) for _ in range(2)]
     with ThreadPoolExecutor(2) as pool:
@@ -157,6 +163,7 @@ def test_a_script_needs_no_main_guard_and_may_define_its_domain(tmp_path):
     assert is_gone(worker)
 
 
+@pytest.mark.slow
 def test_kept_workers_notice_a_module_that_was_edited(tmp_path):
     module = IMPORTS + "class Edited(Waiting):\n    def objective(self, state):\n        return {}\n"
     (tmp_path / "edited.py").write_text(module.format("0 if len(state) == 9 else None"))
@@ -229,6 +236,7 @@ def stored(folder):
     return json.loads(gzip.decompress((folder / "solve.json.gz").read_bytes()))
 
 
+@pytest.mark.slow
 def test_a_killed_solve_goes_on_from_its_checkpoint_with_other_workers(tmp_path):
     with script(tmp_path, "solve(Waiting(9, '.', helpers=99), jobs=2, checkpoint='kept')") as process:
         wait_until(
@@ -299,6 +307,7 @@ def test_checkpoints_of_version_1_open_whole(tmp_path, name):
     assert result.objective == pytest.approx(whole.objective)
 
 
+@pytest.mark.slow
 def test_the_command_takes_jobs_a_seed_and_a_checkpoint(tmp_path):
     write(model := multi_knapsack(2, items=30), path := tmp_path / "model.lp")
     flags = ["--jobs", 2, "--seed", 5, "--checkpoint", tmp_path / "kept", "--json"]
@@ -316,6 +325,7 @@ def test_a_dask_cluster_helps_and_loses_nothing_when_a_worker_is_killed(tmp_path
     assert sum(map(is_gone, domain.workers())) == 1
 
 
+@pytest.mark.slow
 def test_without_its_scheduler_a_solve_warns_and_goes_on_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
     monkeypatch.setattr(caller, "_warn", lambda message: (tmp_path / "1").write_text(message))
