@@ -97,8 +97,8 @@ def test_pulps_mip_switch_gives_the_relaxation():
 def test_options_set_on_a_pulp_solver_count_or_draw_a_warning():
     solver = PulpSolver(PLAIN)
     twin = solver.copy()
-    solver.optionsDict |= {"maxNodes": 3, "threads": 2}
-    with pytest.warns(TreeSearchWarning, match="no option 'threads'"):
+    solver.optionsDict |= {"maxNodes": 3, "strong": 2}
+    with pytest.warns(TreeSearchWarning, match="no option 'strong'"):
         in_pulp(knapsack()).solve(solver)
     in_pulp(knapsack()).solve(twin)
     assert (solver.result.nodes, twin.result.nodes) == (3, 9)

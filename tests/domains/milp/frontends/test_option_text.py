@@ -41,7 +41,7 @@ def test_a_value_means_what_it_says_but_a_file_keeps_its_name():
     given = {"sec": "1e2", "maxNodes": " 7", "mip": "False", "tee": "off", "threads": "1", "ratio": "None"}
     given |= {"policy": "12", "logPath": "no", "settings": "{'presolve': False}"}
     assert in_our_names(given) == {
-        **{"time_limit": 100, "node_limit": 7, "mip": False, "progress": False},
+        **{"time_limit": 100, "node_limit": 7, "mip": False, "progress": False, "jobs": 1},
         **{"policy": "12", "log_file": "no", "settings": {"presolve": False}},
     }
     printed = "cuts: []\nlp: 'highs'\ntighten:\n- 'a'\n- 'b'"

@@ -30,7 +30,9 @@ def test_the_work_of_a_sparse_pivot_is_not_quadratic_in_the_columns():
         model = long_knapsack(columns)
         backend = backend_of(model)
         solved = backend.solve(model.lower, model.upper)
-        assert (solved.bound, backend.fallbacks) == (pytest.approx(-scipy_optimum(model), rel=1e-9), 0)
+        highs = highs_runs.loaded_highs(model)  # An older scipy takes minutes to hand over so many columns.
+        highs_runs.run_highs(highs)
+        assert (solved.bound, backend.fallbacks) == (pytest.approx(-highs.getObjectiveValue(), rel=1e-9), 0)
         works.append(solved.work)
     assert works[1] < 20 * works[0]
 

@@ -71,7 +71,11 @@ class Simulation:
             self.coordinator._outlook.favours_heuristics ^= self.terms.node_limit == math.inf
         number = self.chance.choice(list(self.members))
         member, orders, reports = self.members[number], self.orders[number], self.reports[number]
-        if number != CALLER and self.chance.random() < self.death and self.deaths < 6:
+        # Where workers die at all, the first that has searched a subtree does.
+        is_doomed = self.chance.random() < self.death or (
+            self.death and not self.deaths and number in self.helpers
+        )
+        if number != CALLER and is_doomed and self.deaths < 6:
             del self.members[number]
             self.coordinator.lose(number)
             self.deaths += 1
